@@ -1,0 +1,6 @@
+"""Sizes beyond which a model is refused at once, rather than left to exhaust the machine."""
+
+MAX_VARIABLES = 50_000_000
+MAX_BLOCKS = 2_000_000
+MAX_NESTING = 100
+MAX_OUTPUT_BYTES = 8 * 2**30

@@ -1,0 +1,151 @@
+"""The operators that equations use beside sympy's own functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from frazil.blocks.errors import ModelError, calling_line
+from frazil.blocks.expressions import (
+    Formula,
+    Ref,
+    Source,
+    as_number,
+    refs_in,
+    shape_of,
+    total,
+)
+from frazil.blocks.numeric import compute
+from frazil.blocks.primitives import (
+    Above,
+    Knots,
+    Lookup,
+    NoEvent,
+    Normal,
+    Select,
+    differentiate,
+    reduce_to_primitives,
+)
+from frazil.blocks.series import Series
+from frazil.blocks.units import to_si
+
+CONSTANT_KINDS = ("parameter", "constant")
+
+time: Any = Source("time", "time", unit="s").whole()
+
+
+def _plain(value: Any) -> Any:
+    return reduce_to_primitives(as_number(value))
+
+
+def der(expression: Any) -> Any:
+    """The time derivative of any expression."""
+    plain = _plain(expression)
+    refs_in(plain)
+    return Formula(_plain(differentiate(plain, _rate)))
+
+
+def _rate(ref: Ref) -> Any:
+    source = ref.source
+    if source.kind in (*CONSTANT_KINDS, "discrete", "clock") or ref.layer == "pre":
+        return 0
+    if source.kind == "time":
+        return 1
+    if ref.layer == "der":
+        return Source(str(ref), "defined", ref.shape, definition=ref).whole().in_layer("der")
+    if source.kind == "sum":
+        terms, axis = source.definition
+        rates = as_number(der(terms))
+        if shape_of(rates) == shape_of(terms):
+            return Ref(total(rates, axis).source, ref.index, suffix=ref.suffix)
+    return ref.in_layer("der")
+
+
+def pre(expression: Any) -> Any:
+    """The value of an expression just before the present instant."""
+    plain = _plain(expression)
+    before = {
+        ref: ref.in_layer("pre")
+        if ref.layer != "der"
+        else Source(str(ref), "defined", ref.shape, definition=ref).whole().in_layer("pre")
+        for ref in refs_in(plain)
+        if ref.source.kind not in (*CONSTANT_KINDS, "time")
+    }
+    return Formula(plain.xreplace(before))
+
+
+def in_stream(variable: Any) -> Any:
+    """The value of a stream variable in what would flow into the block through its port."""
+    if not isinstance(variable, Ref) or variable.source.inflow is None:
+        raise ModelError(f"in_stream needs a stream variable of a port, not {variable}.")
+    return Ref(variable.source.inflow, variable.index, variable.layer, variable.suffix)
+
+
+def actual_stream(variable: Any) -> Any:
+    """The value of a stream variable in what crosses the port, whichever way that flows."""
+    entering = in_stream(variable)
+    flow = Ref(variable.source.flow, variable.index, suffix=variable.suffix)
+    return no_event(Select(Above(flow, 0), entering, variable))
+
+
+def sample(period: Any, start: Any = 0) -> Any:
+    """A condition that holds at `start`, `start + period`, `start + 2 period` and so on."""
+    timing = _fixed_time(period, "A sample period"), _fixed_time(start, "The first sample time")
+    clock = Source("sample", "clock", shape_of(*timing), definition=(*timing, calling_line()))
+    return sympy.Gt(clock.whole(), 0)
+
+
+def delay(expression: Any, lag: Any) -> Any:
+    """The value that an expression had `lag` seconds ago; until then, its first value."""
+    signal, lag = _plain(expression), _fixed_time(lag, "A delay")
+    return Source("delay(...)", "delay", shape_of(signal, lag), definition=(signal, lag)).whole()
+
+
+def _fixed_time(value: Any, subject: str) -> Any:
+    plain = _plain(to_si(value, "s", subject) if isinstance(value, str) else value)
+    if any(ref.source.kind not in CONSTANT_KINDS for ref in refs_in(plain)):
+        raise ModelError(f"{subject} must be a number or depend on parameters alone, not {plain}.")
+    return plain
+
+
+def no_event(expression: Any) -> Any:
+    """An expression whose conditions raise no events. Use it only where it is continuous."""
+    return Formula(NoEvent(_plain(expression)))
+
+
+def noise(seed: Any, position: Any) -> Any:
+    """Number `position` of the standard normal sequence that `seed` names."""
+    return Formula(Normal(_plain(seed), _plain(position)))
+
+
+def interpolate(at: Any, x: Any, y: Any) -> Any:
+    """The piecewise linear curve through the points (x, y), level beyond its ends."""
+    x, y = np.array(x, float), np.array(y, float)
+    if x.ndim != 1 or x.shape != y.shape or len(x) < 2:
+        raise ModelError("interpolate needs two lists of equal length, with two points or more.")
+    if not (np.isfinite(x).all() and np.isfinite(y).all() and (np.diff(x) > 0).all()):
+        raise ModelError("interpolate needs finite points whose x rises from each to the next.")
+    if at is time:
+        return Series(x, y)(time)
+    if not isinstance(at, sympy.Basic):
+        return np.interp(at, x, y)
+    return Formula(Lookup(_plain(at), Knots(x, y)))
+
+
+def sum(expression: Any, axis: int | None = None) -> Any:
+    """The sum of an array expression, over one axis or all of them."""
+    return total(expression, axis)
+
+
+def evaluate(expression: Any) -> Any:
+    """The float or array that an expression of plain numbers comes to."""
+
+    def constant(ref: Ref) -> Any:
+        if ref.source.kind != "constant":
+            raise ModelError(f"{ref} has no value outside a simulation.")
+        return ref.source.definition.ravel()[ref.index]
+
+    value = compute(_plain(expression), constant)
+    return value if np.ndim(value) else float(value)

@@ -1,0 +1,235 @@
+"""The few operations that every equation is reduced to, beside sums, products and powers.
+
+sympy's Piecewise, Min, Max and relations try to simplify themselves each time that they are
+rebuilt, which costs milliseconds. These nodes do not, and a condition is just a number, 0 or 1.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.core.relational import Relational
+
+from frazil.blocks.errors import ModelError
+
+SMOOTH_FUNCTIONS = frozenset(
+    {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf", "erfc"}
+    | {"sinh", "cosh", "tanh", "asinh", "acosh", "atanh"}
+)
+
+
+class Primitive(sympy.Expr):
+    """An operation that sympy leaves alone."""
+
+    is_commutative = True
+    is_real = True
+    is_number = False
+
+    def __new__(cls, *args: Any) -> Any:
+        return sympy.Expr.__new__(cls, *map(sympy.sympify, args))
+
+
+class Select(Primitive):
+    """(condition, value if it holds, value if not)"""
+
+    def __new__(cls, condition: Any, yes: Any, no: Any) -> Any:
+        if condition.is_Number or yes == no:
+            return sympy.sympify(no if condition.is_zero else yes)
+        return super().__new__(cls, condition, yes, no)
+
+
+class Comparison(Primitive):
+    """1 where the relation between two values holds, otherwise 0."""
+
+
+class Above(Comparison):
+    """a > b"""
+
+
+class AtLeast(Comparison):
+    """a >= b"""
+
+
+class Equal(Comparison):
+    """a == b"""
+
+
+class Larger(Primitive):
+    """max(a, b)"""
+
+
+class Smaller(Primitive):
+    """min(a, b)"""
+
+
+class Magnitude(Primitive):
+    """|a|"""
+
+
+class Floor(Primitive):
+    """The largest whole number not above a."""
+
+
+class Rescue(Primitive):
+    """a, or b where a is NaN."""
+
+
+class NoEvent(Primitive):
+    """Marks an expression whose conditions are evaluated as they stand and raise no event."""
+
+
+class Normal(Primitive):
+    """The standard normal number at (seed, position) of a reproducible sequence."""
+
+
+class Knots(sympy.AtomicExpr):
+    """The points of a piecewise linear curve."""
+
+    is_commutative = True
+    __slots__ = ("digest", "x", "y")
+
+    def __new__(cls, x: np.ndarray, y: np.ndarray) -> Any:
+        self = sympy.AtomicExpr.__new__(cls)
+        self.x, self.y = x, y
+        self.digest = hashlib.sha1(x.tobytes() + y.tobytes(), usedforsecurity=False).hexdigest()
+        return self
+
+    def __getnewargs__(self) -> tuple:
+        return self.x, self.y
+
+    def _hashable_content(self) -> tuple:
+        return (self.digest,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"<{len(self.x)} points>"
+
+
+class Lookup(Primitive):
+    """(a, knots): the curve at a, level beyond its ends."""
+
+
+class Slope(Primitive):
+    """(a, knots): the slope of the curve at a."""
+
+
+def rebuild(node: Any, args: list[Any]) -> Any:
+    """The node with other arguments, or the node itself where they are the same."""
+    same = all(new is old for new, old in zip(args, node.args, strict=True))
+    return node if same else node.func(*args)
+
+
+def reduce_to_primitives(expression: Any) -> Any:
+    """Rewrite sympy's conditions and kinks as primitives, and refuse what cannot be computed."""
+
+    @functools.cache
+    def visit(node: Any) -> Any:
+        if node is sympy.true or node is sympy.false:
+            return sympy.Integer(bool(node))
+        if node.is_Atom:
+            if node in (sympy.I, sympy.zoo, sympy.nan):
+                raise ModelError(f"The expression contains {node}, which is not a real number.")
+            return node
+        if isinstance(node, sympy.Piecewise):
+            value = sympy.nan
+            for branch, condition in reversed(node.args):
+                value = Select(visit(condition), visit(branch), value)
+            return value
+        return _reduce(node, [visit(arg) for arg in node.args])
+
+    return visit(expression)
+
+
+def _reduce(node: Any, args: list[Any]) -> Any:
+    name, a = type(node).__name__, args[0]
+    if isinstance(node, sympy.Add | sympy.Mul | sympy.Pow | Primitive):
+        return rebuild(node, args)
+    if isinstance(node, Relational):
+        kind = {"=": Equal, "!": Equal}.get(
+            node.rel_op[0], AtLeast if "=" in node.rel_op else Above
+        )
+        holds = kind(*(args[::-1] if "<" in node.rel_op else args))
+        return 1 - holds if node.rel_op == "!=" else holds
+    if name in SMOOTH_FUNCTIONS and not isinstance(node, sympy.core.function.AppliedUndef):
+        return rebuild(node, args)
+    rules: dict[str, Callable[[], Any]] = {
+        "Formula": lambda: a,
+        "Max": lambda: functools.reduce(Larger, args),
+        "Min": lambda: functools.reduce(Smaller, args),
+        "Or": lambda: functools.reduce(Larger, args),
+        "And": lambda: functools.reduce(Smaller, args),
+        "Xor": lambda: functools.reduce(lambda p, q: Magnitude(p - q), args),
+        "Not": lambda: 1 - a,
+        "ITE": lambda: Select(*args),
+        "Abs": lambda: Magnitude(a),
+        "sign": lambda: Above(a, 0) - Above(0, a),
+        "Heaviside": lambda: Select(Above(a, 0), 1, Select(Above(0, a), 0, args[-1])),
+        "floor": lambda: Floor(a),
+        "ceiling": lambda: -Floor(-a),
+        "frac": lambda: a - Floor(a),
+        "Mod": lambda: a - args[1] * Floor(a / args[1]),
+        "cot": lambda: sympy.cos(a) / sympy.sin(a),
+        "sec": lambda: 1 / sympy.cos(a),
+        "csc": lambda: 1 / sympy.sin(a),
+        "coth": lambda: 1 / sympy.tanh(a),
+        "re": lambda: a,
+        "im": lambda: sympy.S.Zero,
+    }
+    if name not in rules:
+        hint = (
+            "Write a time derivative as fz.der(x)."
+            if name == "Derivative"
+            else ("Use the elementary functions, Abs, Min, Max, Piecewise or fz.interpolate.")
+        )
+        raise ModelError(f"{name} cannot be used in an equation. {hint}")
+    return rules[name]()
+
+
+def chosen_side(node: Any) -> tuple[Any, Any, Any] | None:
+    """For a node that picks one of two values: the condition and the two values."""
+    a = node.args[0] if node.args else None
+    if isinstance(node, Select):
+        return node.args
+    if isinstance(node, Larger):
+        return AtLeast(*node.args), *node.args
+    if isinstance(node, Smaller):
+        return AtLeast(*node.args[::-1]), *node.args
+    if isinstance(node, Magnitude):
+        return AtLeast(a, 0), a, sympy.Mul(-1, a)
+    return None
+
+
+def differentiate(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
+    """The chain rule over primitives, given the derivative of each symbol."""
+    zero = sympy.S.Zero
+
+    @functools.cache
+    def visit(node: Any) -> Any:
+        args = node.args
+        if node.is_Symbol:
+            return sympy.sympify(of_symbol(node))
+        if node.is_Atom or isinstance(node, Comparison | Floor | Normal | Slope):
+            return zero
+        if node.is_Add:
+            return sympy.Add(*map(visit, args))
+        if node.is_Mul:
+            terms = (sympy.Mul(visit(a), *args[:i], *args[i + 1 :]) for i, a in enumerate(args))
+            return sympy.Add(*terms)
+        if node.is_Pow:
+            base, power = args
+            change = power * base ** (power - 1) * visit(base)
+            return change if visit(power) == 0 else change + node * sympy.log(base) * visit(power)
+        if sides := chosen_side(node):
+            return Select(sides[0], visit(sides[1]), visit(sides[2]))
+        if isinstance(node, Lookup):
+            return Slope(*args) * visit(args[0])
+        if isinstance(node, NoEvent | Rescue):
+            changes = [visit(arg) for arg in args]
+            return node.func(*changes) if any(change != 0 for change in changes) else zero
+        return sympy.Add(*(node.fdiff(i + 1) * visit(arg) for i, arg in enumerate(args)))
+
+    return visit(expression)

@@ -1,0 +1,1 @@
+"""Plants, wired from library blocks."""

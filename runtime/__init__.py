@@ -1,0 +1,1 @@
+"""Initialises and integrates compiled models, and holds results and studies. Internal."""
