@@ -184,7 +184,8 @@ class Formula(Arithmetic, sympy.Expr):
     is_commutative = True
 
     def __new__(cls, inner: Any) -> Any:
-        return inner if isinstance(inner, Arithmetic) else sympy.Expr.__new__(cls, inner)
+        plain = isinstance(inner, Arithmetic) or inner.is_number
+        return inner if plain else sympy.Expr.__new__(cls, inner)
 
     def _eval_is_extended_real(self) -> bool:
         return True
