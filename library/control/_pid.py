@@ -1,0 +1,133 @@
+"""Proportional, integral and derivative control, in the standard form of the textbooks."""
+
+import math
+from typing import Any
+
+import sympy
+
+import frazil.blocks as fz
+from frazil.library.control._nonlinear import _Limited
+
+
+class _Controller(_Limited):
+    K: fz.Parameter = fz.parameter(doc="Gain, negative where more output lowers the measurement")
+    bias: fz.Parameter = fz.parameter(default=0.0, doc="Output at zero error and zero integral")
+    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    u: fz.Input = fz.Input(doc="Measurement")
+    feedforward: fz.Input = fz.Input("delta", default=0.0, doc="Added to the output, within limits")
+    y = fz.Output(start="bias", doc="Command")
+
+    def _proportional(self) -> Any:
+        return self.bias + self.K * (self.setpoint - self.u) + self.feedforward
+
+
+class P(_Controller):
+    """y = bias + K (setpoint - u) + feedforward, within limits."""
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.y, self._limit(self._proportional()))
+
+
+class PI(_Controller):
+    """y = bias + K (e + integral of e / Ti) + feedforward, with e = setpoint - u, within limits.
+
+    At a limit the integral tracks the output with time constant Ti and does not wind up: the output
+    leaves the limit no later than the error changes sign.
+    """
+
+    Ti: fz.Parameter = fz.parameter("s", above=0, doc="Integral time")
+    bumpless: bool = fz.option(False, choices=(False, True), doc="Start the output at `bias`")
+    integral = fz.variable(start=0.0, doc="Integral term")
+    unlimited = fz.variable(doc="Command before the limits")
+
+    def _derivative(self) -> Any:
+        return 0
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.unlimited, self._proportional() + self.integral + self._derivative())
+        yield fz.Eq(self.y, self._limit(self.unlimited))
+        drive = self.K * (self.setpoint - self.u) + self.y - self.unlimited
+        yield fz.Eq(fz.der(self.integral), drive / self.Ti)
+
+    def initial(self) -> fz.Equations:
+        if self.bumpless:
+            yield fz.Eq(self.unlimited, self.bias)
+
+
+class PID(PI):
+    """PI, less K Td times the rate of the measurement, which is filtered with time constant Td / N.
+
+    The derivative leaves the set point out, so that a step in it gives no kick.
+    """
+
+    Td: fz.Parameter = fz.parameter("s", above=0, doc="Derivative time")
+    N: fz.Parameter = fz.parameter("1", default=10.0, above=0, doc="Limit of the derivative's gain")
+    filtered = fz.variable(doc="Filtered measurement")
+
+    def _derivative(self) -> Any:
+        return -self.K * self.N * (self.u - self.filtered)
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(fz.der(self.filtered), self.N * (self.u - self.filtered) / self.Td)
+
+    def initial(self) -> fz.Equations:
+        yield from super().initial()
+        yield fz.Eq(self.filtered, self.u)
+
+
+class _DiscretePID(_Controller):
+    """PID by backward differences over the time since it last acted, which may vary."""
+
+    Ti: fz.Parameter = fz.parameter("s", default=math.inf, above=0, doc="Integral time")
+    Td: fz.Parameter = fz.parameter("s", default=0.0, at_least=0, doc="Derivative time")
+    N: fz.Parameter = fz.parameter("1", default=10.0, above=0, doc="Limit of the derivative's gain")
+    bumpless: bool = fz.option(False, choices=(False, True), doc="Make the first output `bias`")
+    integral = fz.discrete(start=0.0, doc="Integral term")
+    derivative = fz.discrete(start=0.0, doc="Derivative term")
+    unlimited = fz.discrete(start="bias", doc="Command before the limits")
+    reading = fz.discrete(start=0.0, doc="Measurement when it last acted")
+    last_time = fz.discrete("s", start=0.0, doc="Time when it last acted")
+    running = fz.discrete(start=0, doc="1 once it has acted")
+
+    def _step(self) -> dict[Any, Any]:
+        running, elapsed = fz.pre(self.running), fz.time - fz.pre(self.last_time)
+        share, lag = elapsed / self.Ti, self.Td / self.N
+        change = running * (self.u - fz.pre(self.reading))
+        # Without derivative action, both the lag and the first step's length are zero.
+        span = sympy.Max(lag + elapsed, 1e-300)
+        integral = fz.pre(self.integral) + share * self.K * (self.setpoint - self.u)
+        if self.bumpless:
+            integral = running * integral + (1 - running) * (self.bias - self._proportional())
+        return {
+            self.derivative: (lag * fz.pre(self.derivative) - self.K * self.Td * change) / span,
+            self.unlimited: self._proportional() + integral + self.derivative,
+            self.y: self._limit(self.unlimited),
+            self.integral: integral + share / (1 + share) * (self.y - self.unlimited),
+            self.reading: self.u,
+            self.last_time: fz.time,
+            self.running: 1,
+        }
+
+
+class SampledPID(_DiscretePID):
+    """PID that acts at 0, period, 2 period and so on, and holds its output between.
+
+    It is P unless given `Ti`, and PI unless given `Td` too. Limits and anti-windup are as in PI.
+    """
+
+    period: fz.Parameter = fz.parameter("s", above=0, doc="Sample period")
+
+    def equations(self) -> fz.Equations:
+        yield fz.when(fz.sample(self.period), self._step())
+
+
+class TriggeredPID(_DiscretePID):
+    """SampledPID that acts each time `trigger` steps up, and gives `bias` until it first does."""
+
+    trigger: fz.Input = fz.Input(doc="A count of events from 0, or a signal that is 0 or 1")
+    seen = fz.discrete(start=0, doc="The trigger's last level")
+
+    def equations(self) -> fz.Equations:
+        yield fz.when(self.trigger > self.seen + 0.5, self._step() | {self.seen: self.trigger})
+        yield fz.when(self.trigger < self.seen - 0.5, {self.seen: self.trigger})
