@@ -1,0 +1,23 @@
+"""The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
+
+from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
+from frazil.library.refrigeration._machines import Compressor, CompressorRack, Pump
+from frazil.library.refrigeration._port import Boundary, FlowSource, RefrigerantPort
+from frazil.library.refrigeration._valves import ExpansionValve, FeedValve
+from frazil.library.refrigeration._vessels import Condenser, Separator, SuctionManifold
+
+__all__ = [
+    "Boundary",
+    "Compressor",
+    "CompressorRack",
+    "Condenser",
+    "Evaporator",
+    "ExpansionValve",
+    "FeedValve",
+    "FloodedEvaporator",
+    "FlowSource",
+    "Pump",
+    "RefrigerantPort",
+    "Separator",
+    "SuctionManifold",
+]

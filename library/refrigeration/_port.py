@@ -1,0 +1,86 @@
+"""The refrigerant port, what all blocks with such ports share, and the boundaries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+import frazil.blocks as fz
+from frazil.library import refrigerants
+
+
+class RefrigerantPort(fz.Port):
+    """A pipe end that carries refrigerant as liquid, vapour or both."""
+
+    p = fz.potential("Pa", start=2e5, nominal=1e5, doc="Absolute pressure")
+    m_flow = fz.flow("kg/s", nominal=0.1, doc="Mass flow into the block")
+    h = fz.stream("J/kg", nominal=1e5, doc="Specific enthalpy of what leaves the block")
+
+    def carried(self) -> Mapping[str, Any]:
+        return {"mass": self.m_flow, "energy": self.m_flow * fz.actual_stream(self.h)}
+
+
+class _Filled(fz.Block):
+    """A block with refrigerant in it. Unless it says otherwise, it stores none."""
+
+    refrigerant: Any = fz.option(
+        converter=refrigerants.refrigerant, doc="The fluid, or its name, such as 'R717'"
+    )
+
+    def stored(self) -> Mapping[str, Any]:
+        return {"mass": 0, "energy": 0}
+
+
+class _Through(_Filled):
+    """Passes one mass flow from `inlet` to `outlet`."""
+
+    inlet = RefrigerantPort(medium="refrigerant")
+    outlet = RefrigerantPort(medium="refrigerant")
+    m_flow = fz.Output("kg/s", nominal=0.1, doc="Mass flow from inlet to outlet")
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.inlet.m_flow, self.m_flow)
+        yield fz.Eq(self.outlet.m_flow, -self.m_flow)
+
+
+def _share(signal: Any) -> Any:
+    """An actuator stops at its ends, whatever its controller asks for."""
+    return sympy.Min(sympy.Max(signal, 0), 1)
+
+
+class _Source(_Filled):
+    """Whatever crosses its port comes from outside the model, or goes there."""
+
+    phase: str = fz.option("vapour", choices=("liquid", "vapour"), doc="What it delivers")
+    port = RefrigerantPort(medium="refrigerant")
+
+    def equations(self) -> fz.Equations:
+        fluid = self.refrigerant
+        h = (fluid.h_liquid if self.phase == "liquid" else fluid.h_vapour)(self.port.p)
+        yield fz.Eq(self.port.h, h)
+        if isinstance(h, sympy.Basic):  # a constant holds at any pressure
+            yield fluid.check(self.port.p)
+
+    def supplied(self) -> Mapping[str, Any]:
+        m_flow = self.port.m_flow
+        return {"mass": -m_flow, "energy": -m_flow * fz.actual_stream(self.port.h)}
+
+
+class Boundary(_Source):
+    """A large vessel at a set pressure. It takes in anything, and delivers one saturated phase."""
+
+    p: fz.Input = fz.Input("Pa", above=0, doc="Absolute pressure")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(self.port.p, self.p)
+
+
+class FlowSource(_Source):
+    """Delivers a set mass flow, saturated at the pressure that it meets."""
+
+    m_flow: fz.Input = fz.Input("kg/s", at_least=0, doc="Mass flow delivered")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(self.port.m_flow, -self.m_flow)

@@ -1,0 +1,58 @@
+"""Valves that throttle liquid into the low side, at constant enthalpy and in one direction."""
+
+import sympy
+
+import frazil.blocks as fz
+from frazil.library.refrigeration._port import _share, _Through
+
+
+class _Throttle(_Through):
+    opening: fz.Input = fz.Input("1", default=1.0, at_least=0, at_most=1, doc="0 shut, 1 open")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(self.outlet.h, fz.in_stream(self.inlet.h))
+        yield fz.Eq(self.inlet.h, fz.in_stream(self.outlet.h))
+
+
+class ExpansionValve(_Throttle):
+    """An orifice fed with liquid: the flow is opening x area x sqrt(2 rho dp), and never back.
+
+    The area includes the discharge coefficient. A Kv of 1 m3/h is 27.8 mm2.
+    """
+
+    area: fz.Parameter = fz.parameter("m2", above=0, doc="Effective flow area when fully open")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        rho = self.refrigerant.rho_liquid(self.inlet.p)
+        dp = sympy.Max(self.inlet.p - self.outlet.p, 0)
+        root = dp / (dp**2 + 100.0**2) ** 0.25  # sqrt(dp), but with a finite slope below 100 Pa
+        yield fz.Eq(self.m_flow, _share(self.opening) * self.area * sympy.sqrt(2 * rho) * root)
+        yield self.refrigerant.check(self.inlet.p)
+
+
+class FeedValve(_Throttle):
+    """An expansion valve that throttles as what it feeds fills up, whatever the pressures.
+
+    With an evaporator's `fill` it is a thermostatic valve behind a solenoid (Christensen 2009,
+    eq. 4, where m_flow_max is M_max over the filling time). With a separator's `level` it is a
+    float valve.
+    """
+
+    m_flow_max: fz.Parameter = fz.parameter("kg/s", above=0, doc="Flow when open, at no fill")
+    fill_max: fz.Parameter = fz.parameter(
+        "1", default=1.0, above=0, at_most=1, doc="The fill at which it has shut"
+    )
+    fill: fz.Input = fz.Input("1", doc="How full the evaporator or vessel is")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        room = sympy.Max(1 - self.fill / self.fill_max, 0)
+        yield fz.Eq(self.m_flow, _share(self.opening) * self.m_flow_max * room)
+        yield fz.require(
+            self.inlet.p >= self.outlet.p,
+            "The liquid, at {high:.4g} bar, cannot flow into {low:.4g} bar. Raise its pressure.",
+            high=self.inlet.p / 1e5,
+            low=self.outlet.p / 1e5,
+        )
