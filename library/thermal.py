@@ -12,6 +12,7 @@ __all__ = [
     "HeatFlowSensor",
     "HeatPort",
     "HeatSource",
+    "Mass",
     "Radiation",
     "TemperatureSensor",
     "TemperatureSource",
@@ -44,6 +45,16 @@ class HeatCapacitor(fz.Block):
 
     def stored(self) -> Mapping[str, Any]:
         return {"energy": self.C * self.T}
+
+
+class Mass(HeatCapacitor):
+    """A heat capacitor that is given by its mass and specific heat."""
+
+    mass: fz.Parameter = fz.parameter("kg", above=0, doc="Mass")
+    cp: fz.Parameter = fz.parameter("J/(kg K)", above=0, doc="Specific heat")
+    C: fz.Parameter = fz.parameter(
+        "J/K", default=lambda self: self.mass * self.cp, above=0, doc="Heat capacity"
+    )
 
 
 class _TwoPort(fz.Block):
