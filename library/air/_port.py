@@ -1,0 +1,125 @@
+"""The air port, the properties of moist air, and the base of blocks that air flows through."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+import frazil.blocks as fz
+
+DENSITY = 1.293
+CP = 1000.0
+ATMOSPHERE = 101_325.0
+T_MELT = 273.15
+SUBLIMATION = 2834e3
+FUSION = 333.6e3
+# In kg/s. Below this, laws that divide by the flow stop following it.
+TRICKLE = 1e-6
+_LEWIS = 0.9
+
+
+def enthalpy(T: Any, x: Any = 0.0) -> Any:
+    """J per kg of dry air at humidity x, counted from dry air and ice at 0 degC."""
+    return CP * (T - T_MELT) + SUBLIMATION * x
+
+
+def temperature(h: Any, x: Any = 0.0) -> Any:
+    """The inverse of `enthalpy`."""
+    return T_MELT + (h - SUBLIMATION * x) / CP
+
+
+def saturation_humidity(T: Any) -> Any:
+    """kg of vapour per kg of dry air at one atmosphere, over ice below 0 degC and water above.
+
+    Magnus's formula, good from -60 to 60 degC.
+    """
+    x = humidity(T, 1.0)
+    return x if isinstance(T, sympy.Basic) else fz.evaluate(x)
+
+
+def humidity(T: Any, relative: Any) -> Any:
+    """The humidity of air whose vapour pressure is a share of the saturation pressure."""
+    t = T - T_MELT
+    exponent = sympy.Min(22.587 * t / (t + 273.86), 17.625 * t / (t + 243.04))
+    vapour = sympy.Min(relative * 611.2 * sympy.exp(exponent), 0.9 * ATMOSPHERE)
+    return 0.622 * vapour / (ATMOSPHERE - vapour)
+
+
+def mass_transfer_coefficient(h: Any) -> Any:
+    """kg/(m2 s) per unit of humidity, from the film coefficient by the Lewis analogy."""
+    return h / (CP * _LEWIS ** (2 / 3))
+
+
+def signed_square(ratio: Any) -> Any:
+    """ratio |ratio|, turning linear below 0.01 so that a flow of zero can be solved for."""
+    return ratio * sympy.sqrt(ratio**2 + 1e-4) / (1 + 1e-4) ** 0.5
+
+
+def fan_curve(flow: Any, speed: Any = 1) -> Any:
+    """Pressure rise as a share of the shut-off rise, at shares of free delivery and full speed."""
+    return speed * abs(speed) - signed_square(flow)
+
+
+class AirPort(fz.Port):
+    """A cross-section of an air stream. Flow, enthalpy and humidity refer to the dry air in it."""
+
+    p = fz.potential("Pa", start=ATMOSPHERE, nominal=1e5, doc="Pressure")
+    m_flow = fz.flow("kg/s", doc="Dry air into the block")
+    h = fz.stream("J/kg", start=0.0, nominal=1e5, doc="Enthalpy")
+    x = fz.stream("1", start=0.0, nominal=1e-2, doc="Humidity, as kg of vapour per kg of dry air")
+
+    def carried(self) -> Mapping[str, Any]:
+        return {
+            "mass": self.m_flow,
+            "water": self.m_flow * fz.actual_stream(self.x),
+            "energy": self.m_flow * fz.actual_stream(self.h),
+        }
+
+
+def entering(port: Any) -> tuple[Any, Any]:
+    """The enthalpy and humidity of air that would enter through a port."""
+    return fz.in_stream(port.h), fz.in_stream(port.x)
+
+
+class Duct(fz.Block):
+    """Passes air between `inlet` and `outlet`, either way, and stores none."""
+
+    inlet = AirPort()
+    outlet = AirPort()
+    m_flow = fz.variable("kg/s", start=1.0, doc="Dry air from inlet to outlet")
+    V_flow = fz.variable("m3/s", doc="Volume flow from inlet to outlet")
+    dp = fz.variable("Pa", nominal=100, doc="Pressure at the inlet less that at the outlet")
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.inlet.m_flow, self.m_flow)
+        yield fz.Eq(self.outlet.m_flow, -self.m_flow)
+        yield fz.Eq(self.V_flow, self.m_flow / DENSITY)
+        yield fz.Eq(self.dp, self.inlet.p - self.outlet.p)
+
+    def stored(self) -> Mapping[str, Any]:
+        return {"mass": 0, "water": 0, "energy": 0}
+
+    def _treat(self, leaving: Callable[[Any, Any], Any] = lambda h, x: (h, x)) -> fz.Equations:
+        """Air that enters either port with (h, x) leaves the other with `leaving(h, x)`."""
+        for source, sink in (self.inlet, self.outlet), (self.outlet, self.inlet):
+            h, x = leaving(*entering(source))
+            yield fz.Eq(sink.h, h)
+            yield fz.Eq(sink.x, x)
+
+    def _carry(self, forward: Any, backward: Any) -> Any:
+        """The flow times a quantity per kg, which has a value for each direction."""
+        return sympy.Max(self.m_flow, 0) * forward + sympy.Max(-self.m_flow, 0) * backward
+
+    def _gain(self, stream: str) -> Any:
+        """The rate at which the air gains enthalpy ("h") or water ("x") on its way through."""
+        inlet, outlet = getattr(self.inlet, stream), getattr(self.outlet, stream)
+        return self._carry(outlet - fz.in_stream(inlet), inlet - fz.in_stream(outlet))
+
+    def _flow(self) -> Any:
+        """The size of the mass flow, safe to divide by."""
+        return sympy.Max(abs(self.m_flow), TRICKLE)
+
+    def _effectiveness(self, conductance: Any) -> Any:
+        """How far the air approaches a surface, for a conductance in kg/s."""
+        half = sympy.tanh(conductance / self._flow() / 2)
+        return 2 * half / (1 + half)  # 1 - exp(-NTU), without cancellation at small NTU
