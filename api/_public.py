@@ -42,6 +42,7 @@ from frazil.blocks import (
     warn_unless,
     when,
 )
+from frazil.blocks.diagram import diagram
 
 __all__ = [
     "Block",
@@ -63,6 +64,7 @@ __all__ = [
     "call",
     "delay",
     "der",
+    "diagram",
     "discrete",
     "evaluate",
     "flow",

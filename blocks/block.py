@@ -133,6 +133,11 @@ class Block(_Fields):
         shown = ", ".join(f"{name}={value!r}" for name, value in values if value is not None)
         return f"{type(self).__name__}({shown})"
 
+    def _repr_html_(self) -> str:
+        from frazil.blocks.diagram.notebook import as_html
+
+        return as_html(self)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
 

@@ -176,6 +176,11 @@ class System:
         parts, connections = len(self._graph), self._graph.number_of_edges()
         return f"<System {self.name!r}: {parts} parts, {connections} connections>"
 
+    def _repr_html_(self) -> str:
+        from frazil.blocks.diagram.notebook import as_html
+
+        return as_html(self)
+
     def _part(self, name: str) -> Any:
         try:
             return self._graph._node[name]["block"]

@@ -1,0 +1,57 @@
+"""Showing SI values to people, in the units that engineers use."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from frazil.blocks.units import from_si
+
+# For each SI unit, the units to show it in, each with the size in SI from which it applies.
+_LADDERS: dict[str, tuple[tuple[float, str], ...]] = {
+    "K": ((0, "degC"),),
+    "delta_K": ((0, "K"),),
+    "W": ((0, "W"), (1e3, "kW"), (1e7, "MW")),
+    "J": ((0, "J"), (1e3, "kJ"), (1e6, "MJ")),
+    "J/kg": ((0, "J/kg"), (1e3, "kJ/kg")),
+    "J/K": ((0, "J/K"), (1e4, "kJ/K")),
+    "Pa": ((0, "Pa"), (1e4, "bar"), (2e7, "MPa")),
+    "kg/s": ((0, "kg/h"),),
+    "s": ((0, "s"), (600, "min"), (7200, "h")),
+    "m": ((0, "mm"), (0.2, "m")),
+}
+
+
+def engineering_unit(unit: str | None, values: Any) -> str | None:
+    """The unit in which to show `values`, which are in the SI unit `unit`."""
+    sizes = np.abs(np.asarray(values, float))
+    size = sizes[np.isfinite(sizes)].max(initial=0)
+    return next(
+        (shown for least, shown in _LADDERS.get(unit or "", ())[::-1] if size >= least), unit
+    )
+
+
+def quantity_text(values: Any, unit: str | None) -> str:
+    """An SI value, or the range of several, as text such as `-18.8 degC`."""
+    if not np.size(values):
+        return "none"
+    shown = engineering_unit(unit, values)
+    ends = np.array([np.min(values), np.max(values)], float)
+    ends = ends if shown == unit or shown is None else from_si(ends, unit, shown, "value")
+    text = " to ".join(dict.fromkeys(number_text(end, shown) for end in ends))
+    return text if shown in (None, "1", "delta") else f"{text} {shown}"
+
+
+def number_text(number: float, unit: str | None = None) -> str:
+    """Four significant digits, without an exponent for everyday sizes."""
+    if unit == "degC":
+        number = round(number, 2)  # the zero of the scale is no reason for more digits
+    return f"{number:.0f}" if 1e3 <= abs(number) < 1e7 else f"{number + 0.0:.4g}"
+
+
+def option_text(value: Any) -> str:
+    """A short name for any Python value, such as a material."""
+    name = getattr(value, "name", None) or getattr(value, "__name__", None)
+    text = name if isinstance(name, str) else str(value)
+    return text if len(text) <= 40 and " at 0x" not in text else type(value).__name__
