@@ -47,14 +47,21 @@ class HeatCapacitor(fz.Block):
         return {"energy": self.C * self.T}
 
 
-class Mass(HeatCapacitor):
+class Mass(fz.Block):
     """A heat capacitor that is given by its mass and specific heat."""
 
     mass: fz.Parameter = fz.parameter("kg", above=0, doc="Mass")
     cp: fz.Parameter = fz.parameter("J/(kg K)", above=0, doc="Specific heat")
-    C: fz.Parameter = fz.parameter(
-        "J/K", default=lambda self: self.mass * self.cp, above=0, doc="Heat capacity"
-    )
+    T_start: fz.Parameter = fz.parameter("K", default=None, doc="Start temperature, else 20 degC")
+    port = HeatPort()
+    T = fz.variable("K", start="T_start", doc="Temperature")
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.T, self.port.T)
+        yield fz.Eq(self.mass * self.cp * fz.der(self.T), self.port.Q_flow)
+
+    def stored(self) -> Mapping[str, Any]:
+        return {"energy": self.mass * self.cp * self.T}
 
 
 class _TwoPort(fz.Block):

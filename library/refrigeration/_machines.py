@@ -73,7 +73,7 @@ class Compressor(_Machine):
     efficiency: fz.Parameter = fz.parameter(
         "1", default=0.7, above=0, at_most=1, doc="Isentropic over electrical power"
     )
-    energy_curve: Any = fz.option(None, converter=_coefficients, doc="Replaces efficiency")
+    energy_curve: Any = fz.option(default=None, converter=_coefficients, doc="Replaces efficiency")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
@@ -105,7 +105,7 @@ class CompressorRack(Compressor):
     nothing here keeps a compressor from switching at once. After Larsen et al., ECC 2007.
     """
 
-    stages: int = fz.size(2, doc="Number of compressors")
+    stages: int = fz.size(default=2, doc="Number of compressors")
     running = fz.Output("1", doc="Number of compressors that run")
 
     def equations(self) -> fz.Equations:
@@ -119,7 +119,7 @@ class CompressorRack(Compressor):
 class EnergyMeter(fz.Block):
     """Adds up the electrical power of `n` machines, and the energy that they have used."""
 
-    n: int = fz.size(1, doc="Number of machines")
+    n: int = fz.size(default=1, doc="Number of machines")
     mass: fz.Parameter = fz.parameter("kg", default=1.0, above=0, doc="Mass of product")
     u: fz.Input = fz.Input("W", shape="n", doc="Power of each machine")
     power = fz.Output("W", nominal=1e3, doc="Total power")

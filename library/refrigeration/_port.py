@@ -51,7 +51,7 @@ def _share(signal: Any) -> Any:
 class _Source(_Filled):
     """Whatever crosses its port comes from outside the model, or goes there."""
 
-    phase: str = fz.option("vapour", choices=("liquid", "vapour"), doc="What it delivers")
+    phase: str = fz.option(default="vapour", choices=("liquid", "vapour"), doc="What it delivers")
     port = RefrigerantPort(medium="refrigerant")
 
     def equations(self) -> fz.Equations:
