@@ -43,6 +43,7 @@ from frazil.blocks import (
     when,
 )
 from frazil.blocks.diagram import diagram
+from frazil.runtime.tables import read_table
 
 __all__ = [
     "Block",
@@ -76,6 +77,7 @@ __all__ = [
     "parameter",
     "potential",
     "pre",
+    "read_table",
     "require",
     "sample",
     "size",

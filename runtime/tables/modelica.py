@@ -1,0 +1,36 @@
+"""The tables of a Modelica table file, each as space-separated text."""
+
+from __future__ import annotations
+
+import re
+
+from frazil.blocks.errors import DataError, suggestion
+
+_DECLARATION = re.compile(rb"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)", re.M)
+
+
+def is_modelica(text: bytes) -> bool:
+    return text.lstrip().startswith(b"#1") and _DECLARATION.search(text) is not None
+
+
+def tables(text: bytes, wanted: str | None) -> dict[str, bytes]:
+    """The table that is wanted, or else all of them. Rows keep their line numbers."""
+    text = re.sub(rb"#.*", b"", text)
+    declarations = list(_DECLARATION.finditer(text))
+    ends = [each.start() for each in declarations[1:]] + [len(text)]
+    found = {}
+    for declaration, end in zip(declarations, ends, strict=True):
+        name, rows, columns = declaration[1].decode(), int(declaration[2]), int(declaration[3])
+        if wanted not in (None, name):
+            continue
+        body = text[declaration.end() : end].translate(bytes.maketrans(b",;\t", b"   "))
+        if (count := len(body.split())) != rows * columns:
+            raise DataError(
+                f"its table {name} declares {rows} rows of {columns} numbers, but holds {count} "
+                "numbers. The file is cut short, or the declaration needs correcting."
+            )
+        found[name] = b"\n" * text.count(b"\n", 0, declaration.end()) + body
+    if not found:
+        names = [each[1].decode() for each in declarations]
+        raise DataError(f"it has no table {wanted!r}. {suggestion(wanted, names)}")
+    return found

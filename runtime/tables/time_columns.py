@@ -1,0 +1,146 @@
+"""Which columns of a table hold its time."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from frazil.blocks.errors import DataError, listing
+from frazil.runtime.tables.headers import folded, names_date, names_time, time_scale
+from frazil.runtime.tables.layout import Layout
+from frazil.runtime.tables.stamps import stamp_kind
+from frazil.runtime.tables.table import position
+
+_PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?")
+_PARTS = ("year|yr|yyyy|yy", "month|mon?|mm", "day|dy|dd", "hours?|hr|hh", "min(ute)?s?|mm|mn")
+_PARTS_OF_A_DATE = (*_PARTS, "sec(ond)?s?|ss")
+
+
+class TimeColumns(NamedTuple):
+    """`form` is "number", "text" for cells that join to a stamp, or "parts" for year, month..."""
+
+    form: str
+    columns: list[int]
+    milliseconds: int | None = None
+
+
+def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) -> TimeColumns:
+    kinds = [_kind(layout, k) for k in range(len(layout.headings))]
+    if wanted is not None:
+        keys = [wanted] if isinstance(wanted, str | int) else wanted
+        columns = [position(layout.headings, key) for key in keys]
+        if any(kinds[k] in ("stamp", "date", "clock") for k in columns):
+            return _as_text(layout, columns)
+        if len(columns) not in (1, 3, 4, 5, 6):
+            raise DataError("time= takes one column, a date and a time, or year, month, day...")
+        return TimeColumns("number" if len(columns) == 1 else "parts", columns)
+    numeric = [k for k, own in enumerate(kinds) if own == "number"]
+    if parts := _date_parts(layout):
+        return TimeColumns("parts", parts)
+    named = [k for k in numeric if names_time(layout.headings[k]) == 2]
+    stamped = _stamp_columns(layout, kinds)
+    timed = len(stamped) > 1 or (stamped and kinds[stamped[0]] != "date")
+    if stamped and not (
+        named and (named[0] < stamped[0] or not timed) and _elapsed(layout, named[0])
+    ):
+        return _as_text(layout, stamped)
+    likely = [k for k in numeric if names_time(layout.headings[k]) == 1]
+    if not layout.header_rows:
+        epochs = [
+            k for k in numeric[:2] if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", _first(layout, k))
+        ]
+        likely = epochs or [
+            k for k in numeric if k == len(layout.kinds) - len(layout.kinds.lstrip())
+        ]
+    if len(named) > 1 and names_date(layout.headings[named[0]]):
+        raise DataError(
+            f"its time is spread over {listing(layout.headings[k].name for k in named)}, all plain "
+            "numbers. Save them as a date and a clock time, or choose one with time=."
+        )
+    if chosen := named or (likely if len(likely) == 1 or likely[:1] == [0] else []):
+        return TimeColumns("number", chosen[:1])
+    raise DataError(
+        f"none of its columns, {listing(repr(each.name) for each in layout.headings)}, is plainly "
+        "the time. Name it with time=, and give its time_unit= unless that is seconds."
+    )
+
+
+def _cells(layout: Layout, column: int) -> list[str]:
+    rows = layout.sample[:: len(layout.sample) // 40 + 1]
+    return [row.cells[column] for row in rows if row.kinds[column : column + 1].strip()]
+
+
+def _first(layout: Layout, column: int) -> str:
+    return next(iter(_cells(layout, column)), "")
+
+
+def _kind(layout: Layout, column: int) -> str | None:
+    cells, heading = _cells(layout, column), layout.headings[column]
+    counts = Counter(row.kinds[column : column + 1] for row in layout.sample)
+    if counts["s"] > counts["t"] + counts["n"]:
+        kinds = set(map(stamp_kind, cells))
+        return "stamp" if "stamp" in kinds else "date" if "date" in kinds else "clock"
+    is_time = names_time(heading) or not (heading.text or column)
+    if cells and is_time and not time_scale(heading) and all(map(_PACKED.fullmatch, cells)):
+        return stamp_kind(cells[0])
+    return "number" if counts["n"] > counts["t"] else None
+
+
+def _elapsed(layout: Layout, column: int) -> bool:
+    """Whether a numeric column has a unit of time, and so is no clock time without colons."""
+    return time_scale(layout.headings[column]) is not None and column == 0
+
+
+def _stamp_columns(layout: Layout, kinds: list[str | None]) -> list[int]:
+    def best(kind: str) -> list[int]:
+        own = [k for k, each in enumerate(kinds) if each == kind]
+        # A column that never changes is when the log was started or exported.
+        changing = [k for k in own if len(set(_cells(layout, k))) > 1]
+        return (changing or own)[:1]
+
+    stamp, date, clock = best("stamp"), best("date"), best("clock")
+    if stamp and not (
+        clock and len(set(_cells(layout, stamp[0]))) < len(set(_cells(layout, clock[0]))) / 2
+    ):
+        return stamp if not (date and clock and date < stamp) else date + clock
+    if stamp and all(re.search(r"[ T]0?0:00(:00)?$", cell) for cell in _cells(layout, stamp[0])):
+        date = stamp  # a spreadsheet's date is a stamp at midnight
+    if date and not clock and date[0] + 1 < len(kinds):
+        after = date[0] + 1
+        packed = all(
+            re.fullmatch(r"\d{6}|\d\d\.\d\d\.\d\d", cell) for cell in _cells(layout, after)
+        )
+        if packed and names_time(layout.headings[after]):
+            clock = [after]
+    if date and date[0] + 1 < len(kinds) and kinds[date[0] + 1] == "clock":
+        clock = [date[0] + 1]
+    return date + clock
+
+
+def _as_text(layout: Layout, columns: list[int]) -> TimeColumns:
+    """Add the columns that carry on a stamp: AM or PM, the offset, the milliseconds."""
+    for after in range(columns[-1] + 1, len(layout.headings)):
+        cells, name = _cells(layout, after), folded(layout.headings[after].text)
+        if name in ("ms", "msec", "millitm", "millisecond", "milliseconds"):
+            small = all(re.fullmatch(r"\d{1,3}", cell) for cell in cells)
+            return TimeColumns("text", columns, after if small else None)
+        zone = r"[-+]\d\d:\d\d|[-+](0\d|1[0-4])[03]0|UTC|GMT|[CEMPW]E?[SD]?T"
+        if not cells or not all(re.fullmatch(rf"[AaPp][Mm]|{zone}", cell) for cell in cells):
+            break
+        if name and cells[0][1:].isdigit() and not re.search("zone|offset|tz|utc", name):
+            break
+        columns = [*columns, after]
+    return TimeColumns("text", columns)
+
+
+def _date_parts(layout: Layout) -> list[int]:
+    columns: list[int] = []
+    for part in _PARTS_OF_A_DATE:
+        names = ((k, folded(each.text)) for k, each in enumerate(layout.headings))
+        own = [k for k, name in names if re.fullmatch(part, name) and k not in columns]
+        if not own or layout.kinds[own[0] : own[0] + 1] != "n":
+            break
+        columns.append(own[0])
+    return columns if len(columns) >= 3 and "s" not in layout.kinds else []
