@@ -30,10 +30,11 @@ __all__ = [
 
 _ZERO_CELSIUS = 273.15
 _ATMOSPHERE = 101325.0
-
-
-def _si(value: fz.Value, name: str, unit: str, above: float | None = None) -> float:
-    return fz.parameter(unit, above=above).convert(value, f"Medium.{name}")
+_PROPERTIES = {
+    "density": fz.parameter("kg/m3", above=0),
+    "cp": fz.parameter("J/(kg K)", above=0),
+    "T_freeze": fz.parameter("K"),
+}
 
 
 @attrs.frozen(kw_only=True)
@@ -41,9 +42,14 @@ class Medium:
     """A liquid of constant density and specific heat. A run warns if it goes below `T_freeze`."""
 
     name: str
-    density: float = attrs.field(converter=lambda x: _si(x, "density", "kg/m3", above=0))
-    cp: float = attrs.field(converter=lambda x: _si(x, "cp", "J/(kg K)", above=0))
-    T_freeze: float = attrs.field(default=0.0, converter=lambda x: _si(x, "T_freeze", "K"))
+    density: Any
+    cp: Any
+    T_freeze: Any = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        for name, declaration in _PROPERTIES.items():
+            si = declaration.convert(getattr(self, name), f"Medium.{name}")
+            object.__setattr__(self, name, si)
 
     def enthalpy(self, T: Any) -> Any:
         """Specific enthalpy in J/kg, which is zero at 0 degC."""
