@@ -53,10 +53,18 @@ class Product(fz.Block):
     """
 
     material: Any = fz.option(converter=materials.named, doc="A material, or the name of one")
-    shape: str = fz.option("slab", choices=tuple(DIMENSIONS), doc="Slab, cylinder or sphere")
-    cells: int = fz.size(10, doc="Cells from the centre to the surface, or from face to face")
-    spacing: str = fz.option("width", choices=SPACINGS, doc="What all cells have the same of")
-    symmetric: bool = fz.option(True, choices=(True, False), doc="Both faces are cooled alike")
+    shape: str = fz.option(
+        default="slab", choices=tuple(DIMENSIONS), doc="Slab, cylinder or sphere"
+    )
+    cells: int = fz.size(
+        default=10, doc="Cells from the centre to the surface, or from face to face"
+    )
+    spacing: str = fz.option(
+        default="width", choices=SPACINGS, doc="What all cells have the same of"
+    )
+    symmetric: bool = fz.option(
+        default=True, choices=(True, False), doc="Both faces are cooled alike"
+    )
     thickness: fz.Parameter = fz.parameter(
         "m", default=None, above=0, doc="Whole thickness, or diameter"
     )
@@ -109,6 +117,8 @@ class Product(fz.Block):
             raise fz.ModelError(f"{title} needs either a thickness or a radius, and not both.")
         if not self.symmetric and self.shape != "slab":
             raise fz.ModelError(f"{title}: a {self.shape} has one face, so it is symmetric.")
+        if self.pressure > self.material.p_max:
+            raise fz.ModelError(f"{title}: {self._too_high.format(p=self.pressure / 1e6)}.")
 
     def equations(self) -> fz.Equations:
         material, p = self.material, self._pressure
@@ -133,12 +143,7 @@ class Product(fz.Block):
         yield fz.Eq(self.mass, material.density * self._volume)
         yield fz.Eq(self.heat_removed, self.mass * (self._enthalpy_given - self.mean_enthalpy))
         yield fz.Eq(self.duty, -self._heat_in)
-        yield fz.require(
-            self.pressure <= material.p_max,
-            f"the pressure is {{p:g}} Pa, but {self._label} is known only up to "
-            f"{material.p_max / 1e6:g} MPa",
-            p=self.pressure,
-        )
+        yield fz.require(self.pressure <= material.p_max, self._too_high, p=self.pressure / 1e6)
         yield fz.require(self.pressure >= 0, "the absolute pressure is {p:g} Pa", p=self.pressure)
 
     def stored(self) -> Mapping[str, Any]:
@@ -181,6 +186,11 @@ class Product(fz.Block):
     @property
     def _label(self) -> str:
         return self.material.name.replace("{", "{{").replace("}", "}}")
+
+    @property
+    def _too_high(self) -> str:
+        limit = self.material.p_max / 1e6
+        return f"the pressure is {{p:g}} MPa, but {self._label} is known only up to {limit:g} MPa"
 
     @property
     def _grid(self) -> Grid:
@@ -242,8 +252,8 @@ class Product2D(Product):
     with `open_ends=2` it has the ports `ends[1]` instead, and the core is half way up.
     """
 
-    rows: int = fz.size(5, doc="Cells from top to bottom")
-    open_ends: int = fz.option(1, choices=(1, 2), doc="Ends with ports: the top, or both")
+    rows: int = fz.size(default=5, doc="Cells from top to bottom")
+    open_ends: int = fz.option(default=1, choices=(1, 2), doc="Ends with ports: the top, or both")
     height: fz.Parameter = fz.parameter("m", above=0, doc="Height")
     area: fz.Parameter = fz.parameter(
         "m2",
@@ -311,8 +321,8 @@ class ConveyedProduct(Product):
     may be empty, with zero area; its temperatures are then those that a piece there would have.
     """
 
-    stations: int = fz.size(10, doc="Number of pieces")
-    area: fz.Input = fz.Input("m2", shape="stations", at_least=0, doc="Cooled surface of each")  # type: ignore[assignment]
+    stations: int = fz.size(default=10, doc="Number of pieces")
+    area: fz.Input = fz.Input("m2", shape="stations", at_least=0, doc="Cooled surface of each")
     T_in: fz.Input = fz.Input("K", doc="Temperature of fresh product")
     shifts: fz.Input = fz.Input("1", default=0.0, doc="Number of shifts that the belt has made")
     shifted = fz.discrete("1", start=0, doc="The count at the last shift")
