@@ -39,7 +39,7 @@ class Body:
         columns = [column[rows] for column in self.columns]
         return attrs.evolve(self, columns=columns, lines=self.lines[rows])
 
-    def text(self, column: int, row: int) -> str:
+    def text(self, column: int, row: int | np.integer) -> str:
         cell = self.columns[column][row]
         return "" if cell != cell else str(cell).strip()
 

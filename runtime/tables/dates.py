@@ -84,7 +84,7 @@ def _without_dates(
         return clock  # a stopwatch, which does not start again
     steps = np.diff(clock)
     # 12:59 to 01:00 falls by less than half a day, and so is not taken for midnight.
-    newest_first = (steps < 0).sum() > (steps > 0).sum()
+    newest_first = np.sign((steps + cycle // 2) % cycle - cycle // 2).sum() < 0
     turns = -1 * (steps > cycle / 2) if newest_first else 1 * (steps < -cycle / 2)
     return clock + cycle * np.concatenate([[0], np.cumsum(turns)])
 
@@ -172,7 +172,8 @@ def localised(times: Instants, places: Places, timezone: str | None) -> Instants
 def _clock_changes(ticks: np.ndarray) -> np.ndarray:
     """Rows that follow a step an hour longer or shorter than usual, when clocks are changed."""
     steps, changes = np.diff(ticks), np.zeros(len(ticks), bool)
-    usual = np.median(steps[:: len(steps) // 1000 + 1]) if len(steps) else 0
+    rises = steps[steps > 0]
+    usual = np.quantile(rises[:: len(rises) // 1000 + 1], 0.5, method="lower") if len(rises) else 0
     slack = min(max(usual, 60 * SECOND), HOUR / 4)
     for row in np.flatnonzero(abs(abs(steps - usual) - HOUR) <= slack) + 1:
         moment = ticks[row].astype("M8[ns]").astype("M8[s]").item()

@@ -43,7 +43,9 @@ def kind(cell: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
-    return "n" if is_number(cell) else "s" if stamp_kind(cell) else "n" if is_reading(cell) else "t"
+    if is_number(cell) or cell.lstrip("+-").lower() in ("inf", "infinity"):
+        return "n"
+    return "s" if stamp_kind(cell) else "n" if is_reading(cell) else "t"
 
 
 def split_rows(lines: list[str], delimiter: str, first_line: int = 1) -> list[Row]:
@@ -88,7 +90,7 @@ def find_layout(text: bytes, delimiter: str | None, decimal: str | None) -> Layo
     if names and len(names) == len(kinds) - 1 and kinds[-1] == "n" and names[0]:
         raise DataError(
             f"the header has {len(names)} names for the {len(kinds)} cells of line "
-            f"{sample[0].line}. Add the one that is missing, or give lines=({sample[0].line}, None)."
+            f"{sample[0].line}. Add the missing one, or give lines=({sample[0].line}, None)."
         )
     width = max(width, len(names))
     padded = ([*row, *[""] * width][:width] for row in (names, units, groups))
@@ -154,9 +156,17 @@ def _is_header(row: Row, kinds: str, lead: int) -> bool:
     return row.kinds[lead : lead + 1] != kinds[lead] and words > max(len(values) / 2, 1)
 
 
+def _names_time(cells: list[str]) -> bool:
+    return any(headers.names_time(headers.heading(cell)) == 2 for cell in cells)
+
+
 def _first_data_row(rows: list[Row], kinds: str, lead: int) -> int:
-    typical = next(k for k, row in enumerate(rows) if row.kinds == kinds)
-    candidates = [k for k in range(typical) if _is_header(rows[k], kinds, lead)]
+    alike = [k for k, row in enumerate(rows) if row.kinds == kinds]
+    candidates = [k for k in range(alike[-1]) if _is_header(rows[k], kinds, lead)]
+    # A table of statistics or settings, with no time in its header, may stand above the log.
+    timed = next((k for k in candidates if _names_time(rows[k].cells)), -1)
+    typical = next(k for k in alike if k > timed or candidates[0] > alike[0])
+    candidates = [k for k in candidates if k < typical]
     # A header that is repeated after a restart counts where it first stands.
     header = next((k for k in candidates if rows[k].cells == rows[candidates[-1]].cells), -1)
     for k in range(header + 1, typical):
@@ -217,10 +227,7 @@ def _header(above: list[list[str]], kinds: str, lead: int) -> tuple[list[str], .
         filled = [row[k] for k in used if k < len(row) and row[k]]
         labelled = len(filled) == 2 and (filled[0].endswith(":") or kind(filled[1]) == "s")
         unlabelled_index = len(row) >= len(kinds) and not row[0] and len(filled) == len(used) - 1
-        return (len(filled) > max(len(used) / 2, 1) or unlabelled_index) and not labelled
-
-    def has_time(row: list[str]) -> bool:
-        return any(headers.names_time(headers.heading(cell)) == 2 for cell in row)
+        return (len(filled) >= max(len(used) / 2, 2) or unlabelled_index) and not labelled
 
     near = range(max(len(above) - 5, 0), len(above))
     with_units = [
@@ -229,7 +236,8 @@ def _header(above: list[list[str]], kinds: str, lead: int) -> tuple[list[str], .
         if k and fills(above[k - 1]) and len(above[k]) > 1 and headers.is_unit_row(above[k])
     ]
     full = [k for k in near if fills(above[k])]
-    timed = [k for k in full if has_time(above[k]) and len(above[k]) >= len(kinds)]
+    timed = [k for k in full if _names_time(above[k]) and len(above[k]) >= len(kinds)]
+    timed = [k for k in timed if k - 1 not in with_units]
     if timed and not (with_units and with_units[-1] >= timed[-1]):
         at = timed[-1]
     elif with_units or full:

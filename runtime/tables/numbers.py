@@ -89,6 +89,7 @@ def read_numbers(
     is_word = np.array([each is None for each in matches] + [True]) & ~absent
     if all(text.lower() in _SWITCHES for text, no in zip(texts, absent, strict=False) if not no):
         return np.array([_SWITCHES.get(text.lower(), np.nan) for text in (*texts, "")])[codes], None
+    is_word[:-1] &= np.array([not _INFINITE.fullmatch(text) for text in texts])
     if is_word[codes].sum() > (~absent[codes]).sum() * 0.8:
         return np.array([*texts, ""], object)[codes], None
 
@@ -97,7 +98,8 @@ def read_numbers(
 
     marks = decimal_marks(text for text, no in zip(texts, absent, strict=False) if not no)
     mark = marks.pop() if len(marks) == 1 else decimal
-    values, units = np.full(len(texts) + 1, np.nan), {}
+    values = np.full(len(texts) + 1, np.nan)
+    units: dict[str | None, int] = {}
     for k in np.flatnonzero(~absent).tolist():
         if (match := matches[k]) is None:
             if not _INFINITE.fullmatch(texts[k]):

@@ -14,6 +14,8 @@ from frazil.runtime.tables.stamps import stamp_kind
 from frazil.runtime.tables.table import position
 
 _PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?")
+# A spreadsheet writes a date as a stamp at midnight.
+MIDNIGHT = re.compile(r"(?<=\d)[ T](0?0:00(:00)?|12:00(:00)? AM)$")
 _PARTS = ("year|yr|yyyy|yy", "month|mon?|mm", "day|dy|dd", "hours?|hr|hh", "min(ute)?s?|mm|mn")
 _PARTS_OF_A_DATE = (*_PARTS, "sec(ond)?s?|ss")
 
@@ -41,10 +43,9 @@ def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) ->
         return TimeColumns("parts", parts)
     named = [k for k in numeric if names_time(layout.headings[k]) == 2]
     stamped = _stamp_columns(layout, kinds)
-    timed = len(stamped) > 1 or (stamped and kinds[stamped[0]] != "date")
-    if stamped and not (
-        named and (named[0] < stamped[0] or not timed) and _elapsed(layout, named[0])
-    ):
+    timed = any(kinds[k] != "date" and _changes(layout, k) for k in stamped)
+    elapsed = named and time_scale(layout.headings[named[0]]) is not None
+    if stamped and not (elapsed and (named[0] < stamped[0] or not timed)):
         return _as_text(layout, stamped)
     likely = [k for k in numeric if names_time(layout.headings[k]) == 1]
     if not layout.header_rows:
@@ -72,6 +73,10 @@ def _cells(layout: Layout, column: int) -> list[str]:
     return [row.cells[column] for row in rows if row.kinds[column : column + 1].strip()]
 
 
+def _changes(layout: Layout, column: int) -> bool:
+    return len(set(_cells(layout, column))) > 1
+
+
 def _first(layout: Layout, column: int) -> str:
     return next(iter(_cells(layout, column)), "")
 
@@ -80,7 +85,7 @@ def _kind(layout: Layout, column: int) -> str | None:
     cells, heading = _cells(layout, column), layout.headings[column]
     counts = Counter(row.kinds[column : column + 1] for row in layout.sample)
     if counts["s"] > counts["t"] + counts["n"]:
-        kinds = set(map(stamp_kind, cells))
+        kinds = {stamp_kind(MIDNIGHT.sub("", cell)) for cell in cells}
         return "stamp" if "stamp" in kinds else "date" if "date" in kinds else "clock"
     is_time = names_time(heading) or not (heading.text or column)
     if cells and is_time and not time_scale(heading) and all(map(_PACKED.fullmatch, cells)):
@@ -88,25 +93,20 @@ def _kind(layout: Layout, column: int) -> str | None:
     return "number" if counts["n"] > counts["t"] else None
 
 
-def _elapsed(layout: Layout, column: int) -> bool:
-    """Whether a numeric column has a unit of time, and so is no clock time without colons."""
-    return time_scale(layout.headings[column]) is not None and column == 0
-
-
 def _stamp_columns(layout: Layout, kinds: list[str | None]) -> list[int]:
     def best(kind: str) -> list[int]:
         own = [k for k, each in enumerate(kinds) if each == kind]
         # A column that never changes is when the log was started or exported.
-        changing = [k for k in own if len(set(_cells(layout, k))) > 1]
+        changing = [k for k in own if _changes(layout, k)]
         return (changing or own)[:1]
 
     stamp, date, clock = best("stamp"), best("date"), best("clock")
-    if stamp and not (
-        clock and len(set(_cells(layout, stamp[0]))) < len(set(_cells(layout, clock[0]))) / 2
+    if (
+        stamp
+        and not (date and clock and date < stamp)
+        and (_changes(layout, stamp[0]) or not clock)
     ):
-        return stamp if not (date and clock and date < stamp) else date + clock
-    if stamp and all(re.search(r"[ T]0?0:00(:00)?$", cell) for cell in _cells(layout, stamp[0])):
-        date = stamp  # a spreadsheet's date is a stamp at midnight
+        return stamp
     if date and not clock and date[0] + 1 < len(kinds):
         after = date[0] + 1
         packed = all(

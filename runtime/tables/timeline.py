@@ -16,7 +16,7 @@ from frazil.runtime.tables.dates import SECOND, Instants, Places
 from frazil.runtime.tables.headers import names_date, seconds_in, time_scale
 from frazil.runtime.tables.numbers import is_reading
 from frazil.runtime.tables.stamps import full_year, read_fields, stamp_kind
-from frazil.runtime.tables.time_columns import TimeColumns
+from frazil.runtime.tables.time_columns import MIDNIGHT, TimeColumns
 
 _UNIX_SECONDS = (6e8, 2e9)  # 1989 to 2033
 _SPREADSHEET_DAYS = (25_569, 60_000)  # 1970 to 2064
@@ -179,7 +179,7 @@ def _from_stamps(
             fields = {name: each[timed] for name, each in fields.items() if each[timed].max() >= 0}
     places = Places(cells, body.lines)
     times = dates.instants(fields, places, hints.date_order, _scale(body, last, hints))
-    if not fields.keys() & {"hour", "minute"}:
+    if times.zone is None and times.ticks[0] % dates.DAY == 0 == (times.ticks % dates.DAY).max():
         _check_whole_days(times, places)
     if source.milliseconds is not None and "fraction" not in fields:
         extra = np.nan_to_num(body.values(source.milliseconds)[0]).astype(np.int64) * 10**6
@@ -204,10 +204,10 @@ def _joined(body: Body, columns: list[int]) -> np.ndarray:
 
     if len(columns) == 1:
         return body.columns[columns[0]]
-    # A date may be written once for a whole day, or by a spreadsheet as a stamp at midnight.
+    # A date may be written once for a whole day.
     codes, days = pd.factorize(body.columns[columns[0]])
     codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
-    days = [re.sub(r"[ T]0?0:00(:00)?$", "", str(day).strip()) for day in days]
+    days = [MIDNIGHT.sub("", str(day).strip()) for day in days]
     joined = np.array([*days, ""], object)[codes]
     for column in columns[1:]:
         codes, cells = pd.factorize(body.columns[column])
