@@ -41,7 +41,7 @@ _K = {
 _COLDEST, _HOTTEST = -40.0, 150.0
 _LATENT_HEAT = 333.6e3
 _BOUND_WATER = 0.4  # kg that never freezes, per kg of protein
-_SUM_TOLERANCE = 0.02  # Food tables round each figure, and measure each by its own method.
+_SUM_TOLERANCE = 0.03  # Food tables round each figure, and measure each by its own method.
 _FROZEN_POINTS, _UNFROZEN_POINTS = 32, 9
 
 
@@ -59,7 +59,7 @@ def from_composition(
     """A food from its mass fractions and initial freezing point, from -40 to 150 degC.
 
     Components follow Choi and Okos, and ice follows Miles. `carbohydrate` excludes `fibre`.
-    Fractions that sum to within 0.02 of 1 are scaled to 1. The food holds no air, and keeps the
+    Fractions that sum to within 0.03 of 1 are scaled to 1. The food holds no air, and keeps the
     density that it has at its freezing point.
     """
     given = {"water": water, "protein": protein, "fat": fat}
@@ -70,7 +70,7 @@ def from_composition(
         raise fz.ModelError(f"The mass fractions of {name} sum to {total:g}, not to 1.{hint}")
     shares = {part: x / total for part, x in shares.items()}
     t_freeze = si(T_freeze, "K", "T_freeze", shape=()) - ZERO_CELSIUS
-    if not -30 <= t_freeze <= -0.01:
+    if not -30 <= round(t_freeze, 9) <= -0.01:
         raise fz.ModelError(
             f"{name} has T_freeze = {t_freeze:g} degC, but a food starts to freeze between -30 and "
             "-0.01 degC. For pure water use materials.Aqueous()."

@@ -29,9 +29,9 @@ _LATENT_HEAT = 333980.0, -213.64, -0.42022
 class Solid(Material):
     """A solid with constant properties and no change of phase."""
 
-    density: float = quantity("kg/m3", above=0)
-    cp: float = quantity("J/(kg K)", above=0)
-    k: float = quantity("W/(m K)", above=0)
+    density: Any = quantity("kg/m3", above=0)
+    cp: Any = quantity("J/(kg K)", above=0)
+    k: Any = quantity("W/(m K)", above=0)
     name: str = "solid"
 
     def enthalpy(self, T: Any, p: Any = ATMOSPHERE) -> Any:
@@ -58,14 +58,14 @@ class PhaseChange(Material):
     phases' and the conductivity is linear.
     """
 
-    density: float = quantity("kg/m3", above=0)
-    cp_frozen: float = quantity("J/(kg K)", above=0)
-    cp_unfrozen: float = quantity("J/(kg K)", above=0)
-    k_frozen: float = quantity("W/(m K)", above=0)
-    k_unfrozen: float = quantity("W/(m K)", above=0)
-    latent_heat: float = quantity("J/kg", above=0)
-    T_freeze: float = quantity("K", above=0)
-    band: float = quantity("delta_K", 0.0, at_least=0)
+    density: Any = quantity("kg/m3", above=0)
+    cp_frozen: Any = quantity("J/(kg K)", above=0)
+    cp_unfrozen: Any = quantity("J/(kg K)", above=0)
+    k_frozen: Any = quantity("W/(m K)", above=0)
+    k_unfrozen: Any = quantity("W/(m K)", above=0)
+    latent_heat: Any = quantity("J/kg", above=0)
+    T_freeze: Any = quantity("K", above=0)
+    band: Any = quantity("delta_K", 0.0, at_least=0)
     name: str = "phase-change material"
 
     def melting_point(self, p: Any = ATMOSPHERE) -> Any:
@@ -139,13 +139,13 @@ class Aqueous(PhaseChange):
     enthalpy of the ice does not depend on pressure, and the work of compression is left out.
     """
 
-    density: float = quantity("kg/m3", 1000.0, above=0)
-    cp_frozen: float = quantity("J/(kg K)", 2100.0, above=0)
-    cp_unfrozen: float = quantity("J/(kg K)", 4180.0, above=0)
-    k_frozen: float = quantity("W/(m K)", 2.2, above=0)
-    k_unfrozen: float = quantity("W/(m K)", 0.58, above=0)
-    latent_heat: float = quantity("J/kg", _LATENT_HEAT[0], above=0)
-    T_freeze: float = quantity("K", ZERO_CELSIUS, above=0)
+    density: Any = quantity("kg/m3", 1000.0, above=0)
+    cp_frozen: Any = quantity("J/(kg K)", 2100.0, above=0)
+    cp_unfrozen: Any = quantity("J/(kg K)", 4180.0, above=0)
+    k_frozen: Any = quantity("W/(m K)", 2.2, above=0)
+    k_unfrozen: Any = quantity("W/(m K)", 0.58, above=0)
+    latent_heat: Any = quantity("J/kg", _LATENT_HEAT[0], above=0)
+    T_freeze: Any = quantity("K", ZERO_CELSIUS, above=0)
     name: str = "water"
     p_max = 208.6e6  # Ice Ih ends here.
 

@@ -14,7 +14,7 @@ from frazil.library.materials._material import ATMOSPHERE, T_DATUM, Material, si
 # The specific heat of any food outside its freezing range lies between these, in J/(kg K).
 _CP_LEAST, _CP_MOST = 100.0, 10_000.0
 _REACH = 1000.0  # K by which the end segments are continued
-_K_STEP = 0.1  # The largest change in log(k) over one segment of the Kirchhoff integral.
+_K_STEP = 0.04  # The largest change in log(k) over one segment of the Kirchhoff integral.
 
 
 class Tabulated(Material):
@@ -137,7 +137,7 @@ def _lever_rule(T: np.ndarray, h: np.ndarray) -> np.ndarray:
 def _integral(T: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The integral of k, exact at points that lie closer together where k changes fast."""
     steps = np.ceil(np.abs(np.diff(np.log(k))) / _K_STEP).clip(1).astype(int)
-    segments = (np.linspace(*T[i : i + 2], n, endpoint=False) for i, n in enumerate(steps))
+    segments = (np.linspace(T[i], T[i + 1], int(n), endpoint=False) for i, n in enumerate(steps))
     fine = np.concatenate([*segments, T[-1:]])
     k = np.interp(fine, T, k)
     integral = np.r_[0, np.cumsum(np.diff(fine) * (k[1:] + k[:-1]) / 2)]
