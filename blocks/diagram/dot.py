@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-import random
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -21,7 +20,7 @@ from frazil.blocks.errors import FrazilError
 
 _FONT = "Arial,Helvetica,sans-serif"
 _PADDED = 'BORDER="0" CELLPADDING="3"'
-_ATTEMPTS = 5
+_ATTEMPTS = 10
 _DETOUR = 200  # points of line that one crossing less is worth
 _MOST_LINES_TO_UNTANGLE = 120
 
@@ -52,13 +51,13 @@ def _needing_dot() -> Iterator[None]:
 
 def draw(sheet: Sheet, captions: Captions, title: str, legend: bool) -> Drawing:
     """The graph of a sheet, with its title and legend beneath."""
-    writer = _Writer(sheet, captions)
+    writer = _Writer(sheet, captions, 0)
     tried = []
     if 1 < len(writer.lines) <= _MOST_LINES_TO_UNTANGLE:
         with contextlib.suppress(FrazilError, graphviz.CalledProcessError):  # DOT needs no layout
             for attempt in range(_ATTEMPTS):
                 # Without pins dot orders the boxes freely, and the pins then follow the boxes.
-                writer.shuffle(attempt)
+                writer = _Writer(sheet, captions, attempt)
                 layout = trial(writer.graph(title, legend, with_pins=False))
                 for _ in range(2):
                     writer.order_pins(layout.heights)
@@ -71,8 +70,8 @@ def draw(sheet: Sheet, captions: Captions, title: str, legend: bool) -> Drawing:
 
 
 class _Writer:
-    def __init__(self, sheet: Sheet, captions: Captions) -> None:
-        self.sheet, self.captions, self.lines = sheet, captions, lines(sheet)
+    def __init__(self, sheet: Sheet, captions: Captions, variant: int) -> None:
+        self.sheet, self.captions, self.lines = sheet, captions, lines(sheet, variant)
         self.pins = [pin for box in sheet.root.leaves() for pin in box.pins.values()]
         self.palette = labels.colours(pin.domain for pin in self.pins)
         # Numbers serve as names in DOT, so that no name of the user's can be taken for syntax.
@@ -87,11 +86,6 @@ class _Writer:
         stops = [stop for line in self.lines for stop in line[:2]]
         self.junctions = list(dict.fromkeys(each for each in stops if isinstance(each, Junction)))
 
-    def shuffle(self, seed: int) -> None:
-        """Change the order of the lines, from which dot starts its search."""
-        if seed:
-            random.Random(seed).shuffle(self.lines)
-
     def order_pins(self, heights: list[tuple[float, float]]) -> None:
         """Put the pins of each side in the order in which their lines leave."""
         for line, pair in zip(self.lines, heights, strict=True):
@@ -101,7 +95,7 @@ class _Writer:
 
     def graph(self, title: str, legend: bool, with_pins: bool = True) -> Drawing:
         graph = Drawing(
-            graph_attr={"rankdir": "LR", "nodesep": "0.25", "ranksep": "0.4", "pad": "0.15"},
+            graph_attr={"rankdir": "LR", "nodesep": "0.2", "ranksep": "0.45", "pad": "0.15"},
             node_attr={"shape": "plain", "fontname": _FONT},
             edge_attr={"fontname": _FONT, "arrowsize": "0.6"},
         )
@@ -149,11 +143,11 @@ class _Writer:
     def _tag(self, graph: graphviz.Digraph, pin: Pin) -> None:
         """What the whole system exposes."""
         colour = self.palette[pin.domain]
-        rows = [labels.font(pin.name, 10, colour, bold=True)]
+        rows = [labels.font(pin.name, 9, colour, bold=True)]
         if pin.domain is None and (value := self.captions.exposed(self.sheet.root.part, pin.name)):
             rows.append(labels.font(value, 9))
         label = labels.table((f"<TD>{row}</TD>" for row in rows), 'BORDER="0" CELLPADDING="0"')
-        shape = {"shape": "box", "style": "rounded", "margin": "0.08,0.04", "height": "0.2"}
+        shape = {"shape": "box", "style": "rounded", "margin": "0.07,0.04", "height": "0.1"}
         graph.node(self.names[pin], f"<{label}>", color=colour, width="0.3", **shape)
 
     def _side(self, pin: Pin) -> str:
@@ -172,9 +166,11 @@ class _Writer:
         domain = taps[0].pin.domain
         style = {"color": self.palette[domain], "dir": "none"}
         if domain:
-            style |= {"penwidth": "2", "weight": "4"}
+            style |= {"penwidth": "2", "weight": "6"}
         elif isinstance(line.left if line.is_reversed else line.right, Tap):
             style["dir"] = "back" if line.is_reversed else "forward"
+        if any(tap.pin.box is None for tap in taps):
+            style["weight"] = "3"
         if any(tap.note for tap in taps):
             notes = " – ".join(tap.note for tap in taps if tap.note)
             cell = f"<TD>{labels.font(notes, 9, labels.MUTED)}</TD>"

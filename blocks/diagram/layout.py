@@ -6,6 +6,7 @@ another, as on a flow sheet, so no line has to wrap around a box.
 
 from __future__ import annotations
 
+import random
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from frazil.blocks.diagram.sheet import Pin, Sheet, Tap
 
 _ENTRIES = ("inlet", "port_a", "p")
 _EXITS = ("outlet", "port_b", "n")
+_STARTS = 5
 
 
 @attrs.define(eq=False)
@@ -36,25 +38,51 @@ class Line(NamedTuple):
     is_reversed: bool
 
 
-def lines(sheet: Sheet) -> list[Line]:
-    """The lines of all nets, turned so that they form no cycle."""
+def lines(sheet: Sheet, variant: int = 0) -> list[Line]:
+    """The lines of all nets, turned so that they form no cycle.
+
+    Each `variant` starts the circuits at another box, and lists the lines in another order.
+    """
     pairs = [pair for net in sheet.nets for pair in _along_flow(net)]
     graph = nx.DiGraph()
     graph.add_nodes_from(sheet.root.leaves())
-    graph.add_edges_from((node(a), node(b)) for a, b in pairs)
+    for a, b in pairs:
+        graph.add_edge(node(a), node(b), weight=1 if Junction in (type(a), type(b)) else 2)
     added = {each: i for i, each in enumerate(graph)}
-    places: dict[Hashable, tuple[int, int, int]] = {}
-    for circuit, members in enumerate(nx.strongly_connected_components(graph)):
-        ring = nx.Graph(graph.subgraph(members))
-        fed = [each for each in members if any(up not in members for up in graph.pred[each])]
-        distances = nx.shortest_path_length(ring, min(fed or members, key=added.__getitem__))
-        places |= {each: (circuit, distances[each], added[each]) for each in members}
+    circuits: dict[Hashable, int] = {}
+    places: dict[Hashable, float] = {}
+    for number, members in enumerate(nx.strongly_connected_components(graph)):
+        circuits |= dict.fromkeys(members, number)
+        if len(members) > 1:
+            places |= _places(graph, sorted(members, key=added.__getitem__), variant)
     turned = []
     for a, b in pairs:
-        first, second = places[node(a)], places[node(b)]
-        is_reversed = first[0] == second[0] and first > second
+        is_inside = node(a) in places and circuits[node(a)] == circuits[node(b)]
+        is_reversed = is_inside and places[node(a)] > places[node(b)]
         turned.append(Line(b, a, True) if is_reversed else Line(a, b, False))
+    if variant:
+        random.Random(variant).shuffle(turned)
     return turned
+
+
+def _places(graph: nx.DiGraph, members: list[Hashable], variant: int) -> dict[Hashable, float]:
+    """The order from left to right within one circuit: by distance from where it starts."""
+    inside = set(members)
+    circuit = nx.DiGraph(
+        (a, b, edge) for a, b, edge in graph.edges(members, data=True) if b in inside
+    )
+    boxes = [each for each in members if not isinstance(each, Junction)]
+    start = sorted(boxes, key=lambda box: -graph.degree(box))[variant % min(len(boxes), _STARTS)]
+    distances = nx.shortest_path_length(nx.Graph(circuit), start, weight="weight")
+    along_flow = list(nx.dfs_postorder_nodes(circuit, start))[::-1]
+    order = sorted(along_flow, key=distances.__getitem__)
+    places: dict[Hashable, float] = {each: i for i, each in enumerate(order)}
+    for junction in inside.difference(boxes):
+        # Between its source and its targets, or its lines would double back.
+        source = min(places[each] for each in circuit.pred[junction])
+        is_ahead = any(places[each] > source for each in circuit.succ[junction])
+        places[junction] = source + (0.5 if is_ahead else -0.5)
+    return places
 
 
 def node(stop: Stop) -> Hashable:
@@ -71,8 +99,14 @@ def heading(pin: Pin) -> int:
     return (outward - inward) * (1 if pin.box else -1)
 
 
+def _is_boundary(pin: Pin) -> bool:
+    """Whether a port is all that leaves its box, as for a source that a signal sets."""
+    others = [each for each in pin.box.pins.values() if each is not pin] if pin.box else []
+    return bool(others) and all(each.role == "input" for each in others)
+
+
 def _along_flow(net: list[Tap]) -> list[tuple[Stop, Stop]]:
-    taps = sorted(net, key=lambda tap: -heading(tap.pin))
+    taps = sorted(net, key=lambda tap: (-heading(tap.pin), not _is_boundary(tap.pin)))
     first, *others = taps
     if len(others) == 1 or (first.pin.box is None and first.pin.is_source):
         return [(first, other) for other in others]

@@ -83,6 +83,13 @@ def flow_sheet(system: System | Block, depth: int | None, fold: bool) -> Sheet:
     return _Survey(system, depth, fold).sheet()
 
 
+def loose_ports(system: System | Block) -> list[str]:
+    """The paths of the physical ports that nothing is connected to."""
+    boxes = flow_sheet(system, None, fold=False).root.leaves()
+    pins = ((path, pin) for box in boxes for path in box.copies for pin in box.pins.values())
+    return [".".join((*path, pin.name)) for path, pin in pins if pin.is_open and pin.domain]
+
+
 class _Survey:
     def __init__(self, system: System, depth: int | None, fold: bool) -> None:
         self.system, self.depth, self.fold = system, depth, fold
