@@ -41,7 +41,9 @@ class Hysteresis(fz.Block):
     band: fz.Parameter = fz.parameter("delta", above=0, doc="Whole width of the band")
     y_low: fz.Parameter = fz.parameter(default=0.0, doc="Output below the band")
     y_high: fz.Parameter = fz.parameter(default=1.0, doc="Output above the band")
-    start_high: bool = fz.option(False, choices=(False, True), doc="State at a start in the band")
+    start_high: bool = fz.option(
+        default=False, choices=(False, True), doc="State at a start in the band"
+    )
     setpoint: fz.Input = fz.Input(doc="Middle of the band")
     u: fz.Input = fz.Input(doc="Measurement")
     y = fz.Output(start=lambda self: self.y_high if self.start_high else self.y_low, doc="Command")
@@ -67,7 +69,9 @@ class Selector(fz.Block):
     """Passes on the highest, or the lowest, of several signals."""
 
     n: int = fz.size(default=2, doc="Number of signals")
-    select: str = fz.option("highest", choices=("highest", "lowest"), doc="Which to pass on")
+    select: str = fz.option(
+        default="highest", choices=("highest", "lowest"), doc="Which to pass on"
+    )
     u: fz.Input = fz.Input(shape="n", doc="Signals")
     y = fz.Output(doc="Selected signal")
 

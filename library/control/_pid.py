@@ -10,15 +10,23 @@ from frazil.library.control._nonlinear import _Limited
 
 
 class _Controller(_Limited):
-    K: fz.Parameter = fz.parameter(doc="Gain, negative where more output lowers the measurement")
+    K: fz.Parameter = fz.parameter(doc="Gain")
+    action: str = fz.option(
+        default="reverse",
+        choices=("reverse", "direct"),
+        doc="Direct raises the output with the measurement, as cooling needs: it negates K",
+    )
     bias: fz.Parameter = fz.parameter(default=0.0, doc="Output at zero error and zero integral")
     setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     feedforward: fz.Input = fz.Input("delta", default=0.0, doc="Added to the output, within limits")
-    y = fz.Output(start="bias", doc="Command")
+    y = fz.Output(start=lambda self: self._limit(self.bias), doc="Command")
+
+    def _gain(self) -> Any:
+        return -self.K if self.action == "direct" else self.K
 
     def _proportional(self) -> Any:
-        return self.bias + self.K * (self.setpoint - self.u) + self.feedforward
+        return self.bias + self._gain() * (self.setpoint - self.u) + self.feedforward
 
 
 class P(_Controller):
@@ -36,7 +44,9 @@ class PI(_Controller):
     """
 
     Ti: fz.Parameter = fz.parameter("s", above=0, doc="Integral time")
-    bumpless: bool = fz.option(False, choices=(False, True), doc="Start the output at `bias`")
+    bumpless: bool = fz.option(
+        default=False, choices=(False, True), doc="Start the output at `bias`"
+    )
     integral = fz.variable(start=0.0, doc="Integral term")
     unlimited = fz.variable(doc="Command before the limits")
 
@@ -46,7 +56,7 @@ class PI(_Controller):
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.unlimited, self._proportional() + self.integral + self._derivative())
         yield fz.Eq(self.y, self._limit(self.unlimited))
-        drive = self.K * (self.setpoint - self.u) + self.y - self.unlimited
+        drive = self._gain() * (self.setpoint - self.u) + self.y - self.unlimited
         yield fz.Eq(fz.der(self.integral), drive / self.Ti)
 
     def initial(self) -> fz.Equations:
@@ -65,7 +75,7 @@ class PID(PI):
     filtered = fz.variable(doc="Filtered measurement")
 
     def _derivative(self) -> Any:
-        return -self.K * self.N * (self.u - self.filtered)
+        return -self._gain() * self.N * (self.u - self.filtered)
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
@@ -82,31 +92,36 @@ class _DiscretePID(_Controller):
     Ti: fz.Parameter = fz.parameter("s", default=math.inf, above=0, doc="Integral time")
     Td: fz.Parameter = fz.parameter("s", default=0.0, at_least=0, doc="Derivative time")
     N: fz.Parameter = fz.parameter("1", default=10.0, above=0, doc="Limit of the derivative's gain")
-    bumpless: bool = fz.option(False, choices=(False, True), doc="Make the first output `bias`")
+    bumpless: bool = fz.option(
+        default=False, choices=(False, True), doc="Make the first output `bias`"
+    )
+    enabled: fz.Input = fz.Input(default=1.0, doc="At 0 it gives `bias`, and starts afresh at 1")
     integral = fz.discrete(start=0.0, doc="Integral term")
     derivative = fz.discrete(start=0.0, doc="Derivative term")
     unlimited = fz.discrete(start="bias", doc="Command before the limits")
     reading = fz.discrete(start=0.0, doc="Measurement when it last acted")
     last_time = fz.discrete("s", start=0.0, doc="Time when it last acted")
-    running = fz.discrete(start=0, doc="1 once it has acted")
+    running = fz.discrete(start=0, doc="1 if it was enabled when it last acted")
 
     def _step(self) -> dict[Any, Any]:
+        on = fz.no_event(sympy.Piecewise((1, self.enabled > 0.5), (0, True)))
         running, elapsed = fz.pre(self.running), fz.time - fz.pre(self.last_time)
         share, lag = elapsed / self.Ti, self.Td / self.N
-        change = running * (self.u - fz.pre(self.reading))
+        kick = running * self._gain() * self.Td * (self.u - fz.pre(self.reading))
         # Without derivative action, both the lag and the first step's length are zero.
         span = sympy.Max(lag + elapsed, 1e-300)
-        integral = fz.pre(self.integral) + share * self.K * (self.setpoint - self.u)
+        integral = fz.pre(self.integral) + share * self._gain() * (self.setpoint - self.u)
         if self.bumpless:
             integral = running * integral + (1 - running) * (self.bias - self._proportional())
+        command = self._proportional() + integral + self.derivative
         return {
-            self.derivative: (lag * fz.pre(self.derivative) - self.K * self.Td * change) / span,
-            self.unlimited: self._proportional() + integral + self.derivative,
+            self.derivative: on * (lag * fz.pre(self.derivative) - kick) / span,
+            self.unlimited: on * command + (1 - on) * self.bias,
             self.y: self._limit(self.unlimited),
-            self.integral: integral + share / (1 + share) * (self.y - self.unlimited),
+            self.integral: on * (integral + share / (1 + share) * (self.y - self.unlimited)),
             self.reading: self.u,
             self.last_time: fz.time,
-            self.running: 1,
+            self.running: on,
         }
 
 
