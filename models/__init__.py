@@ -1,8 +1,19 @@
 """Plants, wired from library blocks."""
 
+from frazil.models._controlled_display_case import controlled_display_case
+from frazil.models._controlled_gyrofreeze import controlled_gyrofreeze
 from frazil.models._display_case import display_case
 from frazil.models._gyrofreeze import gyrofreeze
 from frazil.models._hp_vessel import hp_vessel
+from frazil.models._minimum_variance_display_case import minimum_variance_display_case
 from frazil.models._plate_freezer import plate_freezer
 
-__all__ = ["display_case", "gyrofreeze", "hp_vessel", "plate_freezer"]
+__all__ = [
+    "controlled_display_case",
+    "controlled_gyrofreeze",
+    "display_case",
+    "gyrofreeze",
+    "hp_vessel",
+    "minimum_variance_display_case",
+    "plate_freezer",
+]

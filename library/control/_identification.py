@@ -33,7 +33,7 @@ def identify(
     if u.shape != y.shape or y.ndim != 1:
         raise fz.ModelError(f"u and y must be lists of one length, not {u.shape} and {y.shape}.")
     na, nb, nc = _whole(na, "na", 0), _whole(nb, "nb", 1), _whole(nc, "nc", 0)
-    first, unknowns = max(na, _whole(delay, "delay", 1) + nb - 1), na + nb + nc + bool(offset)
+    first, unknowns = max(na, _whole(delay, "delay", 1) + nb - 1), na + nb + 2 * nc + bool(offset)
     if len(y) <= first + unknowns:
         raise fz.ModelError(
             f"{len(y)} samples are too few for this model: it needs more than {first + unknowns}."
@@ -45,6 +45,8 @@ def identify(
     if prefilter is not None:
         # Filtering the equation rather than the signals leaves no start-up transient in it.
         table = _filtered(*_stable_filter(prefilter), table)
+    # The noise before the first sample is unknown too, and a slow C would long remember it.
+    table = np.column_stack([table[:, :-1], np.eye(len(table), nc), table[:, -1]])
     C = _noise_polynomial(table, nc) if nc else np.ones(1)
     theta, errors = _regress(_filtered([1.0], C, table) if nc else table)
     return ARMAX(
@@ -52,7 +54,7 @@ def identify(
         B=theta[na : na + nb],
         C=C,
         delay=delay,
-        offset=theta[-1] if offset else 0.0,
+        offset=theta[na + nb] if offset else 0.0,
         variance=errors @ errors / (len(errors) - unknowns),
         period=period,
     )
