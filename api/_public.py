@@ -43,26 +43,38 @@ from frazil.blocks import (
     when,
 )
 from frazil.blocks.diagram import diagram
+from frazil.runtime.checkpoint import Checkpoint
+from frazil.runtime.model import Model, compile, simulate
+from frazil.runtime.operating_point import LinearModel, OperatingPoint, linearize, steady_state
+from frazil.runtime.result import Result
+from frazil.runtime.stepper import Stepper
 from frazil.runtime.tables import read_table
 
 __all__ = [
     "Block",
+    "Checkpoint",
     "DataError",
     "Eq",
     "Equations",
     "FrazilError",
     "FrazilWarning",
     "Input",
+    "LinearModel",
+    "Model",
     "ModelError",
+    "OperatingPoint",
     "Output",
     "Parameter",
     "Port",
+    "Result",
     "Series",
     "SimulationError",
+    "Stepper",
     "System",
     "Value",
     "actual_stream",
     "call",
+    "compile",
     "delay",
     "der",
     "diagram",
@@ -71,6 +83,7 @@ __all__ = [
     "flow",
     "in_stream",
     "interpolate",
+    "linearize",
     "no_event",
     "noise",
     "option",
@@ -80,7 +93,9 @@ __all__ = [
     "read_table",
     "require",
     "sample",
+    "simulate",
     "size",
+    "steady_state",
     "stop_when",
     "stream",
     "sum",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import enum
 import math
 import operator
 from collections.abc import Callable, Collection
@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 else:
     Value = Any
 
-REQUIRED: Any = inspect.Parameter.empty
+
+class _Missing(enum.Enum):
+    REQUIRED = "required"
+
+
+REQUIRED: Any = _Missing.REQUIRED
 _BOUNDS = {
     "above": operator.gt,
     "at_least": operator.ge,
@@ -216,8 +221,8 @@ def parameter(
 ) -> Any:
     """A number that stays constant in a run and can be changed without recompiling.
 
-    `default` may be a function of the block, such as `lambda self: 2 * self.R`, or None for a
-    parameter that only gives an optional start value. With `shape=...` the value sets the shape.
+    `default` may be a function of the block, such as `lambda self: 2 * self.R`, or None for an
+    optional parameter. With `shape=...` the value sets the shape.
     """
     return Parameter(
         unit,

@@ -39,6 +39,7 @@ class Source:
     shape: Shape = ()
     unit: str | None = None
     definition: Any = None
+    given_unit: str | None = None  # where none is declared: the unit that its value came in
     inflow: Source | None = None
     flow: Source | None = None
     serial: int = attrs.field(factory=itertools.count().__next__)

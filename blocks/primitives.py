@@ -46,17 +46,21 @@ class Select(Primitive):
 class Comparison(Primitive):
     """1 where the relation between two values holds, otherwise 0."""
 
+    def _sympystr(self, printer: Any) -> str:
+        a, b = map(printer.doprint, self.args)
+        return f"({a} {self.sign} {b})"
+
 
 class Above(Comparison):
-    """a > b"""
+    sign = ">"
 
 
 class AtLeast(Comparison):
-    """a >= b"""
+    sign = ">="
 
 
 class Equal(Comparison):
-    """a == b"""
+    sign = "=="
 
 
 class Larger(Primitive):

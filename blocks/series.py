@@ -54,7 +54,8 @@ class Series:
     def __call__(self, time: Any) -> Any:
         """The value at a time or times in seconds, or in an equation at `fz.time`."""
         if isinstance(time, Ref) and time.source.kind == "time":
-            return Source("series", "series", self.values.shape[1:], definition=self).whole()
+            shape = self.values.shape[1:]
+            return Source("series", "series", shape, definition=self, given_unit=self.unit).whole()
         if hasattr(time, "free_symbols"):
             raise ModelError("A series is read at fz.time itself. Use fz.interpolate otherwise.")
         after = np.searchsorted(self.times, time, side="right")

@@ -35,6 +35,10 @@ class When:
     assignments: tuple[tuple[tuple[Ref, ...], Any], ...]
     line: Line
 
+    def __str__(self) -> str:
+        targets = ", ".join(str(each) for targets, _ in self.assignments for each in targets)
+        return f"when {self.condition}: assign {targets}"
+
 
 @attrs.frozen(eq=False)
 class Assertion:

@@ -1,0 +1,64 @@
+"""The structural check. In: a DAE. Out: a ModelError naming its over- and underdetermined parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frazil.blocks.errors import ModelError, listing
+from frazil.compiler import structure
+from frazil.compiler.aliases import Reduced
+from frazil.compiler.family import LAYER, Dae, Kind, first_rows
+from frazil.compiler.flatten import Flat
+from frazil.compiler.naming import SHOWN, Naming
+
+
+def check_structure(flat: Flat, reduced: Reduced) -> None:
+    """Refuse a model that no differentiation can make solvable."""
+    own = np.where(reduced.order > 0, reduced.position[reduced.base], np.arange(len(reduced.base)))
+    surplus, loose = _parts(reduced.dae, own.__getitem__)
+    if not (surplus.size or loose.size):
+        return
+    # Before aliases were removed, every block that takes part still had its equation.
+    dae, layout = flat.dae, flat.layout
+    surplus_flat, loose_flat = _parts(dae, lambda v: np.where(v < 2 * LAYER, v % LAYER, 0))
+    if surplus_flat.size:
+        surplus, loose = surplus_flat, loose_flat
+    else:
+        dae, loose = reduced.dae, np.flatnonzero(np.isin(reduced.position, loose))
+    places = [found for number in loose[: 10 * SHOWN] if (found := layout.locate(number))]
+    kinds = {source.kind for _, source, _ in places}
+    kind = next((each for each in ("potential", "flow") if each in kinds), None)
+    declared = [
+        n for n in loose[: 10 * SHOWN] if (at := layout.locate(n)) and kind in (None, at[1].kind)
+    ]
+    equations = Naming(layout, reduced).equations(dae.equations, surplus)
+    remedy = {
+        "potential": "A closed loop or network needs one block that fixes its level, such as a "
+        "pressure boundary or a ground, and only one block in a line can set the flow.",
+        "flow": "Two ideal sources cannot hold the same point: remove one, or put a resistance "
+        "such as a conductor or a pipe between them.",
+        None: "Each unknown needs an equation of its own that contains it.",
+    }[kind]
+    raise ModelError(
+        f"{layout.name} cannot be solved. These equations repeat or contradict others: "
+        f"{equations}. Meanwhile nothing determines {listing(map(layout.label, declared), 10)}. "
+        f"{remedy}"
+    )
+
+
+def _parts(dae: Dae, undifferentiated: Callable) -> tuple[np.ndarray, np.ndarray]:
+    """The surplus equations and loose variables, taking a variable and its derivative as one."""
+    rows, variables = structure.entries(dae.equations)
+    variables = undifferentiated(variables)
+    numbers = np.arange(len(dae.kinds))
+    unknown = (dae.kinds <= Kind.PROBE) & (undifferentiated(numbers) == numbers)
+    keep = unknown[variables]
+    shape = (first_rows(dae.equations)[-1], len(unknown))
+    matrix = structure.graph(rows[keep], variables[keep], shape)
+    matching = structure.match(matrix)
+    if (matching >= 0).all() and len(matching) == unknown.sum():
+        return numbers[:0], numbers[:0]
+    loose = structure.underdetermined(matrix, matching) & unknown
+    return np.flatnonzero(structure.overdetermined(matrix, matching)), np.flatnonzero(loose)

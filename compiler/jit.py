@@ -1,0 +1,64 @@
+"""Turns LLVM's text form into machine code in this process."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+
+
+@functools.cache
+def host() -> tuple[str, str, str]:
+    """The target triple, processor and processor features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine(effort: int) -> Any:
+    triple, processor, features = host()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(processor, features, opt=effort, jit=True)
+
+
+def _module(text: str, machine: Any) -> Any:
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = host()[0], str(machine.target_data)
+    return module
+
+
+def optimised_object(text: str) -> bytes:
+    """Fully optimised object code, which is slow to make and worth keeping."""
+    machine = _machine(2)
+    module = _module(text, machine)
+    module.verify()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+class MachineCode:
+    """Loaded functions. Their addresses are valid for as long as this object lives."""
+
+    def __init__(self, text: str = "", compiled: bytes | None = None) -> None:
+        # Kernels are emitted in their final form, so LLVM's optimiser would only cost time.
+        machine = _machine(1)
+        self._module = _module(text, machine)
+        self._engine = llvm.create_mcjit_compiler(self._module, machine)
+        if compiled is not None:
+            self._compiled = compiled
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
+        self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return self._engine.get_function_address(name)
+
+    def __del__(self) -> None:
+        # The engine owns the module, and must go before the module's context does.
+        if hasattr(self, "_engine"):
+            self._engine.close()

@@ -1,0 +1,48 @@
+"""Describes the variables and equations of any pass in the user's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from frazil.blocks.errors import listing
+from frazil.compiler.aliases import Reduced
+from frazil.compiler.family import Family, Hook, first_rows
+from frazil.compiler.layout import Layout
+
+SHOWN = 40  # more than any message lists, and few enough to name quickly
+
+
+@attrs.frozen(eq=False)
+class Naming:
+    layout: Layout
+    reduced: Reduced
+
+    def variable(self, number: int) -> str:
+        name = self.layout.label(int(self.reduced.base[number]))
+        order = int(self.reduced.order[number])
+        if number in self.reduced.pre[:, 1]:
+            return f"pre({name})"
+        return "der(" * order + name + ")" * order
+
+    def variables(self, numbers: Iterable[int]) -> str:
+        return listing(self.variable(number) for number in list(numbers)[:SHOWN])
+
+    def statement(self, source: Family | Hook, row: int) -> str:
+        """One row of a family: its block, what was written there, and where."""
+        origin, path = source.origin, self.layout.path(source.owners[row])
+        if origin.line is None:
+            return f"{origin.text} of {path}"
+        return f"{path}: {origin.text} ({origin.line})"
+
+    def equations(self, families: Sequence[Family], rows: np.ndarray) -> str:
+        """Rows of stacked families, leaving out connections if a block is to blame as well."""
+        firsts = first_rows(families)
+        numbers = np.searchsorted(firsts, rows, side="right") - 1
+        written = np.array([family.origin.line is not None for family in families])[numbers]
+        chosen = np.flatnonzero(written if written.any() else ~written)[:SHOWN]
+        return listing(
+            self.statement(families[numbers[i]], rows[i] - firsts[numbers[i]]) for i in chosen
+        )

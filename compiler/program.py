@@ -1,0 +1,129 @@
+"""Runs the passes in order. In: a system or block. Out: everything that the runtime needs."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from frazil.blocks.block import Block
+from frazil.blocks.errors import ModelError, listing
+from frazil.blocks.system import System
+from frazil.compiler.aliases import eliminate_aliases
+from frazil.compiler.dummy_derivatives import StateSelector, with_rate_copies
+from frazil.compiler.family import SHARED, Kind, joined
+from frazil.compiler.flatten import flatten
+from frazil.compiler.kernels import KernelLibrary
+from frazil.compiler.naming import SHOWN, Naming
+from frazil.compiler.pantelides import reduce_index
+from frazil.compiler.plan import Plan, Stage, initial_stage, make_plan
+from frazil.compiler.schedule import Partials, Schedule, link, partials
+from frazil.compiler.starts import Rank, StartResolver, Starts
+
+
+class Program:
+    """A compiled model. What only some runs need is compiled on first use."""
+
+    def __init__(self, top: System | Block) -> None:
+        self.flat = flat = flatten(top)
+        self.layout = flat.layout
+        self._check_inputs()
+        reduced, constraints = reduce_index(flat, eliminate_aliases(flat))
+        self.reduced, self._rate_copies = with_rate_copies(reduced)
+        self.dae = self.reduced.dae
+        self.naming = Naming(flat.layout, self.reduced)
+        self.index = 1 + max((each.times for each in constraints), default=0)
+        self.selector = StateSelector(self.reduced, constraints)
+        self.resolver = StartResolver(flat, self.reduced)
+        self.kernels = KernelLibrary()
+        self._compiled: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+        self.starts = self.resolver.resolve(flat.given, [])
+        self.plan = self.plan_for(
+            self.selector.choose(self.starts.values, self.wishes(self.starts))
+        )
+        if self.dae.initial:
+            self.initial_stage(self.starts, self.plan)
+
+    def _check_inputs(self) -> None:
+        flat = self.flat
+        held = np.flatnonzero(flat.holders == np.arange(len(flat.holders)))
+        empty = held[np.isnan(flat.given[held]) & (flat.dae.kinds[held] == Kind.CONSTANT)]
+        places = [(number, self.layout.locate(number)) for number in empty[:SHOWN]]
+        names = [
+            self.layout.label(number)
+            for number, at in places
+            if at and at[0].group.template.members[at[1].name].start is None
+        ]
+        if names:
+            raise ModelError(
+                f"The input {listing(names)} is not connected and has no default. Connect an output "
+                "to it, give it a value when the block is made, or expose it."
+            )
+
+    def wishes(self, starts: Starts) -> np.ndarray:
+        """By variable, how much it should be a state: one that jumps must, one with a start should."""
+        wish = 1 + (starts.rank >= Rank.STATE).astype(int) + (starts.rank >= Rank.FIXED)
+        wish[self.reduced.order > 0] = 0
+        wish[joined([family.targets for family in self.dae.assignments])] = 4
+        return wish
+
+    def plan_for(self, states: np.ndarray) -> Plan:
+        def make() -> Plan:
+            rates = self.reduced.derivative[states]
+            rates = np.where(np.isin(rates, states), self._rate_copies[rates], rates)
+            return make_plan(self.naming, states, rates)
+
+        return self._once(("plan", states.tobytes()), make, Plan.schedules)
+
+    def initial_stage(self, starts: Starts, plan: Plan) -> Stage:
+        """The first instant, where initial equations or fixed starts decide some of the states."""
+        reduced, kinds = self.reduced, self.dae.kinds
+        is_state = kinds == Kind.ASSIGNED
+        is_state[plan.states] = True
+        mentioned = joined([family.table.ravel() for family in self.dae.initial])
+        reluctance = np.select([starts.rank >= Rank.VARIABLE], [30.0], 10.0)
+        reluctance[reduced.position[reduced.base[mentioned]]] = 2.0
+        fixed = (starts.rank >= Rank.FIXED) & (kinds <= Kind.ASSIGNED)
+        reluctance = np.where(fixed, 1e6, reluctance * is_state) + is_state
+        make = functools.partial(initial_stage, self.naming, reluctance)
+        return self._once(("initial", reluctance.tobytes()), make, Stage.schedules)
+
+    def sensitivities(self, plan: Plan) -> Partials:
+        """The derivatives of every equation by everything in it, parameters included."""
+        order = plan.dynamic.order
+        wanted = np.arange(len(self.dae.kinds)) >= SHARED
+        make = functools.partial(partials, order, np.ones(len(order.unknown), bool), wanted)
+        return self._once(("partials", id(plan)), make, lambda each: [each.schedule])
+
+    def _once(
+        self, key: Any, make: Callable, schedules: Callable[[Any], Iterable[Schedule]]
+    ) -> Any:
+        with self._lock:
+            if key not in self._compiled:
+                made = make()
+                link(schedules(made), self.kernels)
+                self._compiled[key] = made
+            return self._compiled[key]
+
+    @functools.cached_property
+    def named(self) -> np.ndarray:
+        """The variables that can change in a run and that the user has a name for."""
+        marked = np.zeros(len(self.dae.kinds), bool)
+        for group in self.layout.groups:
+            for member in group.template.members.values():
+                marked[self.reduced.position[group.numbers(member.source)]] = True
+        return np.flatnonzero(marked & (self.dae.kinds != Kind.CONSTANT)).astype(np.int32)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Changes with the blocks, connections and equations, but not with parameter values."""
+        digest = hashlib.sha256(repr([each.path for each in self.layout.instances]).encode())
+        for family in self.flat.dae.families:
+            curves = sorted(getattr(atom, "digest", "") for atom in family.residual.atoms())
+            digest.update(f"{family.residual}{curves}".encode() + family.table.tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,185 @@
+"""Scheduling. In: sorted rows. Out: which kernel to run on which rows, as data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from frazil.compiler import structure
+from frazil.compiler.family import first_rows, joined
+from frazil.compiler.kernels import Kernel, KernelLibrary
+from frazil.compiler.sorting import Sorted
+
+# What a partial derivative is taken by, which decides its weight in an iteration matrix.
+BY_UNKNOWN, BY_STATE, BY_RATE = 0, 1, 2
+
+
+@attrs.define(eq=False)
+class Schedule:
+    """`steps` has rows (kernel, table address, number of rows, byte offset in `out`).
+
+    Until `link`, the kernel is an index into `kernels`; then it is an address. `outputs` is the
+    length of `out`.
+    """
+
+    steps: np.ndarray
+    kernels: list[Kernel]
+    tables: list[np.ndarray]
+    outputs: int
+
+
+def link(schedules: Iterable[Schedule], library: KernelLibrary) -> None:
+    """Compile what the schedules need, in one go."""
+    pending = [each for each in dict.fromkeys(schedules) if each.kernels]
+    library.addresses([kernel for each in pending for kernel in each.kernels])
+    for each in pending:
+        each.steps[:, 0] = np.array(library.addresses(each.kernels), np.int64)[each.steps[:, 0]]
+        each.kernels = []
+
+
+def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Schedule:
+    """Computes the chosen explicit rows, and with `residuals` those of the implicit ones in turn."""
+    firsts = first_rows(order.families)
+    rows = np.flatnonzero(chosen & ~order.implicit)
+    rows = rows[np.lexsort((order.level[rows], order.formula[rows]))]
+    cuts = np.searchsorted(order.formula[rows], np.arange(len(order.formulas) + 1))
+    kernels, tables, steps = [], [], []
+    for (number, target, formula), begin, end in zip(order.formulas, cuts, cuts[1:], strict=False):
+        if begin < end:
+            table = np.ascontiguousarray(
+                order.families[number].table[rows[begin:end] - firsts[number]]
+            )
+            levels, starts, counts = np.unique(
+                order.level[rows[begin:end]], True, return_counts=True
+            )
+            address = table.ctypes.data + starts * table.shape[1] * table.itemsize
+            steps.append(np.stack(np.broadcast_arrays(len(kernels), address, counts, levels), 1))
+            kernels.append(Kernel(formula, table.shape[1], target))
+            tables.append(table)
+    plan = np.concatenate([np.empty((0, 4), np.int64), *steps])
+    plan = _merged(plan[np.argsort(plan[:, 3], kind="stable")])
+    outputs, extra = 0, []
+    for family, first in zip(order.families, firsts, strict=False) if residuals else ():
+        table = np.ascontiguousarray(
+            family.table[(chosen & order.implicit)[first : first + len(family)]]
+        )
+        if len(table):
+            extra.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
+            kernels.append(Kernel(family.residual, table.shape[1]))
+            tables.append(table)
+            outputs += len(table)
+    return Schedule(np.vstack([plan, *extra], dtype=np.int64), kernels, tables, outputs)
+
+
+def _merged(plan: np.ndarray) -> np.ndarray:
+    """Join neighbouring steps of one kernel: it runs its rows in order, so a chain is one loop."""
+    if len(plan):
+        starts = np.flatnonzero(np.r_[True, plan[1:, 0] != plan[:-1, 0]])
+        counts = np.add.reduceat(plan[:, 2], starts)
+        plan = plan[starts]
+        plan[:, 2], plan[:, 3] = counts, 0
+    return plan
+
+
+@attrs.frozen(eq=False)
+class Partials:
+    """A schedule whose output i is the derivative of `rows[i]` by `variables[i]`."""
+
+    schedule: Schedule
+    rows: np.ndarray
+    variables: np.ndarray
+
+
+def partials(order: Sorted, chosen: np.ndarray, wanted: np.ndarray) -> Partials:
+    """The derivatives of the chosen rows' residuals by, at least, the wanted variables."""
+    kernels, tables, steps, rows, variables, outputs = [], [], [], [], [], 0
+    for family, first in zip(order.families, first_rows(order.families), strict=False):
+        own = np.flatnonzero(chosen[first : first + len(family)]).astype(np.int32)
+        if not len(own):
+            continue
+        # All rows decide the slots, so that every schedule can use the same kernel.
+        columns = np.flatnonzero(wanted[family.table].any(axis=0)).tolist()
+        table = np.ascontiguousarray(family.table[own])
+        steps.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
+        kernels.append(Kernel(family.residual, table.shape[1], partials=tuple(columns)))
+        tables.append(table)
+        rows.append(np.repeat(own + np.int32(first), len(columns)))
+        variables.append(table[:, columns].ravel())
+        outputs += len(table) * len(columns)
+    schedule = Schedule(np.array(steps, np.int64).reshape(-1, 4), kernels, tables, outputs)
+    return Partials(schedule, joined(rows), joined(variables))
+
+
+@attrs.frozen(eq=False)
+class Pattern:
+    """A square sparse matrix with a row and a column for each chosen equation and its unknown.
+
+    Explicit equations are rows like any other, so elimination applies the chain rule and a sum over
+    all cells stays sparse. A state shares the column of its rate. Columns are compressed, and
+    ordered to keep fill low; partial number i adds to `data[places[i]]`, unless that is -1.
+    """
+
+    partials: Partials
+    pointers: np.ndarray
+    indices: np.ndarray
+    places: np.ndarray
+    by: np.ndarray
+    variables: np.ndarray  # by column
+    equations: np.ndarray  # by row: its number in the sorted families
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+
+def pattern(
+    order: Sorted, chosen: np.ndarray, wanted: np.ndarray, states: np.ndarray, rates: np.ndarray
+) -> Pattern:
+    derivatives = partials(order, chosen, wanted)
+    equations = np.flatnonzero(chosen).astype(np.int32)
+    size = len(equations)
+    column_of = structure.inverse(order.unknown[equations], len(wanted))
+    column_of[states] = column_of[rates]
+    by = np.full(len(wanted), BY_UNKNOWN, np.int32)
+    by[states], by[rates] = BY_STATE, BY_RATE
+    columns = column_of[derivatives.variables]
+    keep = columns >= 0
+    rows, columns = structure.inverse(equations, len(chosen))[derivatives.rows[keep]], columns[keep]
+    new = _fill_reducing_order(rows, columns, size)
+    keys, found = np.unique(new[columns].astype(np.int64) * size + new[rows], return_inverse=True)
+    places = np.full(len(keep), -1, np.int32)
+    places[keep] = found
+    equations = equations[np.argsort(new)]
+    return Pattern(
+        derivatives,
+        np.searchsorted(keys, np.arange(size + 1) * size).astype(np.int32),
+        (keys % max(size, 1)).astype(np.int32),
+        places,
+        by[derivatives.variables],
+        order.unknown[equations].astype(np.int32),
+        equations,
+    )
+
+
+def _fill_reducing_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
+    """Each row's new number: a narrow band if there is one, or else by minimum degree."""
+    if size < 3:
+        return np.arange(size, dtype=np.int32)
+    links = structure.graph(np.r_[rows, columns], np.r_[columns, rows], (size, size))
+    banded = structure.inverse(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True), size)
+    if np.abs(banded[rows] - banded[columns]).max(initial=0) <= 2:
+        return banded
+    # SciPy offers its minimum degree ordering only as part of a factorisation.
+    dominant = links.astype(float) + sparse.eye_array(size) * (2.0 * links.sum())
+    factors = linalg.spilu(
+        sparse.csc_array(dominant),
+        drop_tol=1.0,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
+    return factors.perm_c.astype(np.int32)

@@ -1,0 +1,75 @@
+"""Block-triangular ordering. In: equations and their unknowns. Out: the order to solve them in."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from frazil.compiler import structure
+from frazil.compiler.family import Family, first_rows, joined, slot, solve_linear
+
+
+@attrs.frozen(eq=False)
+class Sorted:
+    """Stacked families, and by row: the unknown it determines, its block and that block's level.
+
+    A row whose `formula` is 0 or more is solved by that entry of `formulas`, (family number, slot,
+    expression). The other rows are implicit: a loop, or nonlinear in their unknown. `needs` has an
+    edge from each row to those that determine what it reads.
+    """
+
+    families: tuple[Family, ...]
+    unknown: np.ndarray
+    block: np.ndarray
+    level: np.ndarray
+    formula: np.ndarray
+    formulas: tuple[tuple[int, int, Any], ...]
+    needs: sparse.csr_array
+
+    @property
+    def implicit(self) -> np.ndarray:
+        return self.formula < 0
+
+    @functools.cached_property
+    def _feeds(self) -> sparse.csr_array:
+        return self.needs.T.tocsr()
+
+    def upstream(self, rows: np.ndarray) -> np.ndarray:
+        return structure.reachable(self.needs, rows)
+
+    def downstream(self, rows: np.ndarray) -> np.ndarray:
+        return structure.reachable(self._feeds, rows)
+
+    def reading(self, variables: np.ndarray) -> np.ndarray:
+        """Marks the rows that read a marked variable."""
+        return joined([variables[f.table].any(axis=1) for f in self.families]).astype(bool)
+
+    def __str__(self) -> str:
+        loops = len(np.unique(self.block[self.implicit]))
+        return f"{len(self.unknown)} equations, {self.implicit.sum()} implicit in {loops} blocks"
+
+
+def sort_equations(families: Sequence[Family], unknown: np.ndarray, size: int) -> Sorted:
+    """Order rows that are matched to the variables `unknown`, out of `size` variables."""
+    rows, variables = structure.entries(families)
+    providers = structure.inverse(unknown, size)[variables]
+    keep = (providers >= 0) & (providers != rows)
+    needs = structure.graph(rows[keep], providers[keep], (len(unknown),) * 2)
+    block, level = structure.strong_levels(needs)
+    alone = np.bincount(block)[block] == 1
+    formula = np.full(len(unknown), -1, np.int32)
+    formulas: list[tuple[int, int, Any]] = []
+    for number, (family, first) in enumerate(zip(families, first_rows(families), strict=False)):
+        own = slice(first, first + len(family))
+        solved_for = (family.table == unknown[own, None]) & alone[own, None]
+        for column in np.flatnonzero(solved_for.any(axis=0)).tolist():
+            line = solve_linear(family.residual, slot(column))
+            if line and line[0] != 0:
+                formula[own][solved_for[:, column]] = len(formulas)
+                formulas.append((number, column, -line[1] / line[0]))
+    return Sorted(tuple(families), unknown, block, level, formula, tuple(formulas), needs)

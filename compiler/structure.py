@@ -1,0 +1,93 @@
+"""Graph algorithms on which equation reads which variable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from frazil.compiler.family import Family, first_rows, joined
+
+
+def graph(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix with a positive entry at each (row, column)."""
+    indices = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+    return sparse.csr_array((np.ones(len(rows), np.float32), indices), shape=shape)
+
+
+def entries(families: Sequence[Family]) -> tuple[np.ndarray, np.ndarray]:
+    """The equation and the variable of each table entry, with the families stacked."""
+    widths = joined([np.full(len(each), each.table.shape[1]) for each in families])
+    rows = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
+    return rows, joined([each.table.ravel() for each in families])
+
+
+def incidence(families: Sequence[Family], counted: np.ndarray) -> sparse.csr_array:
+    """Equations by variables, for the variables that `counted` marks."""
+    rows, variables = entries(families)
+    keep = counted[variables]
+    return graph(rows[keep], variables[keep], (first_rows(families)[-1], len(counted)))
+
+
+def match(matrix: sparse.csr_array) -> np.ndarray:
+    """A maximum matching: each row's column, or -1."""
+    return csgraph.maximum_bipartite_matching(matrix, perm_type="column")
+
+
+def inverse(matching: np.ndarray, columns: int) -> np.ndarray:
+    """Each column's row, or -1."""
+    rows = np.full(columns, -1, np.int32)
+    matched = np.flatnonzero(matching >= 0)
+    rows[matching[matched]] = matched
+    return rows
+
+
+def reachable(edges: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
+    """Marks the nodes that can be reached from the marked ones, those included."""
+    size, starts = len(seeds), np.flatnonzero(seeds).astype(np.int32)
+    pointers = np.append(edges.indptr, edges.nnz + len(starts)).astype(np.int32)
+    targets = np.concatenate([edges.indices, starts], dtype=np.int32)
+    rooted = sparse.csr_array((np.ones(len(targets)), targets, pointers), shape=(size + 1,) * 2)
+    found = np.zeros(size + 1, bool)
+    found[csgraph.breadth_first_order(rooted, size, return_predecessors=False)] = True
+    return found[:-1]
+
+
+def overdetermined(matrix: sparse.csr_array, matching: np.ndarray) -> np.ndarray:
+    """Marks the rows of the Dulmage-Mendelsohn part that has more rows than columns."""
+    pairs = matrix.tocoo()
+    partner = inverse(matching, matrix.shape[1])[pairs.col]
+    steps = graph(pairs.row[partner >= 0], partner[partner >= 0], (matrix.shape[0],) * 2)
+    return reachable(steps, matching < 0)
+
+
+def underdetermined(matrix: sparse.csr_array, matching: np.ndarray) -> np.ndarray:
+    """Marks the columns of the Dulmage-Mendelsohn part that has more columns than rows."""
+    return overdetermined(matrix.T.tocsr(), inverse(matching, matrix.shape[1]))
+
+
+def components(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
+    """Labels the connected sets of the undirected graph with edges a-b."""
+    return csgraph.connected_components(graph(a, b, (size, size)), directed=False)[1]
+
+
+def strong_levels(needs: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's strong component, and the longest chain of components that it needs."""
+    count, labels = csgraph.connected_components(needs, connection="strong")
+    pairs = needs.tocoo()
+    later, earlier = labels[pairs.row], labels[pairs.col]
+    across = later != earlier
+    if not across.any():
+        return labels, np.zeros_like(labels)
+    if (later < earlier).any():
+        raise AssertionError("SciPy does not number strong components in dependency order")
+    # With edge lengths of 2 * (difference in label) - 1, the shortest path has the most edges.
+    nodes = np.arange(count, dtype=np.int32)
+    origins = np.concatenate([earlier[across], np.full(count, count, np.int32)])
+    chain = graph(origins, np.concatenate([later[across], nodes]), (count + 1,) * 2)
+    starts = np.repeat(np.append(nodes, -1), np.diff(chain.indptr))
+    chain.data = 2.0 * (chain.indices - starts) - 1
+    distance = csgraph.dijkstra(chain, indices=count)[:-1]
+    return labels, (2 * nodes + 1 - distance).astype(np.int32)[labels]

@@ -1,0 +1,280 @@
+"""Enters the native loop, and does for it what only Python can."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError
+from frazil.blocks.expressions import refs_in
+from frazil.blocks.operators import CONSTANT_KINDS
+from frazil.compiler import plan as plans
+from frazil.compiler import structure
+from frazil.compiler.starts import Rank, Starts
+from frazil.runtime import explain
+from frazil.runtime.calls import CallFailed, Calls
+from frazil.runtime.native import instant, loop, state
+from frazil.runtime.native.algebra import execute
+from frazil.runtime.rescue import LoopSystem
+from frazil.runtime.settings import Settings
+from frazil.runtime.workspace import Workspace, find_row
+
+# Native code cannot be interrupted, so it returns about this often, in seconds.
+SLICE = 0.05
+STATE_ATOL = 0.01  # of rtol times the nominal size
+
+
+class Driver:
+    """One run's use of a workspace. `stopped` says why it has ended early, if it has."""
+
+    def __init__(self, workspace: Workspace, rtol: float, atol: float | None) -> None:
+        workspace.reset()
+        self.workspace, self.program, self.run = workspace, workspace.program, workspace.run
+        self.run.rtol, self.atol = rtol, atol
+        self.stopped: str | None = None
+        self.until: list[str] = []
+        self._budget = max(1, 100_000 // workspace.size)
+        self._rescued: Any = None
+        self._examined: np.ndarray | None = None
+
+    def fail(self, reason: str, at: float | None = None) -> SimulationError:
+        return SimulationError(f"At t = {self.run.t if at is None else at:g} s, {reason}.")
+
+    def apply(self, settings: Settings, starts: Starts) -> None:
+        """Take on parameter values and series."""
+        self.settings, self.starts = settings, starts
+        rows, self._knots = [], []
+        for hook in self.program.dae.hooked("channel"):
+            channels = settings.series_of(hook, starts.flat)
+            for places, (times, values, hold) in zip(hook.table.tolist(), channels, strict=True):
+                rows.append([*places, times.ctypes.data, values.ctypes.data, len(times), hold, 0])
+            self._knots.append(channels)
+        self.run.hooks.update(channels=np.array(rows, np.int64), channel_count=len(rows))
+        instant.update_channels(self.run)
+
+    def use(self, plan: plans.Plan) -> None:
+        workspace, run = self.workspace, self.run
+        workspace.use(plan)
+        count, nominal = run.state_count, workspace.nominal[run.unknowns]
+        run.atol[: len(nominal)] = nominal
+        run.atol[:count] = self.atol or STATE_ATOL * run.rtol * nominal[:count]
+
+    # The first instant
+
+    def initialise(self, settings: Settings, starts: Starts) -> None:
+        program, run, workspace = self.program, self.run, self.workspace
+        values = run.values[: workspace.size]
+        values[:], workspace.nominal[:] = starts.values, starts.nominal
+        self.apply(settings, starts)
+        self.calls = Calls(program, starts.flat)
+        plan = program.plan
+        if program.index > 1:
+            plan = program.plan_for(program.selector.choose(values, program.wishes(starts)))
+        self.use(plan)
+        if program.dae.initial:
+            self._solve_initial(program.initial_stage(starts, plan))
+        else:
+            first = values.copy()
+            self._solve_initial(plan.instant)
+            if len(self._unmet(Rank.FIXED)):
+                values[:] = first
+                self._solve_initial(program.initial_stage(starts, plan))
+        self._report_unmet()
+        self._begin_history()
+        clocks = run.hooks.clocks
+        values[clocks[:, 2]] = values[clocks[:, 1]]
+        instant.begin_instant(run)
+        self.advance(0.0)
+
+    def _solve_initial(self, stage: plans.Stage) -> None:
+        run, workspace = self.run, self.workspace
+        run.update(instant=workspace.stage(stage), is_initialising=1, passes=0, culprit=-1)
+        try:
+            instant.hold(run)
+            if stage.loops:
+                execute(run.instant.steps, run.values)
+                instant.update_flags(run)
+            while (status := instant.settle(run)) == state.UNSOLVED:
+                self._rescue(stage)
+            if status == state.UNSETTLED:
+                raise self.fail(explain.unsettled(workspace))
+            if stage.loops and _may_be_singular(run.instant.newton.matrix):
+                system = LoopSystem(workspace, stage)
+                if reason := system.singularity(self.program.naming, system.rows):
+                    raise self.fail(reason)
+                execute(run.instant.steps, run.values)
+            if stage is not workspace.plan.instant and not loop.is_finite(run):
+                raise self.fail(
+                    explain.undefined(workspace, stage.order) or "a start is not finite"
+                )
+        finally:
+            run.update(instant=workspace.stage(workspace.plan.instant), is_initialising=0)
+
+    def _unmet(self, least: Rank) -> np.ndarray:
+        """The flat variables with a start of at least this rank that does not hold."""
+        reduced, starts = self.program.reduced, self.starts
+        numbers = np.flatnonzero(starts.flat_rank >= least)
+        places = reduced.position[numbers]
+        error = np.abs(self.run.values[places] * reduced.sign[numbers] - starts.flat[numbers])
+        room = 1e-7 * np.maximum(np.abs(starts.flat[numbers]), self.workspace.nominal[places])
+        return numbers[error > room]
+
+    def _report_unmet(self) -> None:
+        program, starts = self.program, self.starts
+        least = Rank.FIXED if program.dae.initial else Rank.STATE
+        for number in np.r_[self._unmet(Rank.FIXED), self._unmet(least)][:1]:
+            place = program.reduced.position[number]
+            order = self.workspace.plan.instant.order
+            if starts.flat_rank[number] >= Rank.FIXED:
+                order = program.initial_stage(starts, self.workspace.plan).order
+            causes = order.upstream(order.unknown == place)
+            read = np.zeros(self.workspace.size, bool)
+            rows, variables = structure.entries(order.families)
+            read[variables[causes[rows]]] = True
+            read[order.unknown] = False
+            others = program.naming.variables(np.flatnonzero(read & program.resolver.has_memory))
+            actual = self.run.values[place] * program.reduced.sign[number]
+            message = (
+                f"{program.layout.label(number)} is to start at {starts.flat[number]:g}, but the "
+                f"equations {f'and the start of {others} ' if others else ''}make it {actual:g}."
+            )
+            if starts.flat_rank[number] >= Rank.FIXED:
+                raise ModelError(f"{message} Make the starts agree, or leave one of them free.")
+            warnings.warn(f"{message} Its own start is ignored.", FrazilWarning, stacklevel=2)
+
+    def _begin_history(self) -> None:
+        history = self.run.history
+        if len(history.delays):
+            first = self.run.values[history.delays[:, 0]]
+            history.update(count=len(first), length=1, capacity=1)
+            history.pieces = np.r_[-1.0, 0.0, np.repeat(first, 4)][None]
+            history.fences[:], history.peaks[:] = (-np.inf, 0.0), np.abs(first)
+
+    # The loop
+
+    def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
+        run, begin, selector = self.run, self.run.t, self.program.selector
+        run.stop = stop
+        while True:
+            run.budget, began = 1 if selector.varies else self._budget, time.perf_counter()
+            status = loop.advance(run)
+            self.workspace.integrator.raise_interruption()
+            if status == state.OK:
+                return
+            if status != state.PAUSED:
+                self._serve(status)
+            elif selector.varies and not run.in_instant:
+                self._choose_states()
+            else:
+                spent = max(time.perf_counter() - began, 1e-6)
+                self._budget = max(1, int(self._budget * min(SLICE / spent, 4)))
+            if progress and stop > begin:
+                progress((run.t - begin) / (stop - begin))
+
+    def _serve(self, status: int) -> None:
+        run, workspace, plan = self.run, self.workspace, self.workspace.plan
+        if status == state.CALL:
+            try:
+                run.calls_are_settled = not self.calls.run_due(run.values)
+            except CallFailed as error:
+                raise self.fail(str(error)) from error.__cause__
+        elif status == state.CHECK:
+            self._check()
+        elif status == state.HISTORY_FULL:
+            self._extend_history()
+        elif status == state.UNSOLVED:
+            self._rescue(plan.instant if run.in_instant else plan.outputs)
+        elif status == state.STUCK and run.solver.algebraic and run.state_count:
+            # Newton's method inside each evaluation is slower than IDA, but copes with more.
+            workspace.use_integrator(0)
+            run.update(mode=state.RESTART, t=run.ahead, bad_time=-np.inf, progress_steps=run.steps)
+        elif status == state.NOT_FINITE:
+            order = (plan.instant if run.in_instant else plan.outputs).order
+            raise self.fail(
+                explain.undefined(workspace, order) or "a value is not finite", run.values[0]
+            )
+        else:
+            why = {state.CHATTER: explain.chatter, state.UNSETTLED: explain.unsettled}
+            raise self.fail(why.get(status, explain.stuck)(workspace))
+
+    def _rescue(self, stage: plans.Stage) -> None:
+        run, naming, order = self.run, self.program.naming, stage.order
+        system = LoopSystem(self.workspace, stage)
+        with np.errstate(all="ignore"):
+            failed = system.solve()
+        attempt = run.values[0], system.point.tobytes()
+        if not len(failed) and attempt != self._rescued:
+            self._rescued = attempt
+            return
+        execute(self.workspace.stage(stage).steps, run.values)
+        if (
+            (run.in_instant or run.is_initialising)
+            and run.passes < 10
+            and instant.update_flags(run)
+        ):
+            return
+        failed = failed if len(failed) else system.rows
+        raise self.fail(
+            explain.undefined(self.workspace, order, failed)
+            or system.singularity(naming, failed)
+            or f"no solution was found for {naming.variables(order.unknown[failed])} from "
+            f"{naming.equations(order.families, failed)}. If there is one, give these variables a "
+            "start near it",
+            run.values[0],
+        )
+
+    def _check(self) -> None:
+        run, number = self.run, self.run.culprit
+        run.hooks.failing[number] = np.nan
+        if number >= self.workspace.check_count:
+            self.stopped, run.stop = self.until[number - self.workspace.check_count], run.t
+            return
+        hook, row = find_row(self.program.dae.hooked("check"), number)
+        assertion, message = hook.detail, hook.detail.message
+        if assertion.shown:
+            shown = run.values[hook.table[row, 1:]].tolist()
+            message = message.format(**dict(zip(assertion.shown, shown, strict=True)))
+        reason = f"{self.program.layout.path(hook.owners[row])}: {message.rstrip('.')}"
+        if assertion.action == "stop":
+            self.stopped, run.stop = reason, run.t
+        elif assertion.action == "warn":
+            first = number - row
+            run.hooks.failing[first + np.flatnonzero(hook.owners == hook.owners[row])] = np.nan
+            warnings.warn(str(self.fail(reason)), FrazilWarning, stacklevel=2)
+        else:
+            run.hooks.failing[number] = 0
+            if all(ref.source.kind in CONSTANT_KINDS for ref in refs_in(assertion.condition)):
+                raise ModelError(f"{reason} ({assertion.line}).")
+            raise self.fail(f"{reason} ({assertion.line})")
+
+    def _extend_history(self) -> None:
+        history, run = self.run.history, self.run
+        pieces = history.pieces[: history.length]
+        oldest = run.t - run.values[history.delays[:, 1]].max()
+        pieces = pieces[max(np.searchsorted(pieces[:, 1], oldest) - 1, 0) :]
+        history.pieces = np.vstack([pieces, np.zeros((len(pieces) + 256, pieces.shape[1]))])
+        history.update(length=len(pieces), capacity=len(history.pieces))
+
+    def _choose_states(self) -> None:
+        program, run, present = self.program, self.run, self.workspace.plan.states
+        loop.refresh(run, run.t)
+        values = run.values[: self.workspace.size]
+        entries = program.selector.entries(values)
+        if self._examined is not None and not program.selector.has_moved(entries, self._examined):
+            return
+        self._examined = entries
+        states = program.selector.choose(values, program.wishes(self.starts), present)
+        if not np.array_equal(states, present):
+            self.use(program.plan_for(states))
+            instant.restart_from_values(run)
+
+
+def _may_be_singular(matrix: Any) -> bool:
+    """Whether a pivot was tiny, or was zero and replaced. Both are only hints."""
+    pivots = np.abs(matrix.lu.inverse_pivots)
+    sizes = np.maximum(matrix.nominal[matrix.variables], 1e-300)
+    return bool(matrix.lu.had_zero_pivot or (pivots > 1e10 * sizes).any())

@@ -1,0 +1,131 @@
+"""The run loop: steps, events and outputs, until the stop time or until it needs Python."""
+
+from __future__ import annotations
+
+from math import inf
+
+from frazil.runtime.native.algebra import solve_stage
+from frazil.runtime.native.instant import begin_instant, end_instant, end_of_instant, settle
+from frazil.runtime.native.language import native
+from frazil.runtime.native.scanning import fit_piece, longest_piece, scan
+from frazil.runtime.native.state import (
+    CHATTER,
+    CHECK,
+    HISTORY_FULL,
+    NOT_FINITE,
+    OK,
+    PAUSED,
+    UNSOLVED,
+    Run,
+)
+from frazil.runtime.native.stepping import load, take_step
+
+
+@native
+def is_finite(run: Run) -> int:
+    sound = 1
+    for i in range(run.named_count):
+        sound *= abs(run.values[run.named[i]]) < inf
+    return sound
+
+
+@native
+def refresh(run: Run, t: float) -> int:
+    """Brings every variable to a time inside the last step."""
+    load(run, t)
+    return solve_stage(run.outputs, run.values)
+
+
+@native
+def write_row(run: Run) -> None:
+    row = run.results[run.written * run.recorded_count :]
+    for i in range(run.recorded_count):
+        row[i] = run.values[run.recorded[i]]
+    run.written += 1
+
+
+@native
+def conclude_instant(run: Run) -> int:
+    status = settle(run)
+    if status != OK:
+        return status
+    for i in range(run.hooks.check_count):
+        if run.values[run.hooks.checks[i]] == run.hooks.failing[i]:
+            run.culprit, run.passes = i, 0
+            return CHECK
+    if not is_finite(run):
+        return NOT_FINITE
+    end_instant(run)
+    return OK
+
+
+@native
+def is_chattering(run: Run) -> int:
+    run.quick_cycles = run.quick_cycles + 1 if run.cycle < 1e-8 * run.stop else 0
+    return run.quick_cycles > 1000 or (run.cycle < 1e-9 * run.t and run.quick_cycles > 1)
+
+
+@native
+def move_on(run: Run) -> int:
+    """Takes `t` further along the integrator's step, as far as the next event at most."""
+    history, reach, cycle = run.history, run.ahead, run.cycle
+    if history.count:
+        reach = longest_piece(run)
+    limit, run.has_crossed = reach, 0
+    if run.hooks.switch_count:
+        reach = scan(run, limit)
+    if history.count and reach < limit:
+        fit_piece(run, reach)
+    while run.written < run.time_count and end_of_instant(run.times[run.written]) < reach:
+        solved = refresh(run, max(run.times[run.written], run.t))
+        if not is_finite(run):
+            return NOT_FINITE
+        if not solved and not run.solver.algebraic:
+            run.cycle = cycle
+            return UNSOLVED
+        write_row(run)
+    history.length += history.count > 0
+    run.t = reach
+    if run.has_crossed or run.next_event <= end_of_instant(reach):
+        refresh(run, reach)
+        if not run.has_crossed:
+            run.cycle = inf
+        elif is_chattering(run):
+            return CHATTER
+        begin_instant(run)
+    return OK
+
+
+@native
+def advance(run: Run) -> int:
+    """On OK, `values` holds the solution at the stop time, after any event there."""
+    for _ in range(run.budget):
+        is_current = run.in_instant
+        if run.in_instant:
+            status = conclude_instant(run)
+            if status != OK:
+                return status
+        now = end_of_instant(run.t)
+        if run.stop <= now or (run.written < run.time_count and run.times[run.written] <= now):
+            if not is_current:
+                refresh(run, run.t)
+                if not is_finite(run):
+                    return NOT_FINITE
+            while run.written < run.time_count and run.times[run.written] <= now:
+                write_row(run)
+            if run.stop <= now:
+                return OK
+        if run.history.length == run.history.capacity:
+            return HISTORY_FULL
+        if run.t >= run.ahead:
+            horizon = min(run.stop, run.next_event)
+            for i in range(run.history.count):
+                horizon = min(horizon, run.t + run.values[run.history.delays[3 * i + 1]])
+            status = take_step(run, horizon)
+            if status != OK:
+                return status
+        if run.t < run.ahead:
+            status = move_on(run)
+            if status != OK:
+                return status
+    return PAUSED

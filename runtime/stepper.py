@@ -1,0 +1,254 @@
+"""The stepping object, which carries one run."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.errors import ModelError, SimulationError
+from frazil.blocks.units import to_si
+from frazil.compiler.family import Kind, joined
+from frazil.runtime import settings as given
+from frazil.runtime.calls import Calls
+from frazil.runtime.checkpoint import Checkpoint, capture, reinstate
+from frazil.runtime.driver import Driver
+from frazil.runtime.native import instant, state
+from frazil.runtime.native.algebra import execute
+from frazil.runtime.result import Recording, Result
+from frazil.runtime.sensitivity import jacobians
+from frazil.runtime.workspace import MAX_UNTIL, Workspace
+
+Values = Mapping[str, Any] | None
+
+
+class Stepper:
+    """A run in progress: advance it, read it, change it, save it and restore it.
+
+    `Model.stepper` makes one. It belongs to one thread at a time.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        parameters: Values,
+        start: Values,
+        inputs: Values,
+        rtol: Any,
+        atol: Any,
+    ) -> None:
+        self._program = program = workspace.program
+        rtol = given.tolerance(given.DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
+        atol = None if atol is None else given.tolerance(atol, "atol", 1e-300)
+        settings = given.Settings(program).changed(parameters, inputs)
+        overrides = settings.start_overrides(start)
+        starts = program.starts
+        if overrides or settings.given is not program.flat.given:
+            starts = program.resolver.resolve(settings.given, overrides)
+        self._driver = Driver(workspace, rtol, atol)
+        self._run = workspace.run
+        try:
+            self._driver.initialise(settings, starts)
+        except SimulationError as error:
+            error.result = self._result(
+                np.empty(0), np.empty((0, len(program.named))), program.named, 0.0
+            )
+            raise
+
+    @property
+    def time(self) -> float:
+        """The present time in seconds."""
+        return self._run.t
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the last advance ended early, or None."""
+        return self._driver.stopped
+
+    def advance(self, to: Any) -> None:
+        """Run on to a time, through any event there."""
+        self._run.time_count, self._driver.stopped = 0, None
+        self._driver.advance(given.seconds(to, "The time to advance to", self.time))
+
+    def __getitem__(self, name: str) -> Any:
+        """The present value of a variable, in SI."""
+        reduced, numbers = self._program.reduced, self._program.layout.resolve(name)[0].numbers
+        value = self._run.values[reduced.position[numbers]] * reduced.sign[numbers]
+        return value if numbers.ndim else float(value)
+
+    def set(
+        self, *, inputs: Values = None, parameters: Values = None, states: Values = None
+    ) -> None:
+        """Change inputs, parameters, states or discrete variables now, as an event."""
+        program, driver, run = self._program, self._driver, self._run
+        settings, starts = driver.settings.changed(parameters, inputs), driver.starts
+        if settings.given is not driver.settings.given:
+            flat = settings.given
+            if parameters or program.resolver.has_derived_defaults:
+                flat = program.resolver.evaluate(settings.given)[0]
+            starts = attrs.evolve(starts, flat=flat)
+        jumps = [self._jump(name, value) for name, value in given.items(states, "states")]
+        lags = run.history.delays[:, 1]
+        before, old = run.values.copy(), (driver.settings, driver.starts)
+        instant.begin_instant(run)
+        if parameters or inputs:
+            driver.apply(settings, starts)
+        if parameters:
+            constants = np.flatnonzero(program.dae.kinds == Kind.CONSTANT)
+            run.values[constants] = starts.flat[program.reduced.base[constants]]
+            driver.calls = Calls(program, starts.flat)
+            execute(run.instant.steps, trial := run.values.copy())
+            if (trial[lags] > before[lags]).any():
+                run.values[:] = before
+                driver.apply(*old)
+                raise ModelError("A delay cannot be made longer in a run: that past is not kept.")
+        for places, value in jumps:
+            run.values[places] = value
+        self._settle()
+
+    def _jump(self, name: str, value: Any) -> tuple[np.ndarray, Any]:
+        program = self._program
+        address = program.layout.resolve(name, "variable", *given.VARIABLES)[0]
+        places, states = (
+            program.reduced.position[address.numbers],
+            self._driver.workspace.plan.states,
+        )
+        if not (np.isin(places, states) | (program.dae.kinds[places] == Kind.ASSIGNED)).all():
+            raise ModelError(
+                f"{name} is not a state. The states are {program.naming.variables(states)}."
+            )
+        return places, given.convert(address, value, name) * program.reduced.sign[address.numbers]
+
+    def _settle(self) -> None:
+        run = self._run
+        instant.hold(run)
+        run.update(must_restart=1, cycle=np.inf, time_count=0)
+        self._driver.advance(run.t)
+
+    @property
+    def state(self) -> np.ndarray:
+        """The continuous states as one vector, in the order of `Model.states`. It can be set."""
+        return self._run.values[self._program.plan.states]
+
+    @state.setter
+    def state(self, values: np.ndarray) -> None:
+        states, values = self._program.plan.states, np.asarray(values, float)
+        if values.shape != states.shape or not np.isfinite(values).all():
+            raise ModelError(f"The state must be {len(states)} finite numbers.")
+        self._driver.use(self._program.plan)
+        instant.begin_instant(self._run)
+        self._run.values[states] = values
+        self._settle()
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The time derivative of `state`."""
+        return self._run.values[self._program.plan.rates]
+
+    @property
+    def state_scale(self) -> np.ndarray:
+        """The nominal size of each entry of `state`."""
+        return self._driver.workspace.nominal[self._program.plan.states]
+
+    def jacobians(
+        self, inputs: Iterable[str] = (), outputs: Iterable[str] = ()
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """A, B, C and D at the present point. `inputs` may name parameters too."""
+        return jacobians(self._driver, inputs, outputs)
+
+    def save(self) -> Checkpoint:
+        """Everything needed to go on from here."""
+        return capture(self._driver)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Go back, or forward, to a checkpoint of the same model."""
+        reinstate(self._driver, checkpoint)
+
+    def simulate(
+        self,
+        stop: Any = None,
+        *,
+        times: Any = None,
+        outputs: Iterable[str] | None = None,
+        until: Values = None,
+        progress: Callable[[float], Any] | None = None,
+    ) -> Result:
+        """Run on from the present time and record the way. See `Model.simulate`."""
+        run, driver, program = self._run, self._driver, self._program
+        recorded = program.named
+        if outputs is not None:
+            outputs = [outputs] if isinstance(outputs, str) else list(outputs)
+            numbers = joined([program.layout.resolve(name)[0].numbers.ravel() for name in outputs])
+            recorded = np.intersect1d(program.reduced.position[numbers], recorded)
+        stop, instants = given.output_times(stop, times, self.time, len(recorded))
+        rows = np.empty((len(instants) + 1, len(recorded)))
+        began = time.perf_counter()
+        if self.time > 0:
+            driver.stopped = None
+        try:
+            self._watch(until)
+            run.update(times=instants, time_count=len(instants), written=0, results=rows)
+            run.update(recorded=recorded, recorded_count=len(recorded))
+            driver.advance(self.time if driver.stopped else stop, progress)
+        except (SimulationError, KeyboardInterrupt) as error:
+            driver.stopped = str(error) or "interrupted"
+            count = run.written if run.time_count else 0
+            error.result = self._result(instants[:count], rows[:count], recorded, began)  # type: ignore[union-attr]
+            raise
+        finally:
+            self._watch(None)
+            run.update(time_count=0, results=rows[:0].copy())
+        instants = instants[: run.written]
+        if driver.stopped and not (len(instants) and instants[-1] >= self.time):
+            rows[len(instants)] = run.values[recorded]
+            instants = np.append(instants, self.time)
+        return self._result(instants, rows[: len(instants)], recorded, began)
+
+    def _watch(self, until: Values) -> None:
+        """Add a switch and a check for each level at which the run is to end."""
+        run, hooks, workspace = self._run, self._run.hooks, self._driver.workspace
+        levels, reduced = list(given.items(until, "until")), self._program.reduced
+        if not levels and not self._driver.until:
+            return
+        if len(levels) > MAX_UNTIL:
+            raise ModelError(f"until takes at most {MAX_UNTIL} variables.")
+        self._driver.until = [f"{name} reached {value}" for name, value in levels]
+        for i, (name, value) in enumerate(levels):
+            address = self._program.layout.resolve(name)[0]
+            if address.numbers.ndim:
+                raise ModelError(
+                    f"until needs one value, but {name} is an array. Pick {name}[0], say."
+                )
+            place, flag = reduced.position[address.numbers], workspace.size + i
+            level = to_si(value, address.member.source.unit, name) * reduced.sign[address.numbers]
+            switch, check = workspace.switch_count + i, workspace.check_count + i
+            gap = run.values[place] - level
+            hooks.switches[switch] = place, flag, state.ABOVE if gap > 0 else state.AT_LEAST
+            hooks.levels[switch], hooks.gaps[switch], run.values[flag] = level, gap, gap >= 0
+            hooks.checks[check], hooks.failing[check] = flag, gap < 0
+            if gap == 0:
+                self._driver.stopped = self._driver.until[i]
+        hooks.switch_count = workspace.switch_count + len(levels)
+        hooks.check_count = workspace.check_count + len(levels)
+        workspace.watch_everything(bool(levels))
+
+    def _result(
+        self, times: np.ndarray, rows: np.ndarray, recorded: np.ndarray, began: float
+    ) -> Result:
+        driver, run = self._driver, self._run
+        statistics = {
+            "solver": driver.workspace.integrator.name,
+            "states": run.state_count,
+            "algebraic unknowns": run.algebraic_count,
+            "steps": run.steps,
+            "evaluations": run.evaluations,
+            "factorisations": sum(matrix.lu.count for matrix in driver.workspace.matrices()),
+            "events": max(run.events - 1, 0),
+            "rtol": run.rtol,
+            "seconds": began and time.perf_counter() - began,
+        }
+        recording = Recording(self._program, driver.starts.flat, recorded, rows)
+        return Result(times, recording, statistics, driver.stopped)
