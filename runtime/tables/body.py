@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from frazil.blocks.errors import DataError, listing
-from frazil.runtime.tables.headers import Heading
+from frazil.runtime.tables.headers import Heading, folded
 from frazil.runtime.tables.layout import SPACES, Layout, is_data, kind, split_rows
 from frazil.runtime.tables.numbers import MISSING, read_numbers
 
@@ -46,10 +46,28 @@ class Body:
     def values(self, column: int) -> tuple[np.ndarray, Heading]:
         """A column as floats, or as text if it is words, and its heading."""
         cells, heading = self.columns[column], self.layout.headings[column]
-        if cells.dtype != object:
-            return cells.astype(float, copy=False), heading
-        values, unit = read_numbers(cells, self.lines, self.layout.decimal, self.missing)
-        return values, heading._replace(unit=unit or heading.unit)
+        if cells.dtype == object:
+            values, unit = read_numbers(cells, self.lines, self.layout.decimal, self.missing)
+        else:
+            values, unit = cells.astype(float, copy=False), None
+        return values, heading._replace(unit=unit or heading.unit or self._unit_beside(column))
+
+    def _unit_beside(self, column: int) -> str | None:
+        """The unit of a column of values that a column of units goes with."""
+        names = [folded(each.text) for each in self.layout.headings]
+        for k in (column + 1, column - 1):
+            if 0 <= k < len(names) and names[k] in ("unit", "units", "uom", "einheit"):
+                is_value = names[column] in ("value", "reading", "wert", "messwert")
+                if not is_value and (k < column or "value" in names):
+                    continue
+                units = {str(each).strip() for each in set(self.columns[k]) if each == each}
+                if len(units) > 1:
+                    raise DataError(
+                        f"its rows are in {listing(sorted(units))}. Choose among them with "
+                        f"where={{{self.layout.headings[k].name!r}: {min(units)!r}}}."
+                    )
+                return min(units, default=None)
+        return None
 
 
 def read_body(
@@ -64,7 +82,7 @@ def read_body(
     for _ in range(first - 1):
         start = text.index(b"\n", start) + 1
     text = text[start : _end_of_data(text, start, layout, notes)]
-    if b"#" in text and layout.sample[0].cells[0][:1] != "#":
+    if b"#" in text and not layout.sample[0].cells[0].startswith("#"):
         text = _COMMENT_LINE.sub(b"\n", text)
     frame = _parse(text, layout, as_text, missing)
     width = len(layout.headings)
@@ -111,7 +129,6 @@ def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: Colle
         "skipinitialspace": True,
         "keep_default_na": False,
         "na_values": [*MISSING, *missing],
-        "low_memory": False,
     }
     if layout.decimal == layout.delimiter:
         options["decimal"], as_text = ".", range(len(layout.headings))
@@ -125,11 +142,14 @@ def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: Colle
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) and _needs_every_digit(text):
         options["float_precision"] = "round_trip"
     width = len(layout.headings)
-    for _ in range(2):
+    for _ in range(3):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", pd.errors.ParserWarning)
+                warnings.simplefilter("error", pd.errors.DtypeWarning)
                 return pd.read_csv(io.BytesIO(text), names=range(width), **options)
+        except pd.errors.DtypeWarning:  # text in a column of numbers: read it in one piece
+            options["low_memory"] = False
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             reason = str(error).strip()
             mark = None if layout.delimiter == SPACES else layout.delimiter.encode()

@@ -20,7 +20,7 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed with gzip",
 }
 # Western text has a stray accent here and there; other scripts have whole words of them.
-_FOREIGN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_FOREIGN = re.compile("[\udc80-\udcff][^\0-\x7f]{2}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
 
 
 def plain_text(raw: bytes, encoding: str | None) -> bytes:

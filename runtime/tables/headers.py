@@ -36,6 +36,7 @@ _TRAILING_UNIT = re.compile(
     r"|[\s,_/]*(?:\bin )?([°º] ?[CF]|[℃℉])|[\s,_/]+(%|deg ?[CF]))",
     re.S,
 )
+_UNIT_IN_NAME = re.compile(r"(?i:temp).*[ _]([CFcf])$|[ _](kWh?|[hkM]Pa|mbar|m[AV]|mm|psi)$")
 _SPELLINGS = (
     (r"(?i)(deg(rees?)?\.?[ _]?|Â?[°˚o*] ?)?(c|celsius)", "degC"),
     (r"(?i)(deg(rees?)?\.?[ _]?|Â?[°˚o*] ?)?(f|fahrenheit)", "degF"),
@@ -108,13 +109,14 @@ def usual_spelling(unit: str) -> str:
 def heading(text: str, unit: str = "") -> Heading:
     text = re.sub(r"^'(?='*[-=+@\t\r])", "", text)  # the guard against spreadsheet formulas
     plain = text.translate(str.maketrans("（）［］", "()[]"))
-    if unit := re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit).strip():
+    if (unit := re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit).strip()) not in ("", "-"):
         return Heading(text, unit, text)
     if logger := re.fullmatch(r"([^,]+), ([^,()]+?) \(LGR S/N.*\)", plain):
         return Heading(logger[1], logger[2], text)
     if match := _TRAILING_UNIT.fullmatch(plain):
         return Heading(match[1], match[match.lastindex or 2].strip() or None, text)
-    return Heading(text, None, text)
+    suffix = _UNIT_IN_NAME.search(plain)
+    return Heading(text, suffix[suffix.lastindex or 1] if suffix else None, text)
 
 
 def headings(names: list[str], units: list[str], groups: list[str]) -> list[Heading]:

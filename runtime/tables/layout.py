@@ -81,6 +81,10 @@ def find_layout(text: bytes, delimiter: str | None, decimal: str | None) -> Layo
         _header_cells(row, lines[row.line - blank - 1], delimiter, sample) for row in rows[:start]
     ]
     names, units, groups = _header(above, kinds, lead)
+    if len(names) == len(kinds) - 1 and kinds[lead : lead + 2] == "ss":  # one name, date and time
+        names, units, groups = (
+            [*row[: lead + 1], "", *row[lead + 1 :]] for row in (names, units, groups)
+        )
     if names and delimiter == "," and len(names) < len(kinds) and "n" in kinds[len(names) :]:
         raise DataError(
             f"line {sample[0].line} and those after it have {len(kinds)} cells, but the header has "
@@ -173,7 +177,8 @@ def _first_data_row(rows: list[Row], kinds: str, lead: int) -> int:
         row = rows[k]
         readings = sum(a == b == "n" for a, b in zip(row.kinds, kinds, strict=False))
         key = "".join(row.cells[lead : lead + 1])
-        damaged = header >= 0 and readings and (key in MISSING or re.search(r"\d", key))
+        in_table = header >= 0 or (k == typical - 1 and row.kinds[lead + 1 :] == kinds[lead + 1 :])
+        damaged = in_table and readings and (key in MISSING or re.search(r"\d", key))
         if is_data(row, kinds, lead) or (damaged and readings >= kinds.count("n") / 2):
             return k
     return typical

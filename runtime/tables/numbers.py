@@ -91,7 +91,9 @@ def read_numbers(
         return np.array([_SWITCHES.get(text.lower(), np.nan) for text in (*texts, "")])[codes], None
     is_word[:-1] &= np.array([not _INFINITE.fullmatch(text) for text in texts])
     if is_word[codes].sum() > (~absent[codes]).sum() * 0.8:
-        return np.array([*texts, ""], object)[codes], None
+        return np.array([unicodedata.normalize("NFC", t) for t in (*texts, "")], object)[
+            codes
+        ], None
 
     def where(k: int) -> str:
         return f"line {lines[np.argmax(codes == k)]} has {texts[k]!r}"

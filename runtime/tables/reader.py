@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from frazil.blocks.errors import DataError, FrazilWarning, listing, suggestion
@@ -67,10 +68,8 @@ def read_table(
         for column, value in chosen.items():
             body = _only(body, column, value)
         body, seconds, start = read_timeline(body, source, hints, notes)
-        headings = list(layout.headings)
-        while not headings[-1].text and _is_empty(body.columns[len(headings) - 1]):
-            headings.pop()  # a delimiter at the end of each row
-        return Table(name, seconds, start, headings, body.values), notes
+        body = _without_margins(body)
+        return Table(name, seconds, start, body.layout.headings, body.values), notes
 
     try:
         _check_arguments(hints, delimiter, decimal)
@@ -82,13 +81,10 @@ def read_table(
             except DataError as error:
                 errors[title] = error
         # A cover sheet is passed over, but never a longer sheet that only needs an argument.
-        longest = max(
-            texts,
-            key=lambda title: sum(map(texts[title].count, b"0123456789")) if len(texts) > 1 else 0,
-        )
+        longest = max(texts, key=lambda title: len(texts) > 1 and _digits(texts[title]))
         if longest in errors:
-            where_ = f"in sheet={longest!r}, " if len(texts) > 1 else ""
-            raise DataError(f"{where_}{errors[longest]}")
+            place = f"in sheet={longest!r}, " if len(texts) > 1 else ""
+            raise DataError(f"{place}{errors[longest]}")
         if len(logs := [title for title in found if len(found[title][0]) > 1]) > 1:
             raise DataError(f"it holds the tables {listing(map(repr, logs))}. Choose with sheet=.")
     except DataError as error:
@@ -128,6 +124,10 @@ def _texts(
     return {"": text}, None
 
 
+def _digits(text: bytes) -> int:
+    return len(text) - len(text.translate(None, b"0123456789"))
+
+
 def _between(text: bytes, lines: Any) -> bytes:
     """The text with the lines before the first made blank, so that the rest keep their numbers."""
     match lines:
@@ -145,5 +145,11 @@ def _only(body: Body, column: int, value: str | float) -> Body:
     return body.take(rows)
 
 
-def _is_empty(cells: np.ndarray) -> bool:
-    return bool((cells != cells).all())
+def _without_margins(body: Body) -> Body:
+    """Leave out the nameless, empty columns that delimiters at the ends of rows make."""
+    headings, columns = body.layout.headings, body.columns
+    used = [k for k, cells in enumerate(columns) if headings[k].text or (cells == cells).any()]
+    kept = slice(used[0] if body.layout.header_rows else 0, used[-1] + 1)
+    return attrs.evolve(
+        body, layout=body.layout._replace(headings=headings[kept]), columns=columns[kept]
+    )

@@ -134,7 +134,7 @@ def _from_numbers(
                 ticks = np.rint(values * (unit * 1e6)).astype(np.int64) * 1000
             return body, Instants(ticks, True, datetime.UTC), places
     if _SPREADSHEET_DAYS[0] < least and most < _SPREADSHEET_DAYS[1]:
-        if scale == 86400 or (scale is None and names_date(heading)):
+        if scale == 86400 or (scale is None and (names_date(heading) or _counts_days(values))):
             milliseconds = np.rint((values - _SPREADSHEET_DAYS[0]) * 86400e3).astype(np.int64)
             return body, Instants(milliseconds * 10**6, True), places
         if scale is None and len(values) > 1 and np.median(abs(np.diff(values))) <= 1:
@@ -150,6 +150,13 @@ def _from_numbers(
     if scale and scale < 1 and (1 / scale) % 1 < 1e-6:
         return body, values / round(1 / scale), places
     return body, values * (scale or 1.0), places
+
+
+def _counts_days(values: np.ndarray) -> bool:
+    """Whether numbers have long fractions that are all whole seconds of a day."""
+    seconds = values * 86400
+    long = np.count_nonzero(values != values.round(6))
+    return bool(long > 1 and (abs(seconds - seconds.round()) < 1e-3).all())
 
 
 def _from_stamps(

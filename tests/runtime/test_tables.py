@@ -74,6 +74,8 @@ LAYOUTS = {
     "2,01/25/24 10:01:00 AM,-19.25,\n3,01/25/24 10:02:00 AM,-20,Logged\n",
     "name in first row only": "Store,Time,T(°C),Serial Number\n1,2024-01-05 10:00:00,-18.5,0123\n"
     "2,2024-01-05 10:01:00,-19.25\n3,2024-01-05 10:02:00,-20\n",
+    "unit column": "Date/Time,T,Unit\n5/25/24,10:00:00,-18.5,C\n5/25/24,10:01:00,-19.25,C\n"
+    "5/25/24,10:02:00,-20,C\n",
     "note over two lines": 'time,T [C],note\n0,-18.5,"door\nopen"\n60,-19.25,\n120,-20,"a, b"\n',
 }
 
@@ -200,6 +202,12 @@ LONG = "time,a,b\n" + "".join(f"{k},1,2\n" for k in range(500))
 def test_damaged_files_are_refused(read, text, cause):
     with pytest.raises(fz.DataError, match=cause):
         read(text)
+
+
+def test_text_far_down_a_long_file(read):
+    rows = [f"{k};1,25\n" for k in range(300_000)]
+    rows[290_000] = "290000;1.234\n"
+    assert_array_equal(np.unique(read("t;p\n" + "".join(rows))["p"]), [1.25, 1234])
 
 
 def test_a_missing_file_is_a_data_error(tmp_path):
