@@ -322,6 +322,9 @@ class ConveyedProduct(Product):
     """
 
     stations: int = fz.size(default=10, doc="Number of pieces")
+    starts_fresh: bool = fz.option(
+        default=False, choices=(False, True), doc="Start at the first `T_in`, not at `T_start`"
+    )
     area: fz.Input = fz.Input("m2", shape="stations", at_least=0, doc="Cooled surface of each")
     T_in: fz.Input = fz.Input("K", doc="Temperature of fresh product")
     shifts: fz.Input = fz.Input("1", default=0.0, doc="Number of shifts that the belt has made")
@@ -332,17 +335,29 @@ class ConveyedProduct(Product):
         start=lambda self: self.material.enthalpy(self.T_start),
         doc="Specific enthalpy with which each piece entered",
     )
+    loaded = fz.discrete("J", start=0.0, doc="Enthalpy that has entered less that which has left")
     T_exit = fz.Output("K", start="T_start", doc="Equalised temperature of the last piece to leave")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
         fresh = self.material.enthalpy(self.T_in, self.pressure)
         shift = {self.shifted: self.shifts, self.T_exit: fz.pre(self.T_equalised[-1])}
+        leaving = fz.pre(self.mass[-1] * self.mean_enthalpy[-1])
+        shift[self.loaded] = fz.pre(self.loaded) + self.mass[0] * fresh - leaving
         for carried in self.enthalpy, self.enthalpy_in:
             shift[carried[0]] = fresh
             if self.stations > 1:
                 shift[carried[1:]] = fz.pre(carried[:-1])
         yield fz.when(self.shifts > self.shifted + 0.5, shift)
+
+    def initial(self) -> fz.Equations:
+        if self.starts_fresh:
+            for carried in self.enthalpy, self.enthalpy_in:
+                yield fz.Eq(carried, self.material.enthalpy(self.T_in, self.pressure))
+            yield fz.Eq(self.T_exit, self.T_in)
+
+    def stored(self) -> Mapping[str, Any]:
+        return {"energy": fz.sum(self.mass * self.mean_enthalpy) - self.loaded}
 
     @property
     def _count(self) -> tuple[int, ...]:

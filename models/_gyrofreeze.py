@@ -43,7 +43,7 @@ def gyrofreeze(
         thickness=thickness,
         stations=stations,
         cells=layers,
-        T_start=T_in,
+        starts_fresh=True,
     )
     food = plant.add("product", pieces)
     belt = plant.add(
