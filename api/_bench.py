@@ -122,7 +122,7 @@ class Bench:
             if name not in held and self._lacks_value(name, member):
                 raise ModelError(f"{self._name} needs its input {name}: hold({name!r}, ...).")
         for name, member in self._ports.items():
-            port = type(member.declaration)
+            port: Any = type(member.declaration)
             fixed = [
                 potential if {*held, *opened} & {f"{name}.{potential}"} else flow
                 for potential, flow in pairs(port)

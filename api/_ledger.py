@@ -71,7 +71,7 @@ def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
 
 
 @functools.cache
-def _metered(base: type[Block], all_terms: tuple[Terms, ...]) -> type[Block]:
+def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
     members: dict[str, Any] = {"__module__": base.__module__}
     for k, terms in enumerate(all_terms):
         members[f"audit{k}_scale"] = fz.parameter(default=_UNMETERED)
@@ -110,12 +110,13 @@ class Ledger:
             for name, node in part._graph.nodes(data=True):
                 node["block"] = self._with_meters(node["block"], join(path, name))
         elif isinstance(part, Block):
+            base: Any = type(part)
             if (structure := structure_of(part)) not in self._terms:
                 self._terms[structure] = terms_of(part, path)
             if terms := self._terms[structure]:
                 self.blocks[path] = part, terms
                 scales = {f"audit{k}_scale": _UNMETERED for k in range(len(terms))}
-                metered = object.__new__(_metered(type(part), terms))
+                metered = object.__new__(_metered(base, terms))
                 vars(metered).update(part.__getstate__() | scales)
                 return metered
         return part

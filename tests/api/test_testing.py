@@ -167,7 +167,7 @@ class Unfinished(Wall):
         (Hose(drip=0.001), "does not conserve mass: it leaks .* kg"),
         (Hose(cooling=10), "does not conserve energy"),
         (Bodies(claimed=1.01), "creates"),
-        (Bodies(C=1e9, claimed=0.99), "leaks"),
+        (Bodies(C=1e9, claimed=0.99), " 1 % of what moved"),
         (Batch(counted=0.9), "what an event adds"),
         (Wall(G=0, forward_loss=0.5), "Cannot tell whether Wall conserves energy"),
         (Bench(Wall(forward_loss=0.5)).hold("port_a", T=300).hold("port_b", T=300), "Cannot tell"),
@@ -199,7 +199,7 @@ def test_a_balance_gives_exact_amounts_whatever_the_output_times():
 
 def test_a_balance_finds_the_block_that_leaks():
     energy = balance(chiller(Wall(backward_loss=0.25)), stop=1000)["energy"]
-    assert energy.gap == energy.blocks["wall"].gap == pytest.approx(-400, rel=1e-5)
+    assert [energy.gap, energy.blocks["wall"].gap] == pytest.approx([-400, -400], rel=1e-5)
     assert energy.relative_gap == pytest.approx(0.2, rel=1e-5)
     assert energy.blocks["inner.film"].relative_gap < 1e-6
 
