@@ -1,5 +1,6 @@
 """The one list of what `import frazil` offers."""
 
+from frazil._report import report
 from frazil.blocks import (
     Block,
     DataError,
@@ -91,6 +92,7 @@ __all__ = [
     "potential",
     "pre",
     "read_table",
+    "report",
     "require",
     "sample",
     "simulate",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.declarations import REQUIRED, Setting
+from frazil.blocks.declarations import REQUIRED, Option, Setting, Size
 from frazil.blocks.display_units import number_text, option_text, quantity_text
 
 _SIGNS = {"above": ">", "at_least": "≥", "below": "<", "at_most": "≤"}
@@ -22,14 +22,14 @@ class Row(NamedTuple):
     meaning: str
 
 
-def datasheet(block: Block | type[Block]) -> list[Row]:
-    """A row for each member, with its value in a block or its default in a class."""
+def datasheet(block: Any) -> list[Row]:
+    """A row for each member, with its value in a block or its default in a block or port class."""
     return [
         Row(
             name,
             type(member).__name__ if member.kind == "port" else member.kind,
             "" if member.unit in (None, "1", "delta") else member.unit,
-            _value(block, member) if name in block._fields else "",
+            _value(block, member) if isinstance(member, Setting | Size | Option) else "",
             _allowed(member),
             member.doc,
         )

@@ -36,11 +36,21 @@ def quantity_text(values: Any, unit: str | None) -> str:
     """An SI value, or the range of several, as text such as `-18.8 degC`."""
     if not np.size(values):
         return "none"
-    shown = engineering_unit(unit, values)
-    ends = np.array([np.min(values), np.max(values)], float)
-    ends = ends if shown == unit or shown is None else from_si(ends, unit, shown, "value")
-    text = " to ".join(dict.fromkeys(number_text(end, shown) for end in ends))
-    return text if shown in (None, "1", "delta") else f"{text} {shown}"
+    numbers, suffix = _texts([np.min(values), np.max(values)], unit)
+    return " to ".join(dict.fromkeys(numbers)) + suffix
+
+
+def list_text(values: Any, unit: str | None) -> str:
+    """A few SI values, one by one."""
+    numbers, suffix = _texts(values, unit)
+    return ", ".join(numbers) + suffix
+
+
+def _texts(values: Any, unit: str | None) -> tuple[list[str], str]:
+    shown, values = engineering_unit(unit, values), np.asarray(values, float)
+    values = values if shown == unit or shown is None else from_si(values, unit, shown, "value")
+    suffix = "" if shown in (None, "1", "delta") else f" {shown}"
+    return [number_text(each, shown) for each in values], suffix
 
 
 def number_text(number: float, unit: str | None = None) -> str:

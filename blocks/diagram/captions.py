@@ -8,9 +8,9 @@ import numpy as np
 
 from frazil.blocks.block import Block
 from frazil.blocks.diagram.sheet import Box
-from frazil.blocks.display_units import option_text, quantity_text
+from frazil.blocks.display_units import list_text, option_text, quantity_text
 from frazil.blocks.errors import FrazilError, ModelError
-from frazil.blocks.units import to_si
+from frazil.blocks.units import si_unit, to_si
 from frazil.blocks.wiring import End, look_up
 
 _MOST_VALUES = 6
@@ -47,7 +47,6 @@ class Captions:
         """Parameters, options and resting inputs, as ranges where the copies differ."""
         if not self.parameters:
             return []
-        changed = getattr(self.result, "parameters", {})
         rows = []
         for name, declaration in _declarations(box.part).items():
             if declaration.kind not in ("parameter", "input", "size", "option"):
@@ -55,18 +54,30 @@ class Captions:
             if name in box.pins and not box.pins[name].is_open and () not in box.copies:
                 continue
             values = [
-                changed.get(".".join((*path, name)), _setting(part, name))
+                self._used(".".join((*path, name)), declaration.kind, _setting(part, name))
                 for path, part in box.copies.items()
             ]
             if not (values := [value for value in values if value is not None]):
                 continue
             if declaration.kind in ("parameter", "input"):
-                unit = declaration.unit or getattr(values[0], "unit", None)
-                rows.append((name, quantity_text(_joined(values), unit)))
+                unit = declaration.unit or _given_unit(_setting(box.part, name))
+                is_short_list = len(values) == 1 and 1 < np.size(values[0]) <= 4
+                text = list_text if is_short_list else quantity_text
+                rows.append((name, text(_joined(values), unit)))
             else:
                 texts = set(map(option_text, values))
                 rows.append((name, texts.pop() if len(texts) == 1 else "varies"))
         return rows
+
+    def _used(self, path: str, kind: str, given: Any) -> Any:
+        """A run may have overridden the value that a block was given."""
+        if self.result is None or kind not in ("parameter", "input"):
+            return given
+        try:
+            value = np.asarray(self.result[path])[self.row]
+        except FrazilError:
+            return given
+        return given if np.isnan(value).any() else value
 
     def values(self, box: Box) -> list[tuple[str, str]]:
         """The first few variables of a box, outputs before the rest."""
@@ -99,6 +110,11 @@ class Captions:
             return quantity_text(values, self.result.unit(names[0]))
         except FrazilError:
             return ""
+
+
+def _given_unit(value: Any) -> str | None:
+    """The SI unit of a value for a field that takes any unit."""
+    return si_unit(value.unit) if hasattr(value, "unit") else None
 
 
 def _joined(values: list[Any]) -> np.ndarray:

@@ -55,7 +55,7 @@ def draw(sheet: Sheet, captions: Captions, title: str, legend: bool) -> Drawing:
     tried = []
     if 1 < len(writer.lines) <= _MOST_LINES_TO_UNTANGLE:
         with contextlib.suppress(FrazilError, graphviz.CalledProcessError):  # DOT needs no layout
-            for attempt in range(_ATTEMPTS):
+            for attempt in range(min(_ATTEMPTS, math.ceil(len(writer.lines) / 4))):
                 # Without pins dot orders the boxes freely, and the pins then follow the boxes.
                 writer = _Writer(sheet, captions, attempt)
                 layout = trial(writer.graph(title, legend, with_pins=False))
@@ -95,7 +95,7 @@ class _Writer:
 
     def graph(self, title: str, legend: bool, with_pins: bool = True) -> Drawing:
         graph = Drawing(
-            graph_attr={"rankdir": "LR", "nodesep": "0.2", "ranksep": "0.45", "pad": "0.15"},
+            graph_attr={"rankdir": "LR", "nodesep": "0.2", "ranksep": "0.5", "pad": "0.15"},
             node_attr={"shape": "plain", "fontname": _FONT},
             edge_attr={"fontname": _FONT, "arrowsize": "0.6"},
         )

@@ -105,6 +105,11 @@ def _is_boundary(pin: Pin) -> bool:
     return bool(others) and all(each.role == "input" for each in others)
 
 
+def _feeds(tap: Tap, taps: list[Tap]) -> bool:
+    """A boundary stands before a junction, as long as something is left to stand after it."""
+    return _is_boundary(tap.pin) and tap is not taps[-1]
+
+
 def _along_flow(net: list[Tap]) -> list[tuple[Stop, Stop]]:
     taps = sorted(net, key=lambda tap: (-heading(tap.pin), not _is_boundary(tap.pin)))
     first, *others = taps
@@ -113,7 +118,7 @@ def _along_flow(net: list[Tap]) -> list[tuple[Stop, Stop]]:
     junction = Junction(net)
     return [
         (tap, junction)
-        if heading(tap.pin) > 0 or (tap is first and not heading(tap.pin))
+        if heading(tap.pin) > 0 or (not heading(tap.pin) and (tap is first or _feeds(tap, taps)))
         else (junction, tap)
         for tap in taps
     ]

@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 import graphviz
 import numpy as np
+from scipy.spatial import KDTree
 
-_REACH = 45  # points along a line: past the first bend, where its way is plain
+# In points.
+_REACH = 45  # past a line's first bend, where its way is plain
+_END = 12
+_CLEARANCE = 3.5
 
 
 class Trial(NamedTuple):
@@ -24,8 +28,9 @@ def trial(graph: graphviz.Digraph) -> Trial:
     layout = json.loads(graph.pipe(format="json0", quiet=True))
     edges = sorted(layout.get("edges", []), key=lambda edge: int(edge["id"][1:]))
     curves = [_curve(edge["pos"]) for edge in edges]
+    titles = [_outline(each) for each in layout.get("objects", []) if "lwidth" in each]
     return Trial(
-        _crossings(curves),
+        _crossings(curves + titles + titles),  # a line through a title counts double
         sum(_distances(curve)[-1] for curve in curves),
         [(_height(curve), _height(curve[::-1])) for curve in curves],
     )
@@ -35,9 +40,16 @@ def _curve(spline: str) -> np.ndarray:
     """Points, as complex numbers, along a chain of cubic Bezier curves."""
     pairs = (word.split(",") for word in spline.split() if word[0] not in "se")
     knots = np.array([complex(float(x), float(y)) for x, y in pairs])
-    t = np.linspace(0.02, 0.98, 6)[:, None]
+    t = np.linspace(0, 1, 12)[:, None]
     weights = [1, 3, 3, 1] * t ** np.arange(4) * (1 - t) ** np.arange(3, -1, -1)
     return np.concatenate([weights @ knots[i : i + 4] for i in range(0, len(knots) - 3, 3)])
+
+
+def _outline(cluster: dict[str, str]) -> np.ndarray:
+    """The edge of a cluster's title, which dot does not steer lines around."""
+    width, height = 36 * float(cluster["lwidth"]), 36 * float(cluster["lheight"])
+    corners = width * np.array([-1, 1, 1, -1, -1, 1]) + 1j * height * np.array([1, 1, -1, -1, 1, 1])
+    return complex(*map(float, cluster["lp"].split(","))) + corners
 
 
 def _distances(curve: np.ndarray) -> np.ndarray:
@@ -51,9 +63,12 @@ def _height(curve: np.ndarray) -> float:
 
 
 def _crossings(curves: list[np.ndarray]) -> int:
-    starts = np.concatenate([curve[:-1] for curve in curves])
-    steps = np.concatenate([np.diff(curve) for curve in curves])
-    offsets = starts - starts[:, None]
-    turns = [(steps.conj()[:, None] * to).imag for to in (offsets, offsets + steps)]
-    straddles = turns[0] * turns[1] < -1e-6
-    return int((straddles & straddles.T).sum()) // 2
+    """The pairs of lines that cross or graze, away from the ends that they may share."""
+    points, owners = [], []
+    for number, curve in enumerate(curves):
+        along = _distances(curve)
+        points.append(np.interp(np.arange(_END, along[-1] - _END, _CLEARANCE / 2), along, curve))
+        owners.append(np.full(len(points[-1]), number))
+    tree = KDTree(np.concatenate(points).view(float).reshape(-1, 2))
+    near = np.concatenate(owners)[tree.query_pairs(_CLEARANCE, output_type="ndarray")]
+    return len({(a, b) for a, b in near.tolist() if a != b})

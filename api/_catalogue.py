@@ -1,0 +1,174 @@
+"""What frazil ships, read from the code itself: for `frazil list` and docs/library.md."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import itertools
+import pkgutil
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import frazil as fz
+from frazil.blocks.datasheet import Row, datasheet
+from frazil.blocks.display_units import option_text, quantity_text
+from frazil.blocks.wiring import End, look_up
+
+
+class Entry(NamedTuple):
+    """A block, port or plant with its description and a table of its members."""
+
+    name: str
+    about: str
+    headings: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def plants() -> dict[str, Callable[..., fz.System]]:
+    """The functions of `frazil.models` that return a system."""
+    members = ((name, getattr(fz.models, name)) for name in fz.models.__all__)
+    return {name: each for name, each in members if _returns_system(each)}
+
+
+def library() -> dict[str, Any]:
+    """The library's blocks, ports and assemblies, under names like `thermal.Conductor`."""
+    found = {}
+    for info in pkgutil.iter_modules(fz.library.__path__):
+        if info.name.startswith("_"):
+            continue
+        module = importlib.import_module(f"frazil.library.{info.name}")
+        for name in module.__all__:
+            each = getattr(module, name)
+            is_part = isinstance(each, type) and issubclass(each, fz.Block | fz.Port)
+            if is_part or _returns_system(each):
+                found[f"{info.name}.{name}"] = each
+    return found
+
+
+def _returns_system(each: Any) -> bool:
+    return inspect.isfunction(each) and "System" in str(each.__annotations__.get("return"))
+
+
+def summary(each: Any) -> str:
+    """The first paragraph of a docstring."""
+    return " ".join(inspect.cleandoc(each.__doc__ or "").partition("\n\n")[0].split())
+
+
+def keywords(each: Any) -> list[str]:
+    """The names that a block, or a function that builds a system, is called with."""
+    if isinstance(each, type):
+        return list(getattr(each, "_fields", ()))
+    return [name for name, _ in _defaults(each)]
+
+
+def _defaults(function: Callable[..., Any]) -> list[tuple[str, Any]]:
+    signature = inspect.signature(function).parameters.values()
+    return [(each.name, each.default) for each in signature if each.kind is not each.VAR_KEYWORD]
+
+
+def describe(name: str, each: Any) -> Entry:
+    """The entry of a block, a port or a function that builds a system."""
+    about = inspect.cleandoc(each.__doc__ or "")
+    if isinstance(each, type):
+        rows: list[Any] = datasheet(each)
+    else:
+        rows = _system_rows(each)
+    filled = [k for k in range(len(Row._fields)) if any(row[k] for row in rows)]
+    headings = tuple(Row._fields[k].replace("value", "default") for k in filled)
+    return Entry(name, about, headings, [tuple(row[k] for k in filled) for row in rows])
+
+
+def _system_rows(function: Callable[..., fz.System]) -> list[Row]:
+    """Keywords first, then whatever else the system exposes when built with its defaults."""
+    defaults = dict(_defaults(function))
+    needs_values = any(each is inspect.Parameter.empty for each in defaults.values())
+    system = fz.System() if needs_values else function()
+    rows = []
+    for name in dict.fromkeys([*defaults, *system._exposed]):
+        kinds, unit, meaning = ["keyword"] * (name in defaults), None, ""
+        if name in system._exposed:
+            member = look_up(system, End("", name))
+            kinds.append(
+                type(member.declaration).__name__ if member.role == "port" else member.role
+            )
+            unit, meaning = member.declaration.unit, _meaning(system, name, member.declaration.doc)
+        value = _default_text(defaults[name], unit) if name in defaults else ""
+        shown = "" if unit in (None, "1", "delta") else unit
+        rows.append(Row(name, ", ".join(kinds), shown or "", value, "", meaning))
+    return rows
+
+
+def _meaning(system: fz.System, name: str, doc: str) -> str:
+    """A block's word for a member is general, so say which block it is."""
+    end = system._exposed[name].ends[0]
+    return f"{doc} ({end})" if doc else str(end)
+
+
+def _default_text(value: Any, unit: str | None) -> str:
+    if value is inspect.Parameter.empty:
+        return "required"
+    return quantity_text(value, unit) if isinstance(value, float) else option_text(value)
+
+
+def foods() -> Entry:
+    """Every material that has a name, with the figures that set its freezing."""
+    from frazil.library import materials
+
+    headings = ("name", "half frozen, degC", "density, kg/m3", "heat, kJ/kg", "k, W/(m K)")
+    rows = []
+    for name in ("beef", "measured beef", "fish", "gelatin", *materials.FOODS):
+        try:
+            rows.append((name, *_figures(materials.named(name))))
+        except fz.ModelError:
+            rows.append((name, "give T_freeze", "", "", ""))
+    about = (
+        "Names for a product's `material`. Heat is what leaves from 5 to -18 degC, and the "
+        "conductivity k is that at -18 degC."
+    )
+    return Entry("foods", about, headings, rows)
+
+
+def _figures(material: Any) -> list[str]:
+    frozen, fresh = 255.15, 278.15
+    enthalpy = np.linspace(material.enthalpy(frozen), material.enthalpy(fresh), 2001)
+    half = enthalpy[np.argmin(np.abs(material.ice_fraction(enthalpy) - 0.5))]
+    return [
+        f"{round(float(material.temperature(half)) - 273.15, 1) + 0.0:.1f}",
+        f"{material.density:.0f}",
+        f"{(enthalpy[-1] - enthalpy[0]) / 1e3:.0f}",
+        f"{float(material.conductivity(frozen)):.2f}",
+    ]
+
+
+def markdown() -> str:
+    """The page docs/library.md."""
+    parts = [
+        "# Library reference",
+        "Generated from the declarations by `frazil list --markdown > docs/library.md`. Values are "
+        'held in the unit given, and can be set in any other, as in `"-40 degC"`.',
+        "## Plants",
+        *(_section(describe(f"models.{name}", each)) for name, each in plants().items()),
+    ]
+    for module, members in itertools.groupby(library().items(), lambda m: m[0].partition(".")[0]):
+        about = inspect.getdoc(importlib.import_module(f"frazil.library.{module}")) or ""
+        parts += [f"## {module}", about, *(_section(describe(*member)) for member in members)]
+    materials = foods()
+    return (
+        "\n\n".join(filter(None, [*parts, "## Foods", materials.about, _table(materials)])) + "\n"
+    )
+
+
+def _section(entry: Entry) -> str:
+    return "\n\n".join(filter(None, [f"### {entry.name}", entry.about, _table(entry)]))
+
+
+def _table(entry: Entry) -> str:
+    def line(cells: Any) -> str:
+        return "| " + " | ".join(re.sub(r"([|*<])", r"\\\1", cell) for cell in cells) + " |"
+
+    rows = (line([f"`{name}`", *rest]) for name, *rest in entry.rows)
+    rule = "|---" * len(entry.headings) + "|"
+    return "\n".join([line(entry.headings), rule, *rows]) if entry.rows else ""

@@ -1,0 +1,53 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def _repeatable(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
+
+
+PlantName = Annotated[
+    str,
+    typer.Argument(
+        metavar="PLANT",
+        help="A plant from 'frazil list plants', or your own as my_plant.py:build.",
+        show_default=False,
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    _repeatable(
+        "--set",
+        "NAME=VALUE",
+        "A keyword of the plant or a dotted path, such as hold_time=19min or belt.area=40m2.",
+    ),
+]
+Starts = Annotated[
+    list[str] | None, _repeatable("--start", "NAME=VALUE", "The start value of a variable.")
+]
+Inputs = Annotated[
+    list[str] | None,
+    _repeatable("--input", "NAME=FILE:COLUMN", "Drive an input with a column of a log."),
+]
+InputUnits = Annotated[
+    list[str] | None,
+    _repeatable("--input-unit", "NAME=UNIT", "The unit of an input's column, such as T_evap=degC."),
+]
+Holds = Annotated[
+    list[str] | None,
+    _repeatable("--hold", "NAME", "Hold an input from row to row, in place of a straight line."),
+]
+ReadOptions = Annotated[
+    list[str] | None,
+    _repeatable("--read", "KEYWORD=VALUE", "How to read the logs, such as date_order=DMY."),
+]
+Stop = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="How long to run, such as 90min. Default: to the logs' end, else 2h."
+    ),
+]
+Tolerance = Annotated[float | None, typer.Option("--rtol", help="The relative tolerance.")]

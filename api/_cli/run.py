@@ -1,0 +1,183 @@
+"""`frazil run`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frazil._cli import options
+from frazil._cli.terminal import explain, print_table, progress_bar, say
+
+_DEFAULT_STOP = 7200.0
+_MOST_ROWS = 20_000_000
+_NAMED_AFTER_PLANT = "PLANT.png"
+
+
+def run(
+    plant_name: options.PlantName,
+    settings: options.Settings = None,
+    stop: options.Stop = None,
+    until: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="End early when a variable crosses a value."),
+    ] = None,
+    interval: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The time between rows. Default: a 500th of the run."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Write the result as CSV, in SI.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Plot to a .png, .svg or .pdf file. Without a name: PLANT.png."),
+    ] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an .html report.")] = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A variable to add to the outputs. Repeatable."),
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Write every variable to --out, not only the outputs.")
+    ] = False,
+    inputs: options.Inputs = None,
+    input_units: options.InputUnits = None,
+    holds: options.Holds = None,
+    read: options.ReadOptions = None,
+    starts: options.Starts = None,
+    rtol: options.Tolerance = None,
+) -> None:
+    """Simulate a plant and print its outputs."""
+    import frazil as fz
+    from frazil._cli.assignments import values
+    from frazil._cli.logs import find_columns, read_options, read_series
+    from frazil._cli.plants import load_plant
+    from frazil._report.destinations import check_suffix, check_writable
+    from frazil._report.page import Run, write_report
+    from frazil._report.summary import MOST_OUTPUTS
+
+    check_suffix("--out", out, (".csv", ".txt", ".dat", ""))
+    check_suffix("--plot", plot, (".png", ".svg", ".pdf"))
+    check_suffix("--report", report, (".html", ".htm"))
+    columns = find_columns(inputs, input_units, holds)
+    plant = load_plant(plant_name, settings)
+    plot = Path(f"{plant.name}.png") if plot == Path(_NAMED_AFTER_PLANT) else plot
+    check_writable([out, plot, report], [plant.file, *(each.file for each in columns.values())])
+    if both := sorted(columns.keys() & values(settings, "--set").keys()):
+        raise fz.ModelError(f"{both[0]} has both --set and --input. Give one of them.")
+
+    model = plant.compile()
+    series = read_series(model, columns, read_options(read))
+    ends = values(until, "--until")
+    added = [*series, *ends, *(show or ())]
+    for name in added:
+        model.unit(name)  # refuses a misspelt name before the run
+    keywords = _instants(stop, interval, series) | {
+        "parameters": plant.parameters,
+        "start": values(starts, "--start"),
+        "inputs": series,
+        "until": ends,
+        "rtol": rtol,
+    }
+    keeps_all = everything or not model.outputs
+    # The report lists the resting values of all inputs, so it too needs everything.
+    recorded = None if keeps_all or report else [*model.outputs, *added]
+    failure: BaseException | None = None
+    try:
+        with progress_bar(plant.name) as progress:
+            result = model.simulate(outputs=recorded, progress=progress, **keywords)
+    except (fz.SimulationError, KeyboardInterrupt) as error:
+        failure, result = error, getattr(error, "result", None)
+        if result is None or not len(result.time):
+            raise
+
+    names = list(dict.fromkeys([*(model.outputs or result.outputs[:MOST_OUTPUTS]), *added]))
+    record = Run(model, keywords, result, failure)
+    writers = {
+        out: lambda path: result.to_csv(path, names=None if keeps_all else names),
+        plot: lambda path: _save_plot(result, names, path),
+        report: lambda path: write_report(record, path, None, names),
+    }
+    # The files come first, so that a closed pipe cannot cost the result.
+    written = [_write(path, write) for path, write in writers.items() if path]
+    _print_summary(plant.name, result, names)
+    if isinstance(failure, KeyboardInterrupt):
+        say(f"Interrupted. The result ends at {result.time[-1]:g} s.")
+        raise typer.Exit(130)
+    if failure:
+        raise failure
+    if not all(written):
+        raise typer.Exit(1)
+
+
+def name_bare_plot(arguments: list[str]) -> list[str]:
+    """Give `--plot` a value where it has none, since typer has no optional values."""
+    return [
+        f"--plot={_NAMED_AFTER_PLANT}" if word == "--plot" and after.startswith("-") else word
+        for word, after in zip(arguments, [*arguments[1:], "-"], strict=False)
+    ]
+
+
+def duration(text: str, flag: str) -> float:
+    """A positive, finite time in seconds."""
+    from frazil.blocks.declarations import Parameter
+
+    return Parameter("s", above=0).convert(text, flag)
+
+
+def _instants(stop: str | None, interval: str | None, series: dict[str, Any]) -> dict[str, Any]:
+    import warnings
+
+    import numpy as np
+
+    import frazil as fz
+
+    log_ends = {name: each.times[-1] for name, each in series.items() if each.times[-1] > 0}
+    end = duration(stop, "--stop") if stop else min(log_ends.values(), default=_DEFAULT_STOP)
+    for name, each in series.items():
+        if each.times[0] > 0 or each.times[-1] < end:
+            warnings.warn(
+                f"The log of {name} covers {each.times[0]:g} s to {each.times[-1]:g} s of a run "
+                f"of {end:g} s. Outside it, the nearest value applies.",
+                fz.FrazilWarning,
+                stacklevel=1,
+            )
+    if interval is None:
+        return {"stop": end}
+    step = duration(interval, "--interval")
+    if end / step > _MOST_ROWS:
+        raise fz.ModelError(
+            f"--interval {interval} gives {end / step:.3g} rows. The limit is {_MOST_ROWS:,}."
+        )
+    return {"times": np.append(step * np.arange(np.ceil(end / step * (1 - 1e-12))), end)}
+
+
+def _write(path: Path, write: Callable[[Path], Any]) -> bool:
+    """Write one file. Its failure must not cost the others."""
+    try:
+        write(path)
+    except Exception as error:
+        say(f"Error: {path} was not written. {explain(error)}")
+        return False
+    say(f"Wrote {path}")
+    return True
+
+
+def _save_plot(result: Any, names: list[str], path: Path) -> None:
+    from frazil._report.plots import save_plot
+    from frazil.runtime.files import write_atomically
+
+    with write_atomically(path) as draft:
+        save_plot(result, names, draft, path.suffix[1:].lower())
+
+
+def _print_summary(title: str, result: Any, names: list[str]) -> None:
+    from frazil._report.summary import HEADINGS, NUMERIC, summary
+    from frazil.blocks.display_units import quantity_text
+
+    ending = f": {result.stopped}" if result.stopped else ""
+    print(f"{title} after {quantity_text(result.time[-1], 's')}{ending}\n")
+    print_table(HEADINGS, summary(result, names), NUMERIC)
