@@ -51,16 +51,22 @@ def _check(bench: Bench, stops: Any, tolerance: float) -> None:
     trials = [_conditions(bench, free, sign) for sign in ((1, -1) if free else (1,))]
     wired = [bench._wire(held, free, soft=free) for held in trials]
     system = wired[0][0]
-    fz.compile(system)  # without meters first, so that errors speak of the block as written
-    ledger = Ledger(system)
+    try:
+        ledger = Ledger(system)
+    except ModelError:
+        fz.compile(system)  # without meters, so that the error speaks of the block as written
+        raise
     boundaries = {f"bench_{name}" for name in bench._ports}
     owed = {
-        (path, terms.quantity): _is_sealed(block, terms)
+        (path, terms.quantity): (block, terms)
         for path, (block, all_terms) in ledger.blocks.items()
         for terms in all_terms
         if path not in boundaries and (terms.declared or _only_passes_on(block, terms))
     }
-    can_flow = {quantity for (_, quantity), sealed in owed.items() if not sealed}
+
+    def cannot_flow(quantity: str) -> bool:
+        return all(_is_sealed(*each) for key, each in owed.items() if key[1] == quantity)
+
     unproven, failure = {quantity for _, quantity in owed}, ""
     for stop in stops:
         if not unproven:
@@ -71,11 +77,9 @@ def _check(bench: Bench, stops: Any, tolerance: float) -> None:
                 result = ledger.run(times=times, inputs=inputs, rtol=_RTOL)
             except fz.SimulationError as error:  # a store may well run dry; judge the run so far
                 result, failure = error.result, f" The run failed: {error}"
-            for entry in ledger.entries(result):
-                if (key := (entry.path, entry.terms.quantity)) in owed:
-                    flowed = _judge(entry, result.time, tolerance, sealed=owed[key])
-                    if flowed or entry.terms.quantity not in can_flow:
-                        unproven.discard(entry.terms.quantity)
+            entries = [e for e in ledger.entries(result) if (e.path, e.terms.quantity) in owed]
+            unproven -= {e.terms.quantity for e in entries if _judge(e, result.time, tolerance)}
+            unproven -= {quantity for quantity in unproven if entries and cannot_flow(quantity)}
     if unproven:
         raise ModelError(
             f"Cannot tell whether {bench._name} conserves {listing(sorted(unproven))}: too little "
@@ -139,13 +143,15 @@ def _is_sealed(block: fz.Block, terms: Terms) -> bool:
     return not terms.supplied and flows <= zero
 
 
-def _judge(entry: Entry, time: np.ndarray, tolerance: float, sealed: bool) -> bool:
+def _judge(entry: Entry, time: np.ndarray, tolerance: float) -> bool:
     """Raise for a leak. Otherwise, whether enough flowed for a leak to have shown."""
     gap = abs(entry.gap).max()
     noise = 100 * _RTOL * entry.content + 1e-12
     if gap <= tolerance * entry.moved:
         return entry.moved > 1e-9 * max(entry.content, 1.0)
-    if gap <= (tolerance * entry.content + 1e-12 if sealed else tolerance * entry.moved + noise):
+    if gap <= tolerance * entry.moved + noise:
+        return False
+    if gap <= tolerance * entry.content and _is_sealed(entry.block, entry.terms):
         return False
     raise ModelError(_leak(entry, time))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 import frazil as fz
 from frazil.blocks.block import Block
+from frazil.blocks.expressions import as_number, shape_of
 from frazil.compiler.layout import join
 from frazil.compiler.trace import _explained, _symbols, structure_of
 
@@ -25,12 +26,15 @@ class Terms(NamedTuple):
 
     quantity: str
     ports: tuple[str, ...]
+    shapes: tuple[tuple[int, ...], ...]  # of what each port carries
     supplied: bool
     declared: bool
 
     @property
-    def meters(self) -> tuple[str, ...]:
-        return (*(f"through_{port}" for port in self.ports), *["supplied"] * self.supplied)
+    def meters(self) -> dict[str, tuple[int, ...]]:
+        """Names and shapes. Each of an array of ports has its own, since they may cancel."""
+        meters = {f"through_{p}": shape for p, shape in zip(self.ports, self.shapes, strict=True)}
+        return meters | ({"supplied": ()} if self.supplied else {})
 
 
 class Entry(NamedTuple):
@@ -64,10 +68,12 @@ def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
     quantities = dict.fromkeys(
         [*stored, *supplied, *(q for each in carried.values() for q in each)]
     )
-    return tuple(
-        Terms(q, tuple(p for p in ports if q in carried[p]), q in supplied, q in stored | supplied)
-        for q in quantities
-    )
+    found = []
+    for q in quantities:
+        shapes = {p: shape_of(as_number(carried[p][q])) for p in ports if q in carried[p]}
+        declared = q in stored or q in supplied
+        found.append(Terms(q, tuple(shapes), tuple(shapes.values()), q in supplied, declared))
+    return tuple(found)
 
 
 @functools.cache
@@ -76,9 +82,9 @@ def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
     for k, terms in enumerate(all_terms):
         members[f"audit{k}_scale"] = fz.parameter(default=_UNMETERED)
         members[f"audit{k}_stored"] = fz.variable(nominal=f"audit{k}_scale")
-        for meter in terms.meters:
+        for meter, shape in terms.meters.items():
             members[f"audit{k}_{meter}"] = fz.variable(
-                start=0.0, fixed=True, nominal=f"audit{k}_scale"
+                start=0.0, fixed=True, shape=shape, nominal=f"audit{k}_scale"
             )
 
     @functools.wraps(base.equations)
@@ -89,9 +95,9 @@ def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
         for k, terms in enumerate(all_terms):
             yield fz.Eq(getattr(self, f"audit{k}_stored"), fz.sum(stored.get(terms.quantity, 0)))
             rates = [getattr(self, port).carried()[terms.quantity] for port in terms.ports]
-            rates += [supplied[terms.quantity]] if terms.supplied else []
+            rates += [fz.sum(supplied[terms.quantity])] if terms.supplied else []
             for meter, rate in zip(terms.meters, rates, strict=True):
-                yield fz.Eq(fz.der(getattr(self, f"audit{k}_{meter}")), fz.sum(rate))
+                yield fz.Eq(fz.der(getattr(self, f"audit{k}_{meter}")), rate)
 
     return type(base.__name__, (base,), members | {"equations": equations})
 
@@ -154,10 +160,11 @@ class Ledger:
         entries = []
         for prefix, path, block, terms in self._accounts():
             stored = result[prefix + "stored"]
-            amounts = np.array([stored, *(result[prefix + meter] for meter in terms.meters)])
-            change, *meters = amounts - amounts[:, :1]
+            amounts = [stored, *(result[prefix + meter] for meter in terms.meters)]
+            change, *meters = ((a - a[0]).reshape(len(stored), -1).sum(axis=1) for a in amounts)
             supplied = meters.pop() if terms.supplied else np.zeros_like(change)
             carried = sum(meters, np.zeros_like(change))
-            moved, content = abs(np.diff(amounts)).sum(axis=1).max(), abs(stored).max()
+            moved = max(abs(np.diff(each, axis=0)).sum() for each in amounts)
+            content = abs(stored).max()
             entries.append(Entry(path, block, terms, change, carried, supplied, moved, content))
         return entries

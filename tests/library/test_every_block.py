@@ -37,6 +37,7 @@ COIL = {"area": 50, "h": 30, "V_flow_rated": 2}
 FAN = {"dp_max": 400, "V_flow_max": 3}
 PIPE = {"volume": 0.01, "m_flow_nominal": 1, "dp_nominal": 1e4}
 NOISE = {"period": 1, "Q": 0.1, "R": 0.1, "P_start": 1}
+FISH = {"material": "cod", "thickness": 0.02}
 AMMONIA = {"refrigerant": "R717"}
 
 # The keywords that a block needs. A block that needs none has no line.
@@ -65,7 +66,7 @@ EXAMPLES = {
     "control.RateLimit": {"rising": 1},
     "control.RecursiveLeastSquares": {"n": 2},
     "control.SampledPID": {"K": 2, "period": 1},
-    "control.SelfTuningLQG": {"period": 1, "weight": 0.1},
+    "control.SelfTuningLQG": {"period": 1, "weight": 0.1, "y_min": 0, "y_max": 1},
     "control.SelfTuningMinimumVariance": {"model": PLANT},
     "control.StateSpace": {"A": [[-1]], "B": [[1]], "C": [[1]]},
     "control.TransferFunction": {"numerator": [1], "denominator": [1, 2, 1]},
@@ -80,12 +81,12 @@ EXAMPLES = {
     "fluid.Pump": {"dp_max": 1e5, "m_flow_max": 2},
     "fluid.Valve": {"m_flow_nominal": 1},
     "fluid.Volume": {"volume": 0.01},
-    "product.ConveyedProduct": {"material": "cod", "stations": 3},
-    "product.Product": {"material": "cod"},
-    "product.Product2D": {"material": "cod", "height": 0.1},
+    "product.ConveyedProduct": FISH | {"stations": 3},
+    "product.Product": FISH,
+    "product.Product2D": FISH | {"height": 0.1, "cells": 4, "rows": 3},
     "refrigeration.Boundary": AMMONIA | {"p": 2e5},
     "refrigeration.Compressor": AMMONIA | {"swept_volume": 0.01},
-    "refrigeration.CompressorRack": AMMONIA | {"swept_volume": [0.01, 0.02]},
+    "refrigeration.CompressorRack": AMMONIA | {"swept_volume": 0.01},
     "refrigeration.Condenser": AMMONIA | {"volume": 1, "T_start": 300, "G": 1e3},
     "refrigeration.Evaporator": AMMONIA | {"G": 1e3, "M_max": 1},
     "refrigeration.ExpansionValve": AMMONIA | {"area": 1e-5},
