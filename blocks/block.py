@@ -38,6 +38,7 @@ class Block(_Fields):
     A block is an immutable value; `attrs.evolve` makes a changed copy.
     """
 
+    __attrs_attrs__: ClassVar[Any]
     _members: ClassVar[dict[str, Any]] = {}
     _fields: ClassVar[dict[str, Any]] = {}
 
@@ -79,7 +80,7 @@ class Block(_Fields):
                 raise ModelError(
                     f"{title} has no parameter {name!r}. {suggestion(name, cls._fields)}"
                 )
-        values = {}
+        values: dict[str, Any] = {}
         for name, field in cls._fields.items():
             value, default = given.get(name, field.default), field.default
             if isinstance(field, Setting):

@@ -49,7 +49,7 @@ class Series:
                 f"The times of a series must not fall, but {later:g} follows {earlier:g}."
             )
         times.flags.writeable = values.flags.writeable = False
-        self.__attrs_init__(times, values, bool(hold), given or unit)  # type: ignore[attr-defined]
+        self.__attrs_init__(times, values, bool(hold), given or unit)
 
     def __call__(self, time: Any) -> Any:
         """The value at a time or times in seconds, or in an equation at `fz.time`."""
@@ -70,7 +70,8 @@ def _in_si(values: Any, given: str | None, unit: str | None) -> np.ndarray:
     if given is not None and isinstance(values, list | tuple):
         for each in values:
             own = split_quantity(each, name)[1]
-            if own is None or parse_unit(own).dimension != parse_unit(given).dimension:
+            # Mixed offsets, such as K and degC, could not be read as differences later.
+            if own is None or parse_unit(own)[1:3] != parse_unit(given)[1:3]:
                 raise ModelError(f"A series mixes units: {values[0]!r} and {each!r}.")
     si = np.array(to_si(values, None, name), float, ndmin=1)
     return si if unit is None else convert_to_si(si, unit, None, name)

@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 from frazil.compiler import structure
 from frazil.compiler.family import (
     LAYER,
+    LAYER_BITS,
     LAYERS,
     SHARED,
     ZERO,
@@ -26,6 +27,7 @@ from frazil.compiler.family import (
     joined,
     slot,
     specialise,
+    split_layers,
 )
 from frazil.compiler.flatten import Flat
 
@@ -80,7 +82,7 @@ def _preference(flat: Flat) -> np.ndarray:
 def differentiated(flat: Dae) -> np.ndarray:
     """The variables of a flat DAE whose derivative its blocks' equations use, with repeats."""
     entries = joined([family.table.ravel() for family in flat.equations])
-    return entries[entries // LAYER == 1] - LAYER
+    return entries[entries >> LAYER_BITS == 1] - LAYER
 
 
 def _alias_sign(family: Family) -> int:
@@ -109,7 +111,7 @@ def _merge(dae: Dae, preference: np.ndarray) -> tuple[Dae, Any, Any]:
     local, size = local.reshape(-1, 2), len(nodes)
     # All known variables count as one node, so that no tree joins two of them.
     tree = _forest(local[:, 0], np.where(known[usable], size, local[:, 1]), size + 1)
-    a, b, opposite = *local[tree].T, signs[usable[tree]] < 0
+    a, b, opposite = local[tree, 0], local[tree, 1], signs[usable[tree]] < 0
     sides = structure.components(
         np.r_[a, a + size], np.r_[b + size * opposite, b + size * ~opposite], 2 * size
     )
@@ -144,21 +146,22 @@ def _forest(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
 
 
 def _rewrite(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Dae:
+    is_steady = (dae.kinds >= Kind.ASSIGNED) & (dae.kinds != Kind.FLOWING)
+    has_past, sign = dae.kinds != Kind.CONSTANT, sign * (leader != ZERO)
+
     def rewritten(families: Iterable[Family]) -> tuple[Family, ...]:
         result = []
         for family in families:
-            layers, numbers = np.divmod(family.table, LAYER)
-            leaders, signs = leader[numbers], sign[numbers]
-            kinds = dae.kinds[leaders]
-            steady = (kinds >= Kind.ASSIGNED) & (kinds != Kind.FLOWING)
-            signs[(leaders == ZERO) | (steady & (layers == 1))] = 0
-            layers[kinds == Kind.CONSTANT] = 0
+            layers, numbers = split_layers(family.table)
+            signs, table = sign.take(numbers), leader.take(numbers)
+            signs[(layers == 1) & is_steady.take(table)] = 0
+            table += layers * has_past.take(table) * np.int32(LAYER)
             targets = None if family.targets is None else leader[family.targets]
-            moved = attrs.evolve(family, table=leaders + layers * LAYER, targets=targets)
+            moved = attrs.evolve(family, table=table, targets=targets)
             result += specialise(moved, signs) if family.table.size else [family]
         return tuple(result)
 
-    parts = {
+    parts: dict[str, Any] = {
         name: rewritten(getattr(dae, name)) for name in ("equations", "assignments", "initial")
     }
     return attrs.evolve(dae, **parts)
@@ -168,7 +171,7 @@ def _renumber(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Reduced:
     size = len(dae.kinds)
 
     def dense(entries: np.ndarray) -> np.ndarray:
-        return entries // LAYER * size + entries % LAYER
+        return entries - (entries >> LAYER_BITS) * np.int32(LAYER - size)
 
     used = np.zeros(len(LAYERS) * size, bool)
     used[:size] = leader == np.arange(size)
@@ -179,7 +182,7 @@ def _renumber(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Reduced:
     new = np.cumsum(used, dtype=np.int32) - 1
 
     def moved(each: Any) -> Any:
-        each = attrs.evolve(each, table=new[dense(each.table)])
+        each = attrs.evolve(each, table=new.take(dense(each.table)))
         has_targets = getattr(each, "targets", None) is not None
         return attrs.evolve(each, targets=new[each.targets]) if has_targets else each
 

@@ -19,7 +19,7 @@ from frazil.compiler.family import Family, Kind, Origin, first_rows, joined, slo
 from frazil.compiler.pantelides import Constraint
 
 # A choice is kept until another's pivot is this many times larger.
-LOYALTY = 3.0
+LOYALTY = 1.5
 MAX_DENSE_ROWS = 1500
 
 
@@ -98,7 +98,7 @@ class StateSelector:
 
 
 def _pivot_columns(matrix: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
-    """As many independent columns as there are rows, by complete pivoting in each connected part."""
+    """One independent column for each row, by complete pivoting in each connected part."""
     height, width = matrix.shape
     pairs = matrix.tocoo()
     labels = structure.components(pairs.row, pairs.col + height, height + width)

@@ -19,7 +19,8 @@ from frazil.blocks.errors import Line
 from frazil.blocks.primitives import NoEvent, Select
 
 # Until aliases are eliminated, a table entry is a variable's number plus one of these offsets.
-LAYER = 1 << 26
+LAYER_BITS = 26
+LAYER = 1 << LAYER_BITS
 LAYERS = {"value": 0, "der": LAYER, "pre": 2 * LAYER, "held": 3 * LAYER}
 # Variables that every model has.
 TIME, ZERO, ONE = 0, 1, 2
@@ -117,11 +118,21 @@ class Dae:
     def families(self) -> tuple[Family, ...]:
         return *self.equations, *self.assignments, *self.initial
 
+    @property
+    def targets(self) -> np.ndarray:
+        """The variable that each row of the assignments determines."""
+        return joined([each.targets for each in self.assignments if each.targets is not None])
+
     def hooked(self, *roles: str) -> list[Hook]:
         return [hook for hook in self.hooks if hook.role in roles]
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.families))
+
+
+def split_layers(entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Table entries as their layer's number and their variable."""
+    return entries >> LAYER_BITS, entries & (LAYER - 1)
 
 
 def joined(arrays: Sequence[np.ndarray], width: int | None = None) -> np.ndarray:
@@ -141,9 +152,10 @@ def specialise(family: Family, signs: np.ndarray) -> list[Family]:
     `signs` has the table's shape, and is 0 where a slot is known to be zero.
     """
     table = family.table
+    repeats = _rows_with_repeats(table)
+    if not repeats.size and (signs == 1).all():
+        return [_substitute(family, list(range(1, table.shape[1] + 1)))]
     codes = signs * np.arange(1, table.shape[1] + 1, dtype=np.int32)
-    ordered = np.sort(table, axis=1)
-    repeats = np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1))
     if repeats.size:
         first = (table[repeats, :, None] == table[repeats, None, :]).argmax(axis=2)
         codes[repeats] = signs[repeats] * (first + 1)
@@ -155,6 +167,13 @@ def specialise(family: Family, signs: np.ndarray) -> list[Family]:
         _substitute(family.rows(groups == group), codes[example].tolist())
         for group, example in enumerate(examples)
     ]
+
+
+def _rows_with_repeats(table: np.ndarray) -> np.ndarray:
+    columns, found = table.T.copy(), np.zeros(len(table), bool)
+    for i in range(1, len(columns)):
+        found |= (columns[:i] == columns[i]).any(axis=0)
+    return np.flatnonzero(found)
 
 
 def _substitute(family: Family, codes: list[int]) -> Family:

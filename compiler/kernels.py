@@ -174,7 +174,7 @@ class _Body:
         return self.arithmetic("fdiv", _ONE, product) if halves < 0 else product
 
     def curve(self, at: str, knots: p.Knots) -> tuple[str, str]:
-        """The value and slope of a piecewise linear curve. Segment 0 lies before its first point."""
+        """The value and slope of a piecewise linear curve. Segment 0 lies before its start."""
         x, y = np.r_[knots.x[0], knots.x], np.r_[knots.y[0], knots.y]
         slopes = np.r_[0.0, np.diff(knots.y) / np.diff(knots.x), 0.0]
         name = self.module.constants(knots.digest, np.concatenate([x, y, slopes]))

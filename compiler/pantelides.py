@@ -97,9 +97,9 @@ def _differentiated(family: Family, reduced: Reduced, naming: Naming) -> list[Fa
     for row in np.flatnonzero(
         ((reduced.dae.kinds[table] == Kind.FLOWING) & (table != TIME)).any(1)
     ):
-        raise ModelError(_NO_DELAY.format(naming.statement(family, row)))
+        raise ModelError(_NO_DELAY.format(naming.statement(family, int(row))))
     rates = np.where(table == TIME, ONE, reduced.derivative[table])
-    moving = (rates >= 0).any(axis=0)
+    moving = rates.max(axis=0) >= 0
     residual = differentiate(
         family.residual, lambda s: slot(width + slot_number(s)) if moving[slot_number(s)] else 0
     )

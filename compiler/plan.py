@@ -79,19 +79,19 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     order = sort_equations(dae.equations, matching, size)
 
     def determining(variables: np.ndarray) -> np.ndarray:
-        return np.isin(order.unknown, variables)
+        return structure.inverse(variables, size)[order.unknown] >= 0
 
     moving = dae.kinds == Kind.FLOWING
     moving[states] = True
     # A loop is taken whole, so a constant rate inside one brings its neighbours along.
-    of_rates = np.isin(order.block, order.block[determining(rates)])
+    of_rates = np.bincount(order.block, determining(rates))[order.block] > 0
     varying = order.downstream(order.reading(moving) | of_rates)
     implicit = varying & order.implicit
     needed = order.upstream(of_rates | implicit) & varying
     gaps = joined([hook.table[:, 0] for hook in dae.hooked(*WATCHED)])
     watched = order.upstream(determining(gaps) | (implicit & bool(len(gaps)))) & varying
     loops = _loops(order, implicit, wanted)
-    targets = joined([family.targets for family in dae.assignments])
+    targets = dae.targets
     _check_targets(naming, targets, unknown)
     instant = order
     if len(targets):

@@ -61,21 +61,21 @@ class Program:
         ]
         if names:
             raise ModelError(
-                f"The input {listing(names)} is not connected and has no default. Connect an output "
-                "to it, give it a value when the block is made, or expose it."
+                f"The input {listing(names)} is not connected and has no default. Connect an "
+                "output to it, give it a value when the block is made, or expose it."
             )
 
     def wishes(self, starts: Starts) -> np.ndarray:
-        """By variable, how much it should be a state: one that jumps must, one with a start should."""
+        """How much each variable should be a state: one that jumps must, one with a start may."""
         wish = 1 + (starts.rank >= Rank.STATE).astype(int) + (starts.rank >= Rank.FIXED)
         wish[self.reduced.order > 0] = 0
-        wish[joined([family.targets for family in self.dae.assignments])] = 4
+        wish[self.dae.targets] = 4
         return wish
 
     def plan_for(self, states: np.ndarray) -> Plan:
         def make() -> Plan:
             rates = self.reduced.derivative[states]
-            rates = np.where(np.isin(rates, states), self._rate_copies[rates], rates)
+            rates = np.where(np.isin(rates, states, kind="table"), self._rate_copies[rates], rates)
             return make_plan(self.naming, states, rates)
 
         return self._once(("plan", states.tobytes()), make, Plan.schedules)
@@ -87,7 +87,7 @@ class Program:
         is_state[plan.states] = True
         mentioned = joined([family.table.ravel() for family in self.dae.initial])
         reluctance = np.select([starts.rank >= Rank.VARIABLE], [30.0], 10.0)
-        reluctance[reduced.position[reduced.base[mentioned]]] = 2.0
+        reluctance[reduced.position[reduced.base[mentioned]]] /= 5
         fixed = (starts.rank >= Rank.FIXED) & (kinds <= Kind.ASSIGNED)
         reluctance = np.where(fixed, 1e6, reluctance * is_state) + is_state
         make = functools.partial(initial_stage, self.naming, reluctance)

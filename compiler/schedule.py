@@ -42,20 +42,20 @@ def link(schedules: Iterable[Schedule], library: KernelLibrary) -> None:
 
 
 def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Schedule:
-    """Computes the chosen explicit rows, and with `residuals` those of the implicit ones in turn."""
+    """Computes the chosen explicit rows, and with `residuals` those of the implicit ones."""
     firsts = first_rows(order.families)
     rows = np.flatnonzero(chosen & ~order.implicit)
-    rows = rows[np.lexsort((order.level[rows], order.formula[rows]))]
+    rows = rows[
+        np.argsort((order.formula[rows].astype(np.int64) << 32) + order.level[rows], kind="stable")
+    ]
     cuts = np.searchsorted(order.formula[rows], np.arange(len(order.formulas) + 1))
     kernels, tables, steps = [], [], []
     for (number, target, formula), begin, end in zip(order.formulas, cuts, cuts[1:], strict=False):
         if begin < end:
-            table = np.ascontiguousarray(
-                order.families[number].table[rows[begin:end] - firsts[number]]
-            )
-            levels, starts, counts = np.unique(
-                order.level[rows[begin:end]], True, return_counts=True
-            )
+            table = _rows_of(order.families[number].table, rows[begin:end] - firsts[number])
+            levels = order.level[rows[begin:end]]
+            starts = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
+            levels, counts = levels[starts], np.diff(starts, append=len(levels))
             address = table.ctypes.data + starts * table.shape[1] * table.itemsize
             steps.append(np.stack(np.broadcast_arrays(len(kernels), address, counts, levels), 1))
             kernels.append(Kernel(formula, table.shape[1], target))
@@ -73,6 +73,12 @@ def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Sc
             tables.append(table)
             outputs += len(table)
     return Schedule(np.vstack([plan, *extra], dtype=np.int64), kernels, tables, outputs)
+
+
+def _rows_of(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Some rows in one piece of memory, shared with the table if they are all of it."""
+    is_whole = len(rows) == len(table) and (rows[1:] > rows[:-1]).all()
+    return np.ascontiguousarray(table if is_whole else table.take(rows, axis=0))
 
 
 def _merged(plan: np.ndarray) -> np.ndarray:
@@ -102,13 +108,13 @@ def partials(order: Sorted, chosen: np.ndarray, wanted: np.ndarray) -> Partials:
         if not len(own):
             continue
         # All rows decide the slots, so that every schedule can use the same kernel.
-        columns = np.flatnonzero(wanted[family.table].any(axis=0)).tolist()
-        table = np.ascontiguousarray(family.table[own])
+        columns = [i for i, column in enumerate(family.table.T) if wanted.take(column).any()]
+        table = _rows_of(family.table, own)
         steps.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
         kernels.append(Kernel(family.residual, table.shape[1], partials=tuple(columns)))
         tables.append(table)
         rows.append(np.repeat(own + np.int32(first), len(columns)))
-        variables.append(table[:, columns].ravel())
+        variables.append(table.take(columns, axis=1).ravel())
         outputs += len(table) * len(columns)
     schedule = Schedule(np.array(steps, np.int64).reshape(-1, 4), kernels, tables, outputs)
     return Partials(schedule, joined(rows), joined(variables))
@@ -149,15 +155,19 @@ def pattern(
     columns = column_of[derivatives.variables]
     keep = columns >= 0
     rows, columns = structure.inverse(equations, len(chosen))[derivatives.rows[keep]], columns[keep]
-    new = _fill_reducing_order(rows, columns, size)
-    keys, found = np.unique(new[columns].astype(np.int64) * size + new[rows], return_inverse=True)
+    new = _fill_reducing_order(rows, columns, order.unknown[equations])
+    keys = new.take(columns) * np.int64(size) + new.take(rows)
+    sequence = np.argsort(keys, kind="stable")
+    keys = keys.take(sequence)
+    is_first = np.r_[True, keys[1:] != keys[:-1]][: len(keys)]
     places = np.full(len(keep), -1, np.int32)
-    places[keep] = found
-    equations = equations[np.argsort(new)]
+    places[np.flatnonzero(keep).take(sequence)] = np.cumsum(is_first, dtype=np.int32) - 1
+    sequence = sequence[is_first]
+    equations = equations[structure.inverse(new, size)]
     return Pattern(
         derivatives,
-        np.searchsorted(keys, np.arange(size + 1) * size).astype(np.int32),
-        (keys % max(size, 1)).astype(np.int32),
+        np.r_[0, np.cumsum(np.bincount(new[columns[sequence]], minlength=size))].astype(np.int32),
+        new[rows[sequence]],
         places,
         by[derivatives.variables],
         order.unknown[equations].astype(np.int32),
@@ -165,13 +175,17 @@ def pattern(
     )
 
 
-def _fill_reducing_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
+def _fill_reducing_order(rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
     """Each row's new number: a narrow band if there is one, or else by minimum degree."""
-    if size < 3:
-        return np.arange(size, dtype=np.int32)
+    size = len(unknowns)
+
+    def is_narrow(new: np.ndarray) -> bool:
+        return np.abs(new.take(rows) - new.take(columns)).max(initial=0) <= 2
+
+    if is_narrow(declared := structure.inverse(np.argsort(unknowns, kind="stable"), size)):
+        return declared
     links = structure.graph(np.r_[rows, columns], np.r_[columns, rows], (size, size))
-    banded = structure.inverse(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True), size)
-    if np.abs(banded[rows] - banded[columns]).max(initial=0) <= 2:
+    if is_narrow(banded := structure.inverse(csgraph.reverse_cuthill_mckee(links, True), size)):
         return banded
     # SciPy offers its minimum degree ordering only as part of a factorisation.
     dominant = links.astype(float) + sparse.eye_array(size) * (2.0 * links.sum())

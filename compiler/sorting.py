@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from frazil.compiler import structure
-from frazil.compiler.family import Family, first_rows, joined, slot, solve_linear
+from frazil.compiler.family import Family, first_rows, slot, solve_linear
 
 
 @attrs.frozen(eq=False)
@@ -47,7 +47,9 @@ class Sorted:
 
     def reading(self, variables: np.ndarray) -> np.ndarray:
         """Marks the rows that read a marked variable."""
-        return joined([variables[f.table].any(axis=1) for f in self.families]).astype(bool)
+        marked = np.zeros(len(self.unknown), bool)
+        marked[structure.entries(self.families, variables)[0]] = True
+        return marked
 
     def __str__(self) -> str:
         loops = len(np.unique(self.block[self.implicit]))
@@ -56,9 +58,10 @@ class Sorted:
 
 def sort_equations(families: Sequence[Family], unknown: np.ndarray, size: int) -> Sorted:
     """Order rows that are matched to the variables `unknown`, out of `size` variables."""
-    rows, variables = structure.entries(families)
-    providers = structure.inverse(unknown, size)[variables]
-    keep = (providers >= 0) & (providers != rows)
+    provider_of = structure.inverse(unknown, size)
+    rows, variables = structure.entries(families, provider_of >= 0)
+    providers = provider_of[variables]
+    keep = providers != rows
     needs = structure.graph(rows[keep], providers[keep], (len(unknown),) * 2)
     block, level = structure.strong_levels(needs)
     alone = np.bincount(block)[block] == 1
@@ -66,10 +69,10 @@ def sort_equations(families: Sequence[Family], unknown: np.ndarray, size: int) -
     formulas: list[tuple[int, int, Any]] = []
     for number, (family, first) in enumerate(zip(families, first_rows(families), strict=False)):
         own = slice(first, first + len(family))
-        solved_for = (family.table == unknown[own, None]) & alone[own, None]
-        for column in np.flatnonzero(solved_for.any(axis=0)).tolist():
-            line = solve_linear(family.residual, slot(column))
+        for column, variables in enumerate(family.table.T):
+            solved = (variables == unknown[own]) & alone[own]
+            line = solved.any() and solve_linear(family.residual, slot(column))
             if line and line[0] != 0:
-                formula[own][solved_for[:, column]] = len(formulas)
+                formula[own][solved] = len(formulas)
                 formulas.append((number, column, -line[1] / line[0]))
     return Sorted(tuple(families), unknown, block, level, formula, tuple(formulas), needs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,18 +18,21 @@ def graph(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> spar
     return sparse.csr_array((np.ones(len(rows), np.float32), indices), shape=shape)
 
 
-def entries(families: Sequence[Family]) -> tuple[np.ndarray, np.ndarray]:
-    """The equation and the variable of each table entry, with the families stacked."""
-    widths = joined([np.full(len(each), each.table.shape[1]) for each in families])
-    rows = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
-    return rows, joined([each.table.ravel() for each in families])
+def entries(families: Sequence[Family], counted: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    """The stacked equation and the variable of each table entry, or each `counted` one."""
+    rows, variables = [], []
+    for family, first in zip(families, first_rows(families).tolist(), strict=False):
+        table = family.table.ravel()
+        kept = np.arange(len(table)) if counted is None else np.flatnonzero(counted.take(table))
+        rows.append(kept // max(family.table.shape[1], 1) + first)
+        variables.append(table.take(kept))
+    return joined(rows), joined(variables)
 
 
 def incidence(families: Sequence[Family], counted: np.ndarray) -> sparse.csr_array:
     """Equations by variables, for the variables that `counted` marks."""
-    rows, variables = entries(families)
-    keep = counted[variables]
-    return graph(rows[keep], variables[keep], (first_rows(families)[-1], len(counted)))
+    rows, variables = entries(families, counted)
+    return graph(rows, variables, (first_rows(families)[-1], len(counted)))
 
 
 def match(matrix: sparse.csr_array) -> np.ndarray:
@@ -46,6 +50,8 @@ def inverse(matching: np.ndarray, columns: int) -> np.ndarray:
 
 def reachable(edges: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
     """Marks the nodes that can be reached from the marked ones, those included."""
+    if not edges.nnz or not seeds.any() or seeds.all():
+        return seeds.copy()
     size, starts = len(seeds), np.flatnonzero(seeds).astype(np.int32)
     pointers = np.append(edges.indptr, edges.nnz + len(starts)).astype(np.int32)
     targets = np.concatenate([edges.indices, starts], dtype=np.int32)

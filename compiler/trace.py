@@ -51,6 +51,8 @@ class Template:
     dae: Dae
     offsets: dict[Source, int]
     members: dict[str, Member]
+    statements: list[Statement]
+    initial: list[Statement]
 
     @property
     def size(self) -> int:
@@ -93,7 +95,7 @@ def trace(block: Block, path: str) -> Template:
             except ModelError as error:
                 raise ModelError(f"{path}: {error} ({statement.line})") from None
     infer_units(statements)
-    template = Template(lowering.finish(), lowering.offsets, members)
+    template = Template(lowering.finish(), lowering.offsets, members, statements, initial)
     check_balance(template.dae, template.offsets, block, path)
     return template
 

@@ -159,8 +159,9 @@ class Driver:
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
         run, begin, selector = self.run, self.run.t, self.program.selector
         run.stop = stop
+        pace = 1 if run.rtol > 1e-7 else 3  # steps between looks at the choice of states
         while True:
-            run.budget, began = 1 if selector.varies else self._budget, time.perf_counter()
+            run.budget, began = pace if selector.varies else self._budget, time.perf_counter()
             status = loop.advance(run)
             self.workspace.integrator.raise_interruption()
             if status == state.OK:

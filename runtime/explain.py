@@ -69,7 +69,8 @@ def _condition(workspace: Workspace) -> str | None:
 
 def chatter(workspace: Workspace) -> str:
     return (
-        f"the condition {_condition(workspace)} chatters: it switches back and forth with almost no "
+        f"the condition {_condition(workspace)} chatters: "
+        "it switches back and forth with almost no "
         "time between. Give it a hysteresis or a rest state, or smooth the law, for example by tanh"
     )
 

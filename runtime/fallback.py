@@ -61,7 +61,7 @@ class Integrator:
         return rates * np.nan if compute_rates(self._run, t, y.copy(), rates) else rates
 
     def _jacobian(self, t: float, y: np.ndarray) -> Any:
-        """The chain rule through the explicit equations is a series that ends; loops need a solve."""
+        """The chain rule through explicit equations is a finite series; loops need a solve."""
         run, plan, partials = self._run, self._plan, self._plan.pattern.partials
         self._rates(t, y)
         execute(run.matrix.partials, run.values)

@@ -147,7 +147,8 @@ def _continue_to_rest(stepper: Stepper, fed_back: np.ndarray) -> None:
         )
         worst = free[np.argmax(drift)]
         raise SimulationError(
-            f"No steady state was found: {program.naming.variable(plan.states[worst])} keeps changing, "
+            "No steady state was found: "
+            f"{program.naming.variable(plan.states[worst])} keeps changing, "
             f"at {stepper.rates[worst]:g} per second. Check that what enters the plant can leave "
             "it, or give a start nearer to the steady state."
         )

@@ -150,7 +150,8 @@ class LoopSystem:
                 )
                 return (
                     f"the equations {naming.equations(self.order.families, self.rows[equations])} "
-                    f"are singular and do not determine {naming.variables(self.unknowns[unknowns])}. "
+                    "are singular and do not determine "
+                    f"{naming.variables(self.unknowns[unknowns])}. "
                     "One of them repeats or contradicts the others, or a coefficient is zero"
                 )
         return None

@@ -125,7 +125,7 @@ class Table:
             count = len(next(iter(self.arrays.values()), ()))
             whole = np.broadcast_to(self.values[base], (count, *np.shape(self.values[base])))
         try:
-            return whole[:, *key].copy()
+            return np.array(np.moveaxis(whole, 0, len(key))[key])
         except IndexError as error:
             raise ModelError(f"{name} does not exist: {error}.") from None
 

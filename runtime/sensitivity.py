@@ -53,7 +53,7 @@ def jacobians(driver: Driver, inputs: Iterable[str], outputs: Iterable[str]) -> 
 
 
 def _seeds(driver: Driver, name: str) -> list[tuple[Any, Any]]:
-    """For each element of an input or parameter: the known variables that it moves, and how fast."""
+    """For each element of an input or parameter: the known variables it moves, and how fast."""
     program, settings = driver.program, driver.settings
     if name in settings.own_inputs:
         return [(place, 1.0) for place in settings.own_inputs[name].table[:, 0]]

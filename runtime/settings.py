@@ -215,7 +215,8 @@ def seconds(value: Any, name: str, earliest: float) -> Any:
 def output_times(stop: Any, times: Any, now: float, columns: int) -> tuple[float, np.ndarray]:
     if stop is None and times is None:
         raise ModelError("Say how long to run, for example stop='2 h', or give times.")
-    if stop is not None and not isinstance(stop := seconds(stop, "stop", now), float):
+    stop = stop if stop is None else seconds(stop, "stop", now)
+    if np.ndim(stop):
         raise ModelError("stop is one time. For several output instants give times.")
     if times is None:
         points = min(DEFAULT_POINTS, max(2, DEFAULT_OUTPUT_BYTES // (8 * max(columns, 1))))
@@ -234,6 +235,7 @@ def output_times(stop: Any, times: Any, now: float, columns: int) -> tuple[float
 def _refuse_large_output(rows: int, columns: int) -> None:
     if (size := 8 * rows * (columns + 1)) > MAX_OUTPUT_BYTES:
         raise ModelError(
-            f"{rows:,} instants of {columns:,} variables need {size / 2**30:.0f} GiB, and the limit "
+            f"{rows:,} instants of {columns:,} variables need {size / 2**30:.0f} GiB, "
+            "and the limit "
             f"is {MAX_OUTPUT_BYTES // 2**30} GiB. Ask for fewer times, or name the outputs to keep."
         )

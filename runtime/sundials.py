@@ -75,7 +75,7 @@ class _Sundials:
             raise OSError("SUNDIALS was not built for double precision")
 
     def _find_layout(self, context: Any) -> None:
-        """A linear solver's table of operations moves between versions, so read it off a real one."""
+        """A linear solver's layout differs between versions, so read it off a real one."""
         vector = self.new("N_VNew_Serial", 1, context)
         matrix = self.new("SUNBandMatrix", 1, 0, 0, context)
         solver = self.new("SUNLinSol_Band", vector, matrix, context)

@@ -156,7 +156,7 @@ class Workspace:
         self.run.watch = self.stage(self.plan.outputs if wanted else self.plan.watch)
 
     def use_integrator(self, algebraic: int) -> None:
-        """IDA on this many algebraic unknowns; with none, Newton's method inside each evaluation."""
+        """IDA on this many algebraic unknowns; with none, Newton inside each evaluation."""
         library = sundials.load()
         if isinstance(library, str):
             warnings.warn(

@@ -14,7 +14,7 @@ from frazil.runtime.native.algebra import (
 from frazil.runtime.native.delays import set_time
 from frazil.runtime.native.language import Floats, Ints, Record, call_for_address, floats_at, native
 from frazil.runtime.native.lu import substitute
-from frazil.runtime.native.state import Run
+from frazil.runtime.native.state import EXPLICIT, Run
 
 # Algebraic unknowns are solved afresh at outputs and events, so a step need only track them.
 ALGEBRAIC_SLACK = 100.0
@@ -34,6 +34,20 @@ def scatter(run: Run, t: float, y: Floats, count: int) -> None:
 
 
 @native
+def guess_from_last_step(run: Run) -> None:
+    """A rejected trial can leave a loop on another of its solutions, so never start from one."""
+    for i in range(run.state_count, run.state_count + run.algebraic_count):
+        run.values[run.unknowns[i]] = run.y[i]
+
+
+@native
+def keep_as_guess(run: Run) -> None:
+    for i in range(run.state_count, run.state_count + run.algebraic_count):
+        run.y[i] = run.values[run.unknowns[i]]
+        run.atol[i] = max(run.atol[i], abs(run.y[i]))
+
+
+@native
 def reject(run: Run, t: float, y: Floats, count: int) -> int:
     """Keeps a point that could not be evaluated, to explain it if the run fails there."""
     run.bad_time = t
@@ -49,6 +63,8 @@ def compute_rates(run: Run, t: float, y: Floats, rates: Floats) -> int:
     """Returns 0, or 1 where the point is outside the model's domain."""
     run.evaluations += 1
     scatter(run, t, y, run.state_count)
+    if run.mode != EXPLICIT:
+        guess_from_last_step(run)
     sound = solve_stage(run.dynamic, run.values)
     for i in range(run.state_count):
         rates[i] = run.values[run.rates[i]]
@@ -91,6 +107,7 @@ def cvode_matrix(
     t: float, y: int, rates: int, matrix: int, reusable: int, is_fresh: Ints, gamma: float, run: Run
 ) -> int:
     scatter(run, t, data(run, y), run.state_count)
+    guess_from_last_step(run)
     solve_stage(run.dynamic, run.values)
     is_fresh[0], run.rate_weight = 1, 1 / gamma
     return assemble(run.matrix, run.values, run.rate_weight) - 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import floor, inf
 
 from frazil.runtime.native.algebra import solve_stage
+from frazil.runtime.native.callbacks import keep_as_guess
 from frazil.runtime.native.delays import next_fence, pass_fences
 from frazil.runtime.native.language import Floats, floats_at, native
 from frazil.runtime.native.state import (
@@ -204,6 +205,7 @@ def end_instant(run: Run) -> None:
 
 @native
 def restart_from_values(run: Run) -> None:
-    for i in range(run.state_count + run.algebraic_count):
+    for i in range(run.state_count):
         run.y[i] = run.values[run.unknowns[i]]
+    keep_as_guess(run)
     run.mode, run.ahead, run.bad_time = RESTART, run.t, -inf

@@ -16,7 +16,7 @@ import os
 import pkgutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import llvmlite
 import numpy as np
@@ -24,7 +24,9 @@ import platformdirs
 
 from frazil.compiler import jit
 
-Floats = Ints = Words = np.ndarray  # of float64, int32 and int64
+Floats: TypeAlias = np.ndarray
+Ints: TypeAlias = np.ndarray
+Words: TypeAlias = np.ndarray
 ARRAYS = {"Floats": np.float64, "Ints": np.int32, "Words": np.int64}
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -95,7 +97,7 @@ def entry_point(function: Callable[..., Any]) -> int:
 
 @functools.cache
 def _entry(name: str) -> Any:
-    types = {"float": ctypes.c_double, "None": None}
+    types: dict[str, Any] = {"float": ctypes.c_double, "None": None}
     *arguments, result = (
         types.get(k, ctypes.c_int64) for k in FUNCTIONS[name].__annotations__.values()
     )

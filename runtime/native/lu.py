@@ -1,4 +1,4 @@
-"""Sparse LU factorisation (Gilbert and Peierls), repeated on the same pivots while they are sound."""
+"""Sparse LU factorisation (Gilbert and Peierls), which keeps its pivots while they hold."""
 
 from __future__ import annotations
 

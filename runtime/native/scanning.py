@@ -52,7 +52,7 @@ def bend(run: Run, span: float) -> float:
 
 @native
 def scan(run: Run, limit: float) -> float:
-    """Returns a time up to `limit` before which no condition changes. Sets `cycle` if one does there."""
+    """Returns a time, up to `limit`, before which no condition changes."""
     hooks, finest = run.hooks, FINEST_STRIDE * run.stop
     while True:
         run.stride = max(run.stride, finest)

@@ -59,7 +59,7 @@ class History(Record):
 
 
 class Solver(Record):
-    """An implicit integrator with CVODE's calling convention, or IDA's if `algebraic` is above 0."""
+    """An integrator with CVODE's calling convention, or IDA's if `algebraic` is above 0."""
 
     memory: int
     restart: int

@@ -11,7 +11,12 @@ from math import inf, pow
 import numpy as np
 
 from frazil.runtime.native.algebra import solve_stage
-from frazil.runtime.native.callbacks import compute_rates, scatter
+from frazil.runtime.native.callbacks import (
+    compute_rates,
+    guess_from_last_step,
+    keep_as_guess,
+    scatter,
+)
 from frazil.runtime.native.delays import set_time
 from frazil.runtime.native.language import call, native
 from frazil.runtime.native.state import EXPLICIT, IMPLICIT, OK, RESTART, STUCK, Run
@@ -52,6 +57,7 @@ TABLEAU = np.column_stack([[w + [0.0] * (6 - len(w)) for w in _WEIGHTS], _NODES,
 def explicit_error(run: Run, h: float) -> float:
     """Tries a step from `step_start` to `between`. Returns its error over the tolerance."""
     n, stages, y = run.state_count, run.stages, run.between
+    guess_from_last_step(run)
     for stage in range(1, 7):
         row = run.tableau[12 * stage :]
         for i in range(n):
@@ -61,6 +67,9 @@ def explicit_error(run: Run, h: float) -> float:
             y[i] = run.step_start[i] + h * change
         if compute_rates(run, run.t + row[6] * h, y, stages[stage * n :]):
             return inf
+        for i in range(n, n + run.algebraic_count):
+            if abs(run.values[run.unknowns[i]] - run.y[i]) > 0.2 * run.atol[i]:
+                return 1e3  # far enough for a loop to have landed on another solution
     worst = 0.0
     for i in range(n):
         error = 0.0
@@ -87,6 +96,7 @@ def step_explicitly(run: Run, horizon: float) -> int:
         if error <= 1:
             for i in range(n):
                 run.y[i] = run.between[i]
+            keep_as_guess(run)
             run.step_begin, run.ahead = run.t, horizon if h == distance else run.t + h
             run.cautious_step *= 10
             return 1
@@ -101,7 +111,7 @@ def restart_implicitly(run: Run) -> int:
     run.mode = IMPLICIT
     if not solver.algebraic:
         return call(solver.restart, solver.memory, run.t, solver.y_vector)
-    scatter(run, run.t, run.y, n)
+    scatter(run, run.t, run.y, n + solver.algebraic)
     solve_stage(run.dynamic, run.values)
     for i in range(n):
         run.y_rates[i] = run.values[run.rates[i]]
@@ -142,6 +152,8 @@ def take_step(run: Run, horizon: float) -> int:
     if solver.flag < 0:
         return STUCK
     run.ahead = min(solver.reached[0], horizon)
+    if not solver.algebraic:
+        keep_as_guess(run)
     if run.bad_time >= run.ahead and run.bad_time <= run.ahead * (1 + 1e-12):
         return STUCK
     if run.steps - run.progress_steps >= 5000:
@@ -155,6 +167,8 @@ def take_step(run: Run, horizon: float) -> int:
 def load(run: Run, t: float) -> None:
     """Puts the integrator's unknowns at a time inside its last step into `values`."""
     n, y = run.state_count, run.between
+    if n > 0:
+        guess_from_last_step(run)
     if n + run.solver.algebraic == 0:
         set_time(run, t)
     elif run.mode == IMPLICIT and t != run.ahead:
@@ -172,4 +186,4 @@ def load(run: Run, t: float) -> None:
                 y[i] += weight * run.stages[j * n + i]
         scatter(run, t, y, n)
     else:
-        scatter(run, t, run.y, n if run.mode == EXPLICIT else n + run.solver.algebraic)
+        scatter(run, t, run.y, n + run.solver.algebraic)

@@ -81,7 +81,8 @@ class _Function(ast.NodeVisitor):
         tree: Any = ast.parse(inspect.getsource(self.function)).body[0]
         self.block(tree.body[1:] if ast.get_docstring(tree) else tree.body)
         self.lines.append("ret void" if self.result == "None" else "unreachable")
-        head = f"{_TYPES.get(self.result, 'ptr')} @{self.function.__name__}({', '.join(map(str, arguments))})"
+        signature = ", ".join(map(str, arguments))
+        head = f"{_TYPES.get(self.result, 'ptr')} @{self.function.__name__}({signature})"
         return "\n".join([f"define {head} nounwind {{", *self.allocations, *self.lines, "}"])
 
     def generic_visit(self, node: ast.AST) -> None:
@@ -256,7 +257,7 @@ class _Function(ast.NodeVisitor):
         negate = f"fneg {value}" if value.kind == "float" else f"sub i64 0, {value.text}"
         return self.emit(negate, value.kind)
 
-    def compare(self, relation: type, a: _Value, b: _Value) -> _Value:
+    def compare(self, relation: Any, a: _Value, b: _Value) -> _Value:
         a, b = self.alike(a, b)
         whole, real = _COMPARISONS[relation]
         test = f"fcmp {real}" if a.kind == "float" else f"icmp {whole}"
