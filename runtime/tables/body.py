@@ -128,7 +128,7 @@ def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: Colle
         "skip_blank_lines": False,
         "skipinitialspace": True,
         "keep_default_na": False,
-        "na_values": [*MISSING, *missing],
+        "na_values": [*MISSING - {"Bad", "BAD", "bad"}, *missing],  # "Bad" may be a row's quality
     }
     if layout.decimal == layout.delimiter:
         options["decimal"], as_text = ".", range(len(layout.headings))

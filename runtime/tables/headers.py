@@ -91,8 +91,6 @@ def names_date(heading: Heading) -> bool:
 
 def is_unit_row(cells: list[str]) -> bool:
     filled = [folded(cell) for cell in cells if cell]
-    if any(_TIME_WORDS.search(cell) and cell not in ("ts", "utc") for cell in filled[:2]):
-        return False
     units = sum(
         bool(_UNIT.fullmatch(cell.replace("delta ", "delta_")[:24]) or cell in _SECONDS)
         for cell in filled

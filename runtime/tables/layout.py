@@ -85,6 +85,8 @@ def find_layout(text: bytes, delimiter: str | None, decimal: str | None) -> Layo
         names, units, groups = (
             [*row[: lead + 1], "", *row[lead + 1 :]] for row in (names, units, groups)
         )
+    elif len(names) == len(kinds) - 1 and kinds[:2] == "ns" and _names_time(names[:1]):
+        names, units, groups = (["", *row] for row in (names, units, groups))  # numbered rows
     if names and delimiter == "," and len(names) < len(kinds) and "n" in kinds[len(names) :]:
         raise DataError(
             f"line {sample[0].line} and those after it have {len(kinds)} cells, but the header has "
@@ -112,7 +114,7 @@ def is_data(row: Row, kinds: str, lead: int) -> bool:
 
 def _find_delimiter(lines: list[str]) -> str:
     """The one that leaves the most characters in cells that are numbers or stamps."""
-    lines = [line for line in lines if line.strip()]
+    lines = [line for line in lines if line.strip() and not _is_comment(line)]
     lines = lines[:: len(lines) // 60 + 1]
 
     def understood(delimiter: str) -> int:
@@ -126,6 +128,9 @@ def _find_delimiter(lines: list[str]) -> str:
 
     scores = {mark: understood(mark) for mark in "\t;,|" if any(mark in line for line in lines)}
     best = max(scores, key=scores.__getitem__, default=SPACES)
+    counts = {line.count(best) for line in lines}
+    if len(counts) == 1 and 0 not in counts and not re.search(r"\d", lines[0]):
+        return best  # a header and every row agree
     if understood(SPACES) > 1.3 * scores.get(best, 0):
         marked = sum(best in line for line in lines) > 0.8 * len(lines)
         return best if marked and best in "\t;" and scores[best] and _even(lines, best) else SPACES
@@ -139,19 +144,27 @@ def _even(lines: list[str], mark: str) -> bool:
 
 
 def _typical_kinds(rows: list[Row]) -> str:
-    counts = Counter(row.kinds for row in rows if len(row.cells) > 1)
+    # Settings look like rows of data, but each has a label of its own.
+    counts = Counter(
+        (row.kinds, row.cells[0].translate(_DIGITS) if row.kinds.startswith("t") else "")
+        for row in rows
+        if len(row.cells) > 1 and re.search("[ns]", row.kinds) and not _is_comment(row.cells[0])
+    )
 
-    def weight(kinds: str) -> float:
-        labelled = kinds.lstrip().startswith("t") and len(kinds.split()[0]) <= 2  # key, value
-        return counts[kinds] * (kinds.count("n") + 3 * kinds.count("s")) ** 2 / (1 + 99 * labelled)
+    def weight(key: tuple[str, str]) -> float:
+        kinds, label = key
+        return counts[key] ** 2 * (kinds.count("n") + 2 * kinds.count("s")) / (8 if label else 1)
 
-    best = max(reversed(counts), key=weight, default="")
-    if not weight(best):
+    if not counts:
         raise DataError(
             f"it has no rows of data, each a time and a value, in its first {_SAMPLE_LINES} lines. "
             "If it should, give delimiter=, or lines=(first, last) for where the table is."
         )
-    return best
+    return max(reversed(counts), key=weight)[0]
+
+
+def _is_comment(text: str) -> bool:
+    return re.match(r"\s*(#(?!\d)|%|//)", text) is not None
 
 
 def _is_header(row: Row, kinds: str, lead: int) -> bool:
@@ -238,7 +251,14 @@ def _header(above: list[list[str]], kinds: str, lead: int) -> tuple[list[str], .
     with_units = [
         k - 1
         for k in near
-        if k and fills(above[k - 1]) and len(above[k]) > 1 and headers.is_unit_row(above[k])
+        if k
+        and fills(above[k - 1])
+        and len(above[k]) > 1
+        and headers.is_unit_row(above[k])
+        and (
+            _names_time(above[k - 1])
+            or not _names_time([c for c in above[k] if not headers.seconds_in(c)])
+        )
     ]
     full = [k for k in near if fills(above[k])]
     timed = [k for k in full if _names_time(above[k]) and len(above[k]) >= len(kinds)]

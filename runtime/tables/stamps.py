@@ -50,7 +50,10 @@ _PACKED_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
 _PACKED_CLOCK = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:\.(?P<fraction>0{1,9}))?)?"
 _COLONS, _ANY_MARK = _CLOCK.replace("MARK", ":"), _CLOCK.replace("MARK", "[-:.]")
 _FORMS = (
-    *(rf"{_WEEKDAY}{date}(?:(?:t|[ ,_:/@-]+|,? at ){_ANY_MARK}{_ZONE})?" for date in _DATES),
+    *(
+        rf"{_WEEKDAY}{date}(?:(?:t|[ ,_/@-]+|(?<=0000):|,? at ){_ANY_MARK}{_ZONE})?"
+        for date in _DATES
+    ),
     *(rf"{_COLONS}{_ZONE},? +{date}" for date in _DATES),
     *(rf"{date}[t _-]{_PACKED_CLOCK}{_ZONE}" for date in _DATES),
     rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_COLONS}{_ZONE} (?P<year>0000)",

@@ -78,6 +78,7 @@ class Table:
         if not present.any():
             raise DataError(f"{subject} has no values.")
         values = values[present]
+        self._check_quality(present)
         for code in _FAULT_CODES:
             others = abs(values[values != code])
             if 0 < others.size < values.size and others.max() < abs(code) / 3:
@@ -144,6 +145,17 @@ class Table:
                     raise DataError(
                         f"{self._source} mixes rows of {listing(map(repr, distinct))}. Choose one "
                         f"in read_table, such as where={{{name!r}: {distinct[0]!r}}}."
+                    )
+
+    def _check_quality(self, rows: np.ndarray) -> None:
+        """Historians keep a number in a row that they mark as bad."""
+        for k, name in enumerate(self.names):
+            if folded(name) in ("status", "quality") and (marks := self[k][rows]).dtype == object:
+                good = [each for each in dict.fromkeys(marks) if each.lower().startswith("good")]
+                if good and any(each.lower().startswith("bad") for each in set(marks)):
+                    raise DataError(
+                        f"{self._source} has values whose {name} is bad. Leave them out in "
+                        f"read_table with where={{{name!r}: {good[0]!r}}}."
                     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from frazil.blocks.errors import DataError, listing
-from frazil.runtime.tables.headers import folded, names_date, names_time, time_scale
+from frazil.runtime.tables.headers import folded, names_date, names_time, seconds_in, time_scale
 from frazil.runtime.tables.layout import Layout
 from frazil.runtime.tables.stamps import stamp_kind
 from frazil.runtime.tables.table import position
@@ -16,6 +16,7 @@ from frazil.runtime.tables.table import position
 _PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?")
 # A spreadsheet writes a date as a stamp at midnight.
 MIDNIGHT = re.compile(r"(?<=\d)[ T](0?0:00(:00)?|12:00(:00)? AM)$")
+_PLAIN = re.compile(r"\d+([.,]\d*)?")
 _PARTS = ("year|yr|yyyy|yy", "month|mon?|mm", "day|dy|dd", "hours?|hr|hh", "min(ute)?s?|mm|mn")
 _PARTS_OF_A_DATE = (*_PARTS, "sec(ond)?s?|ss")
 
@@ -25,7 +26,8 @@ class TimeColumns(NamedTuple):
 
     form: str
     columns: list[int]
-    milliseconds: int | None = None
+    added: tuple[int, ...] = ()  # columns of hours, minutes and so on that complete the time
+    unread: int | None = None  # a column of days that is not understood, and so must not change
 
 
 def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) -> TimeColumns:
@@ -46,7 +48,7 @@ def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) ->
     timed = any(kinds[k] != "date" and _changes(layout, k) for k in stamped)
     elapsed = named and time_scale(layout.headings[named[0]]) is not None
     if stamped and not (elapsed and (named[0] < stamped[0] or not timed)):
-        return _as_text(layout, stamped)
+        return _completed(layout, kinds, _as_text(layout, stamped))
     likely = [k for k in numeric if names_time(layout.headings[k]) == 1]
     if not layout.header_rows:
         epochs = [
@@ -61,11 +63,42 @@ def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) ->
             "numbers. Save them as a date and a clock time, or choose one with time=."
         )
     if chosen := named or (likely if len(likely) == 1 or likely[:1] == [0] else []):
-        return TimeColumns("number", chosen[:1])
+        return _completed(layout, kinds, TimeColumns("number", chosen[:1]))
     raise DataError(
         f"none of its columns, {listing(repr(each.name) for each in layout.headings)}, is plainly "
         "the time. Name it with time=, and give its time_unit= unless that is seconds."
     )
+
+
+def _completed(layout: Layout, kinds: list[str | None], found: TimeColumns) -> TimeColumns:
+    """Look at the other columns for a rival time, or for further parts of this one."""
+    first, headings = found.columns[0], layout.headings
+    twins = [
+        k for k, each in enumerate(headings) if each.text and each.text == headings[first].text
+    ]
+    if len({tuple(_cells(layout, k)) for k in twins}) > 1:
+        raise DataError(
+            f"its columns {listing(repr(headings[k].name) for k in twins)} hold different times. "
+            "Choose the one that goes with the values you need, with time=."
+        )
+    if kinds[first] == "clock":
+        days = (k for k, h in enumerate(headings) if names_date(h) or time_scale(h) == 86400)
+        return found._replace(unread=next((k for k in days if k != first), None))
+    if len(found.columns) > 1 or kinds[first] == "stamp":
+        return found
+    # As in Day, Hour, Minute: whole numbers, each followed by what is less than one of it.
+    scale = 86400.0 if kinds[first] == "date" else time_scale(headings[first]) or 0.0
+    for k in range(first + 1, len(headings)):
+        smaller, cells = seconds_in(headings[k].text), _cells(layout, k)
+        whole = kinds[k - 1] == "date" or all(map(str.isdigit, _cells(layout, k - 1)))
+        if not (whole and smaller and smaller < scale and all(map(_PLAIN.fullmatch, cells))):
+            break
+        if any(
+            float(cell.replace(",", ".")) * smaller >= scale + (scale == 86400) for cell in cells
+        ):
+            break
+        found, scale = found._replace(added=(*found.added, k)), smaller
+    return found
 
 
 def _cells(layout: Layout, column: int) -> list[str]:
@@ -125,7 +158,7 @@ def _as_text(layout: Layout, columns: list[int]) -> TimeColumns:
         cells, name = _cells(layout, after), folded(layout.headings[after].text)
         if name in ("ms", "msec", "millitm", "millisecond", "milliseconds"):
             small = all(re.fullmatch(r"\d{1,3}", cell) for cell in cells)
-            return TimeColumns("text", columns, after if small else None)
+            return TimeColumns("text", columns, (after,) if small else ())
         zone = r"[-+]\d\d:\d\d|[-+](0\d|1[0-4])[03]0|UTC|GMT|[CEMPW]E?[SD]?T"
         if not cells or not all(re.fullmatch(rf"[AaPp][Mm]|{zone}", cell) for cell in cells):
             break

@@ -125,6 +125,9 @@ def _from_numbers(
             f"the unit {heading.unit!r} of {heading.name!r} is not a known unit of time. "
             "Give time_unit=, such as 'min', or name another column with time=."
         )
+    if source.added:
+        seconds = values * (scale or 1.0) + _added(body, source)
+        return body, Instants(np.rint(seconds * SECOND).astype(np.int64), dated=False), places
     least, most = values.min(), values.max()
     for unit in [scale] if scale else [1.0, 1e-3, 1e-6, 1e-9]:
         if _UNIX_SECONDS[0] < least * unit and most * unit < _UNIX_SECONDS[1] and unit <= 1:
@@ -186,12 +189,33 @@ def _from_stamps(
             fields = {name: each[timed] for name, each in fields.items() if each[timed].max() >= 0}
     places = Places(cells, body.lines)
     times = dates.instants(fields, places, hints.date_order, _scale(body, last, hints))
+    if source.added and "fraction" not in fields:
+        ticks = times.ticks + np.rint(_added(body, source) * 1e6).astype(np.int64) * 1000
+        times = times._replace(ticks=ticks)
+    if (
+        source.unread is not None
+        and len({body.text(source.unread, k) for k in range(len(cells))} - {""}) > 1
+    ):
+        days, clock = (body.layout.headings[k].name for k in (source.unread, last))
+        raise DataError(
+            f"its column {days!r} does not hold whole dates. Add the year, or if no day is "
+            f"skipped, give time={clock!r} to go by the clock alone."
+        )
     if times.zone is None and times.ticks[0] % dates.DAY == 0 == (times.ticks % dates.DAY).max():
         _check_whole_days(times, places)
-    if source.milliseconds is not None and "fraction" not in fields:
-        extra = np.nan_to_num(body.values(source.milliseconds)[0]).astype(np.int64) * 10**6
-        times = times._replace(ticks=times.ticks + extra)
     return body, times, places
+
+
+def _added(body: Body, source: TimeColumns) -> np.ndarray:
+    """The seconds in the columns that complete the time."""
+    total = np.zeros(len(body.lines))
+    for values, heading in map(body.values, source.added):
+        places = Places(values, body.lines)
+        places.refuse(
+            ~np.isfinite(values), f"in the column {heading.name!r}, which is part of its time."
+        )
+        total += values * (time_scale(heading) or 1.0)
+    return total
 
 
 def _check_whole_days(times: Instants, places: Places) -> None:

@@ -74,6 +74,15 @@ LAYOUTS = {
     "2,01/25/24 10:01:00 AM,-19.25,\n3,01/25/24 10:02:00 AM,-20,Logged\n",
     "name in first row only": "Store,Time,T(°C),Serial Number\n1,2024-01-05 10:00:00,-18.5,0123\n"
     "2,2024-01-05 10:01:00,-19.25\n3,2024-01-05 10:02:00,-20\n",
+    "settings like data": "Samples\t1\t1\nX0\t0\t0\nDelta_X\t60\t60\nDate\t2024/01/05\t2024/01/05\n"
+    "X_Value\tT [C]\tU\n0\t-18,5\t1\n60\t-19,25\t1\n120\t-20\t1\n",
+    "dated comment": "% Made: Jan 5 2024, 10:00\n% t (s)   T (C)\n0   -18.5\n60  -19.25\n120 -20\n",
+    "nameless row numbers": "date,T [C]\n1,2024-01-05 10:00,-18.5\n2,2024-01-05 10:01,-19.25\n"
+    "3,2024-01-05 10:02,-20\n",
+    "clock in parts": "Hour,Minute,Second,T [C]\n9,59,5,-18.5\n10,0,5,-19.25\n10,1,5,-20\n",
+    "date and hour": "Date,Hour,Minute,T [C]\n2024-01-05,23,59,-18.5\n2024-01-06,0,0,-19.25\n"
+    "2024-01-06,0,1,-20\n",
+    "one time twice": "minutes,seconds,T [C]\n0,0,-18.5\n1,60,-19.25\n2,120,-20\n",
     "unit column": "Date/Time,T,Unit\n5/25/24,10:00:00,-18.5,C\n5/25/24,10:01:00,-19.25,C\n"
     "5/25/24,10:02:00,-20,C\n",
     "note over two lines": 'time,T [C],note\n0,-18.5,"door\nopen"\n60,-19.25,\n120,-20,"a, b"\n',
@@ -165,6 +174,8 @@ TAGS = "Tag,Time,Value\n" + "".join(f"{tag},2024-01-05 1{k}:00,1\n" for tag in "
         ("time\tT\n1,002\t1\n1,004\t2\n", "decimals or for thousands", {"decimal": ","}, 1.004),
         (log([0, "1O:", 2]), "line 3 has '1O:'", {"missing": ["1O:"]}, 2),
         (log([0, 1, 2]) + "\ntime,p\n3,1\n4,1\n", "second table", {"lines": (6, None)}, 4),
+        ("Time,a,Time,b\n0,1,0.5,2\n1,1,1.7,2\n", "different times", {"time": "Time #2"}, 1.7),
+        ("Day,Time,T\n1,10:00,1\n3,10:30,2\n", "whole dates", {"time": "Time"}, 1800),
         (TAGS, "backwards", {"where": {"Tag": "B"}}, 3600),
         (log([0, 1, 2], "Время,T").encode("cp1251"), "line 1", {"encoding": "cp1251"}, 2),
     ],
@@ -196,6 +207,7 @@ LONG = "time,a,b\n" + "".join(f"{k},1,2\n" for k in range(500))
         (log(["2023-02-28", "2023-02-29", "2023-03-01"]), "line 3.*not a date"),
         (log(["2024-01-05 10:00Z", "2024-01-05 10:01", "2024-01-05 10:02Z"]), "no offset"),
         ("Date,Time,T\n2024-01-05,930,1\n2024-01-05,1000,1\n2024-01-05,1030,1\n", "time="),
+        ("time,T\nJan 5 10:00:00,1\nJan 5 10:01:00,2\n", "time="),
         ("#1\ndouble a(3,2)\n0 1\n1 2\n", "declares 3 rows"),
     ],
 )
@@ -271,6 +283,13 @@ def test_rows_of_several_sensors_make_no_series(read):
     with pytest.raises(fz.DataError, match="where="):
         read(text).series("T")
     assert read(text, where={"sensor": "b"}).series("T") == fz.Series([1, 3], [9, 8])
+
+
+def test_values_marked_bad_make_no_series(read):
+    text = "time,Value,Quality\n0,5,Good\n1,0,Bad\n2,7,Good\n"
+    with pytest.raises(fz.DataError, match="where="):
+        read(text).series("Value")
+    assert read(text, where={"Quality": "Good"}).series("Value")(1) == 6
 
 
 def test_units_of_a_series(read):
