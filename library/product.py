@@ -175,6 +175,7 @@ class Product(fz.Block):
         cold, warm = least(T, surface) - _HAIR, most(T, surface) + _HAIR
         k = (material.kirchhoff(warm, p) - material.kirchhoff(cold, p)) / (warm - cold)
         yield fz.Eq(flux, (port.T - T) / (R + depth / (self.k_factor * k)))
+        yield fz.require(least(h, 1) > -_NO_FILM, "the film coefficient is {h:g} W/(m2 K)", h=h)
         if high < math.inf:  # The extremes of a conducting body are at its surface.
             yield fz.warn_unless(
                 abs(T - (low + high) / 2) <= (high - low) / 2 + 0.01,

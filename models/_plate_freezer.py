@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.blocks.declarations import Option
+from frazil.blocks.declarations import Option, Parameter
 from frazil.library import materials, thermal
 from frazil.library._published import DifferenceSlab, DifferenceSlab2D
 from frazil.library.product import Product, Product2D
@@ -46,7 +46,8 @@ def plate_freezer(
     plant = fz.System("plate_freezer")
     plates = plant.add("plates", thermal.TemperatureSource(T=T_plate))
     if scheme == "published":
-        if materials.named(material) != materials.fish() or resistance or top_resistance:
+        contact = Parameter("m2 K/W", shape=2).convert([resistance, top_resistance], "resistance")
+        if materials.named(material) != materials.fish() or contact.any():
             raise fz.ModelError(
                 "The published scheme is fitted to the paper's fish in perfect contact. "
                 "Leave out material and the resistances, or use scheme='enthalpy'."
