@@ -158,6 +158,11 @@ class FlowSource(_Fitting):
 
     m_flow: fz.Input = fz.Input("kg/s", doc="Mass flow from inlet to outlet")
 
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        message = "the flow needs over 1000 bar. Is a valve shut? A Pump would stall instead"
+        yield fz.warn_unless(abs(self.dp) < 1e8, message)
+
 
 class Pump(_Fitting):
     """A centrifugal pump that follows the affinity laws.

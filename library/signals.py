@@ -38,6 +38,10 @@ class Constant(fz.Block):
         yield fz.Eq(self.y, self.value)
 
 
+def _in_degrees(value: Any) -> bool:
+    return isinstance(value, Measured) and parse_unit(value.unit).offset != 0
+
+
 class _Change(fz.Block):
     """A signal that goes from one level to another."""
 
@@ -50,8 +54,7 @@ class _Change(fz.Block):
         # A default or bare level beside one in degrees would be read as kelvin without a word.
         for name, other in ("before", self.after), ("after", self.before):
             level = getattr(self, name)
-            in_degrees = isinstance(other, Measured) and parse_unit(other.unit).offset
-            if in_degrees and not isinstance(level, Measured) and level <= 1:
+            if _in_degrees(other) and not isinstance(level, Measured) and level <= 1:
                 raise fz.ModelError(
                     f"{type(self).__name__}.{name} = {level:g} would mean {level:g} K, beside a "
                     f'level in {other.unit}. Write {name}="{level:g} {other.unit}", or give a '
@@ -145,6 +148,17 @@ class Sum(_Elementwise):
     u1: fz.Input = fz.Input(shape=_shape, doc="First term")
     u2: fz.Input = fz.Input(shape=_shape, doc="Second term")
 
+    def __attrs_post_init__(self) -> None:
+        # In a difference or a weighted mean both terms are temperatures. In a sum only one is.
+        if round(self.k1 + self.k2, 9) in (0, 1):
+            return
+        for name, term in ("u1", self.u1), ("u2", self.u2):
+            if _in_degrees(term):
+                raise fz.ModelError(
+                    f"Sum.{name} in {term.unit} could be a temperature of {term:g} K or a "
+                    "temperature difference. Give it in K."
+                )
+
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.y, self.k1 * self.u1 + self.k2 * self.u2)
 
@@ -173,7 +187,7 @@ class Integrator(_Elementwise):
 class Delay(_Elementwise):
     """A dead time: y is what u was `delay` ago, and until then what u was at the start."""
 
-    delay: fz.Parameter = fz.parameter("s", at_least=0, doc="Dead time")
+    delay: fz.Parameter = fz.parameter("s", above=0, doc="Dead time")
     u: fz.Input = fz.Input(shape=_shape, doc="Signal")
 
     def equations(self) -> fz.Equations:
@@ -188,7 +202,7 @@ class Sensor(_Elementwise):
     sensor of a plant its own.
     """
 
-    delay: fz.Parameter = fz.parameter("s", default=None, at_least=0, doc="Dead time")
+    delay: fz.Parameter = fz.parameter("s", default=None, above=0, doc="Dead time")
     lag: fz.Parameter = fz.parameter("s", default=None, above=0, doc="First-order time constant")
     period: fz.Parameter = fz.parameter("s", default=None, above=0, doc="Time between samples")
     noise: fz.Parameter = fz.parameter("delta", default=None, at_least=0, doc="Standard deviation")
