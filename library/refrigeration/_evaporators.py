@@ -51,13 +51,14 @@ class Evaporator(_Filled):
         yield fz.Eq(self.port.Q_flow, self.Q_flow)
         yield fz.Eq(self.superheat, dT * (1 - sympy.exp(sympy.Min(self.fill, 1) - 1)))
         yield fz.Eq(fz.der(self.M), inlet.m_flow + outlet.m_flow)
+        h_feed = fz.actual_stream(inlet.h)
         if self._stores_heat():
-            gain = self.Q_flow + inlet.m_flow * fz.in_stream(inlet.h) + outlet.m_flow * outlet.h
+            gain = self.Q_flow + inlet.m_flow * h_feed + outlet.m_flow * outlet.h
             yield fz.Eq(fz.der(self.H), gain)
             boiling = sympy.Max(self.H - self.M * inlet.h, 0) / _FLASH_TIME
         else:
             yield fz.Eq(self.H, self.M * inlet.h)
-            boiling = self.Q_flow + inlet.m_flow * (fz.in_stream(inlet.h) - inlet.h)
+            boiling = self.Q_flow + inlet.m_flow * (h_feed - inlet.h)
         yield fz.Eq(outlet.m_flow, -boiling / (outlet.h - inlet.h))
         yield fluid.check(p)
         yield fz.warn_unless(

@@ -18,7 +18,7 @@ class _Throttle(_Through):
 class ExpansionValve(_Throttle):
     """An orifice fed with liquid: the flow is opening x area x sqrt(2 rho dp), and never back.
 
-    The area includes the discharge coefficient. A Kv of 1 m3/h is 27.8 mm2.
+    The area includes the discharge coefficient. A Kv of 1 m3/h is 19.64 mm2.
     """
 
     area: fz.Parameter = fz.parameter("m2", above=0, doc="Effective flow area when fully open")

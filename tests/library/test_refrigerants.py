@@ -1,0 +1,115 @@
+import csv
+import pickle
+import sys
+
+import numpy as np
+import pytest
+
+import frazil as fz
+from frazil.library.refrigerants import R290, R404A, R717, R744, R134a, R134a_fits, refrigerant
+
+TABULATED = [R717, R744, R134a, R290, R404A]
+
+
+def test_every_row_of_the_saturation_table_is_met(shared):
+    with open(shared / "domain" / "refrigerant_saturation.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert {row["fluid"] for row in rows} == {fluid.name for fluid in TABULATED}
+    for row in rows:
+        fluid = refrigerant(row.pop("fluid"))
+        T, *expected = map(float, row.values())
+        bubble, dew = fluid.p_bubble(T + 273.15), fluid.p_dew(T + 273.15)
+        latent = fluid.h_vapour(dew) - fluid.h_liquid(bubble)
+        found = bubble / 1e5, dew / 1e5, latent / 1e3
+        densities = fluid.rho_liquid(bubble), fluid.rho_vapour(dew)
+        assert [*found, *densities] == pytest.approx(expected, rel=1e-3), (fluid, T)
+
+
+@pytest.mark.parametrize(("fluid", "T"), [(R717, 239.8), (R134a, 247.1), (R290, 231.0)])
+def test_normal_boiling_points(fluid, T):
+    assert fluid.T_dew("1 atm") == pytest.approx(T, abs=0.1)
+
+
+@pytest.mark.parametrize("fluid", [R717, R744, R134a, R290], ids=repr)
+def test_pure_fluids_obey_clapeyron(fluid):
+    T = np.array([224.15, 244.15, 264.15, 284.15])
+    p = fluid.p_dew(T)
+    slope = p * np.log(fluid.p_dew(T + 1) / fluid.p_dew(T - 1)) / 2
+    expansion = 1 / fluid.rho_vapour(p) - 1 / fluid.rho_liquid(p)
+    assert fluid.latent_heat(p) == pytest.approx(T * expansion * slope, rel=3e-3)
+
+
+@pytest.mark.parametrize("fluid", [*TABULATED, R134a_fits], ids=repr)
+def test_inverses_are_exact_over_the_whole_range(fluid):
+    p = np.geomspace(*fluid.p_range, 37)
+    assert fluid.p_dew(fluid.T_dew(p[:-1])) == pytest.approx(p[:-1], rel=1e-10)
+    assert fluid.p_bubble(fluid.T_bubble(p[1:])) == pytest.approx(p[1:], rel=1e-10)
+    assert fluid.p_of_vapour(fluid.rho_vapour(p)) == pytest.approx(p, rel=1e-10)
+
+
+def test_a_blend_glides():
+    assert R404A.T_dew(1.3e5) - R404A.T_bubble(1.3e5) == pytest.approx(0.7, abs=0.05)
+
+
+def test_isentropic_work_gives_the_textbook_coefficient_of_performance():
+    # The standard cycle, from -15 to 30 degC, gives about 4.77 with ammonia.
+    low, high = R717.p_dew("-15 degC"), R717.p_dew("30 degC")
+    effect = R717.h_vapour(low) - R717.h_liquid(high)
+    assert effect / R717.isentropic_work(low, high) == pytest.approx(4.77, abs=0.03)
+
+
+def test_the_thesis_fits_are_near_the_real_fluid():
+    p = np.linspace(0.8e5, 2.3e5, 7)
+    assert R134a_fits.T_dew(p) == pytest.approx(R134a.T_dew(p), abs=0.6)
+    assert R134a_fits.latent_heat(p) == pytest.approx(R134a.latent_heat(p), rel=0.015)
+
+
+def test_equations_get_the_same_values_as_plain_numbers():
+    names = "T_dew", "T_bubble", "h_liquid", "h_vapour", "latent_heat", "rho_liquid", "rho_vapour"
+
+    class Properties(fz.Block):
+        p = fz.parameter("Pa")
+        y = fz.variable(shape=len(names))
+
+        def equations(self):
+            for i, name in enumerate(names):
+                yield fz.Eq(self.y[i], getattr(R404A, name)(self.p))
+
+    found = fz.simulate(Properties(p=3.3e5), stop=1)["y"][-1]
+    assert found == pytest.approx([getattr(R404A, name)(3.3e5) for name in names], rel=1e-12)
+
+
+def test_a_number_outside_the_range_warns_once():
+    with pytest.warns(fz.FrazilWarning, match="R744 .* 2 bar, .* 5.409 to 72.93 bar") as seen:
+        R744.latent_heat([2e5, 3e5, 20e5])
+    assert len(seen) == 1
+    with pytest.warns(fz.FrazilWarning, match="R717 is used at 400 K"):
+        R717.p_dew(400)
+    with pytest.warns(fz.FrazilWarning, match="pressure ratio of 50"):
+        R717.isentropic_work(0.3e5, 15e5)
+
+
+@pytest.mark.parametrize("p", [0, -1e5, float("nan"), float("inf"), "3 kg"])
+def test_an_impossible_pressure_is_refused(p):
+    with pytest.raises(fz.ModelError, match="pressure of R717"):
+        R717.T_dew(p)
+
+
+def test_names_aliases_and_pickles_give_the_same_fluid():
+    assert refrigerant("r-717") is refrigerant("ammonia") is refrigerant(R717) is R717
+    assert pickle.loads(pickle.dumps(R134a_fits)) == R134a_fits != R134a
+
+
+def test_an_unknown_name_says_what_to_do(monkeypatch):
+    monkeypatch.setitem(sys.modules, "CoolProp.CoolProp", None)
+    with pytest.raises(fz.ModelError, match=r"frazil\[coolprop\].*Did you mean 'R134a'"):
+        refrigerant("R134b")
+
+
+def test_coolprop_gives_other_fluids():
+    pytest.importorskip("CoolProp")
+    assert refrigerant("R32").T_dew("1 atm") == pytest.approx(221.5, abs=0.1)
+    with pytest.raises(fz.ModelError, match="does not boil"):
+        refrigerant("Nitrogen")
+    with pytest.raises(fz.ModelError, match="CoolProp gives no table"):
+        refrigerant("R134b")
