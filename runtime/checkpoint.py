@@ -33,6 +33,7 @@ def capture(driver: Driver) -> Checkpoint:
         "given": driver.settings.given,
         "states": driver.workspace.plan.states,
         "reported": np.isnan(run.hooks.failing[: driver.workspace.check_count]),
+        "pace": np.array([run.explicit_step, run.stride]),
     }
     if history.count:
         arrays |= {"pieces": history.pieces[: history.length].copy()}
@@ -60,7 +61,12 @@ def reinstate(driver: Driver, checkpoint: Checkpoint) -> None:
     driver.workspace.nominal[:] = arrays["nominal"]
     run.update(t=checkpoint.time, ahead=checkpoint.time, cycle=np.inf, time_count=0, quick_cycles=0)
     run.update(progress_time=0.0, progress_steps=run.steps, calls_are_settled=0)
-    run.hooks.crossings.fill(0)
+    # What follows must depend on the checkpoint alone, not on where this stepper has been.
+    run.explicit_step, run.stride = arrays["pace"]
+    for learnt in run.hooks.crossings, run.hooks.slopes, run.hooks.peaks:
+        learnt.fill(0)
+    for matrix in driver.workspace.matrices():
+        matrix.lu.is_factored = 0
     run.hooks.failing[: len(arrays["reported"])] = np.where(arrays["reported"], np.nan, 0)
     if run.history.count:
         history, pieces = run.history, arrays["pieces"].copy()
