@@ -12,6 +12,7 @@ import frazil as fz
 from frazil._bench import Bench
 from frazil._ledger import Entry, Ledger
 from frazil.blocks.errors import ModelError, listing, suggestion
+from frazil.blocks.units import to_si
 
 UNITS = {"energy": "J", "mass": "kg", "water": "kg"}
 
@@ -69,14 +70,14 @@ def balance(plant: Any, stop: Any = None, **options: Any) -> Balance:
     """
     if isinstance(plant, Bench):
         plant, held = plant._compile()
-        options["inputs"] = held | options.get("inputs", {})
+        options["inputs"] = held | dict(options.get("inputs") or {})
     plant = plant if isinstance(plant, fz.Block) else getattr(plant, "system", plant)
     ledger = Ledger(plant)
     if not any(terms.declared for _, own in ledger.blocks.values() for terms in own):
         raise ModelError("There is nothing to balance: no block declares what it has stored().")
     options.pop("outputs", None)
     if options.get("times") is not None:  # the books open at the start, whatever is asked for
-        options["times"] = [0.0, *(each for each in options["times"] if each != 0)]
+        options["times"] = np.union1d(0.0, to_si(options["times"], "s", "times"))
     entries = ledger.entries(ledger.run(stop=stop, **options))
     if not entries:
         raise ModelError("There is nothing to balance: the run ends where it starts.")

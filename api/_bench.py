@@ -56,12 +56,16 @@ class Bench:
     def simulate(self, stop: Any = None, **options: Any) -> Any:
         """A run, with the keywords of `fz.simulate`."""
         model, inputs = self._compile()
-        return model.simulate(stop=stop, inputs=inputs | options.pop("inputs", {}), **options)
+        return model.simulate(
+            stop=stop, inputs=inputs | dict(options.pop("inputs", None) or {}), **options
+        )
 
     def steady(self, **options: Any) -> Any:
         """The steady state, with the keywords of `fz.steady_state`."""
         model, inputs = self._compile()
-        return fz.steady_state(model, inputs=inputs | options.pop("inputs", {}), **options)
+        return fz.steady_state(
+            model, inputs=inputs | dict(options.pop("inputs", None) or {}), **options
+        )
 
     def _checked(self, name: str, value: Any) -> Any:
         if name in self._ports:

@@ -61,8 +61,9 @@ def boundary(
     members: dict[str, Any] = {"port": port(shape=shape)}
     members |= {f"held_{name}": fz.Input(port._members[name].unit, shape=shape) for name in held}
     for name in soft:
-        # A fluid's nominal flow passes at a few per cent of the pressure; heat passes more freely.
-        drop = typical(port, name) * (0.03 if of_kind(port, "stream") else 0.001)
+        # A fluid's nominal flow passes at a few per cent of the pressure. Heat passes freely enough
+        # not to be lost beside the enthalpy that this flow carries.
+        drop = typical(port, name) * (0.03 if of_kind(port, "stream") else 1e-5)
         members[f"conductance_{name}"] = fz.parameter(default=typical(port, flow_of[name]) / drop)
 
     def equations(self: Any) -> fz.Equations:
