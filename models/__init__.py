@@ -6,6 +6,8 @@ from frazil.models._display_case import display_case
 from frazil.models._gyrofreeze import gyrofreeze
 from frazil.models._hp_vessel import hp_vessel
 from frazil.models._minimum_variance_display_case import minimum_variance_display_case
+from frazil.models._observed_hp_vessel import observed_hp_vessel
+from frazil.models._observed_plate_freezer import observed_plate_freezer
 from frazil.models._plate_freezer import plate_freezer
 
 __all__ = [
@@ -15,5 +17,7 @@ __all__ = [
     "gyrofreeze",
     "hp_vessel",
     "minimum_variance_display_case",
+    "observed_hp_vessel",
+    "observed_plate_freezer",
     "plate_freezer",
 ]
