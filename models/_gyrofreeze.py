@@ -8,7 +8,9 @@ from frazil.library import air, conveyor, product, thermal
 
 _AREA_FACTORS = {"slab": 2.0, "cylinder": math.pi, "sphere": 4.0}
 _STACK_SECTION = "2.50 m2"
-# Assumed. The stack's resistance is calibrated against it, so it matters only off full speed.
+# Fitted up to a cover of 0.5. The thesis extrapolates it, and the maker's sheets go to 0.68.
+_FLOW_FIT: dict[str, Any] = {"flow_fit": [8.1, 2.0, -9.2], "cover_max": 0.7}
+# Assumed. The stack is calibrated against it, so it matters only if a resistance is added.
 _FAN_CURVE: dict[str, Any] = {"dp_max": "900 Pa", "V_flow_max": "11 m3/s"}
 
 
@@ -51,8 +53,7 @@ def gyrofreeze(
     )
     stack = plant.add("stack", air.Stack(stations=stations, section=_STACK_SECTION))
     drag = plant.add(
-        "resistance",
-        air.StackResistance(flow_fit=[8.1, 2.0, -9.2], section=_STACK_SECTION, **_FAN_CURVE),
+        "resistance", air.StackResistance(section=_STACK_SECTION, **_FLOW_FIT, **_FAN_CURVE)
     )
     coil = plant.add("coil", air.FittedCoil(section="2.14 m2"))
     refrigerant = plant.add("refrigerant", thermal.TemperatureSource())

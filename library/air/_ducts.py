@@ -110,8 +110,8 @@ class TemperatureSensor(Duct):
 class PressureReference(fz.Block):
     """Closes a loop that stores no air, by fixing the pressure and humidity at one point in it.
 
-    Nothing else in such a loop decides those two. Temperature passes unchanged. A loop whose
-    humidity matters needs a `Room` instead.
+    Nothing else in such a loop decides those two. Temperature passes unchanged. It warns if it has
+    to add or take air or water: a loop in which moisture moves needs a `Room` instead.
     """
 
     p: fz.Parameter = fz.parameter("Pa", default=ATMOSPHERE, above=0, doc="Pressure")
@@ -124,6 +124,14 @@ class PressureReference(fz.Block):
             yield fz.Eq(sink.p, self.p)
             yield fz.Eq(sink.x, self.x)
             yield fz.Eq(sink.h, enthalpy(temperature(*entering(source)), self.x))
+        made = self.supplied()
+        yield fz.warn_unless(
+            sympy.And(abs(made["mass"]) < 1e-3, abs(made["water"]) < 1e-7),
+            "It adds {air:.3g} kg/s of air and {water:.3g} kg/s of water to hold its pressure and "
+            "humidity. Use a Boundary at an open end, and a Room in a loop where moisture moves.",
+            air=made["mass"],
+            water=made["water"],
+        )
 
     def stored(self) -> Mapping[str, Any]:
         return {"mass": 0, "water": 0, "energy": 0}

@@ -139,6 +139,9 @@ class StackResistance(Duct):
     section: fz.Parameter = fz.parameter("m2", above=0, doc="Cross-section of the air stream")
     dp_max: fz.Parameter = fz.parameter("Pa", above=0, doc="dp_max of the fan in the fit")
     V_flow_max: fz.Parameter = fz.parameter("m3/s", above=0, doc="V_flow_max of the fan in the fit")
+    cover_max: fz.Parameter = fz.parameter(
+        "1", default=1.0, above=0, at_most=1, doc="Highest cover at which the fit is trusted"
+    )
     cover: fz.Input = fz.Input("1", at_least=0, at_most=1, doc="Mean share of the belt covered")
     w_frost: fz.Input = fz.Input("m/s", default=0.0, at_least=0, doc="Air velocity lost to frost")
     V_flow_rated = fz.variable("m3/s", doc="Flow with that fan at full speed")
@@ -156,6 +159,12 @@ class StackResistance(Duct):
             w_frost=self.w_frost,
             flow=fitted,
             most=self.V_flow_max,
+        )
+        yield fz.warn_unless(
+            self.cover <= self.cover_max + 1e-9,
+            "The mean cover is {cover:.3g}, but the air flow's fit holds from 0 to {most:g}.",
+            cover=self.cover,
+            most=self.cover_max,
         )
         # The floor lets the solver reach the message above.
         yield fz.Eq(self.V_flow_rated, sympy.Max(fitted, 1e-3 * self.V_flow_max))
