@@ -29,14 +29,15 @@ class Entry(NamedTuple):
 
 def plants() -> dict[str, Callable[..., fz.System]]:
     """The functions of `frazil.models` that return a system."""
-    members = ((name, getattr(fz.models, name)) for name in fz.models.__all__)
+    models = importlib.import_module("frazil.models")
+    members = ((name, getattr(models, name)) for name in models.__all__)
     return {name: each for name, each in members if _returns_system(each)}
 
 
 def library() -> dict[str, Any]:
     """The library's blocks, ports and assemblies, under names like `thermal.Conductor`."""
     found = {}
-    for info in pkgutil.iter_modules(fz.library.__path__):
+    for info in pkgutil.iter_modules(importlib.import_module("frazil.library").__path__):
         if info.name.startswith("_"):
             continue
         module = importlib.import_module(f"frazil.library.{info.name}")

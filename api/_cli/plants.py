@@ -46,6 +46,8 @@ class Plant:
         for path in self.parameters:
             if _field(self.system, path) is None:
                 hint = suggestion(path, dict.fromkeys([*self.keywords, *_paths(self.system)]))
+                if hint.endswith(" more."):
+                    hint = "For the names, see 'frazil list' or 'frazil diagram --parameters'."
                 raise fz.ModelError(f"{self.name} has no keyword or parameter {path!r}. {hint}")
 
 
@@ -156,7 +158,10 @@ def _paths(part: Any) -> list[str]:
 
 def _with_setting(part: Any, path: str, value: Any) -> Any:
     if isinstance(part, fz.Block):
-        return attrs.evolve(part, **{path: value})
+        try:
+            return attrs.evolve(part, **{path: value})  # type: ignore[misc]
+        except fz.ModelError as error:  # the line that it names is this one, not the user's
+            raise fz.ModelError(re.sub(r" \(plants\.py:\d+\)$", "", str(error))) from None
     part, field = part.copy(), _field(part, path)
     if path not in part._exposed:
         name, _, rest = path.partition(".")

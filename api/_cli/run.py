@@ -38,7 +38,9 @@ def run(
     report: Annotated[Path | None, typer.Option(help="Write an .html report.")] = None,
     show: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A variable to add to the outputs. Repeatable."),
+        typer.Option(
+            metavar="NAME", help="A variable to show in place of the outputs. Repeatable."
+        ),
     ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Write every variable to --out, not only the outputs.")
@@ -72,8 +74,8 @@ def run(
     model = plant.compile()
     series = read_series(model, columns, read_options(read))
     ends = values(until, "--until")
-    added = [*series, *ends, *(show or ())]
-    for name in added:
+    chosen, added = show or model.outputs, [*series, *ends]
+    for name in chosen + added:
         model.unit(name)  # refuses a misspelt name before the run
     keywords = _instants(stop, interval, series) | {
         "parameters": plant.parameters,
@@ -82,9 +84,9 @@ def run(
         "until": ends,
         "rtol": rtol,
     }
-    keeps_all = everything or not model.outputs
+    keeps_all = everything or not chosen
     # The report lists the resting values of all inputs, so it too needs everything.
-    recorded = None if keeps_all or report else [*model.outputs, *added]
+    recorded = None if keeps_all or report else chosen + added
     failure: BaseException | None = None
     try:
         with progress_bar(plant.name) as progress:
@@ -94,7 +96,7 @@ def run(
         if result is None or not len(result.time):
             raise
 
-    names = list(dict.fromkeys([*(model.outputs or result.outputs[:MOST_OUTPUTS]), *added]))
+    names = list(dict.fromkeys([*(chosen or result.outputs[:MOST_OUTPUTS]), *added]))
     record = Run(model, keywords, result, failure)
     writers = {
         out: lambda path: result.to_csv(path, names=None if keeps_all else names),

@@ -5,7 +5,9 @@ from __future__ import annotations
 import datetime
 import io
 import os
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from html import escape
 from importlib.metadata import version
@@ -138,9 +140,8 @@ def _balance(run: Run) -> str:
     except FrazilError as error:
         return _note(str(error))
     about = (
-        "From a repeat of the run with a meter on every port. The gap is what a change in store leaves "
-        "unexplained, at its largest, as a share of the amount moved. Blocks that only pass "
-        "things on are left out."
+        "From a repeat of the run with a meter on every port. The gap is the largest imbalance, "
+        "as a share of the amount moved. Blocks that only pass things on are left out."
     )
     return _note(about) + "".join(_accounts(name, each) for name, each in accounts.items())
 
@@ -150,20 +151,23 @@ def _accounts(quantity: str, whole: Account) -> str:
     unit = engineering_unit(si, whole.moved)
     scale = from_si(1.0, si, unit, quantity) if unit else 1.0
 
-    def amounts(account: Account) -> list[float]:
-        exact = account.change, account.carried, account.supplied
-        return [scale * each if abs(each) > _ROUNDING * account.moved else 0 for each in exact]
+    def row(name: str, accounts: list[Account]) -> tuple[str, list[float], float]:
+        sums = np.sum([(each.change, each.carried, each.supplied) for each in accounts], axis=0)
+        sums[abs(sums) <= _ROUNDING * sum(each.moved for each in accounts)] = 0
+        return name, list(scale * sums), max(each.relative_gap for each in accounts)
 
-    active = {
-        name: account
-        for name, account in whole.blocks.items()
-        if any(amounts(account)) or account.relative_gap > _ROUNDING
-    }
-    kept = set(sorted(active, key=lambda name: -active[name].relative_gap)[:_MOST_ACCOUNTS])
-    listed = [*((name, active[name]) for name in active if name in kept), ("whole plant", whole)]
+    families = defaultdict(list)
+    for name, account in whole.blocks.items():
+        is_crowded = len(whole.blocks) > _MOST_ACCOUNTS
+        families[re.sub(r"\[\d+\]", "[all]", name) if is_crowded else name].append(account)
+    every = (row(name, accounts) for name, accounts in families.items())
+    active = [(name, sums, gap) for name, sums, gap in every if any(sums) or gap > _ROUNDING]
+    kept = active
+    if len(active) > _MOST_ACCOUNTS:
+        kept = sorted(active, key=lambda each: -each[2])[:_MOST_ACCOUNTS]
     rows = [
-        [name, *map(number_text, amounts(account)), f"{account.relative_gap:.1g}"]
-        for name, account in listed
+        [name, *map(number_text, sums), f"{gap:.1g}"]
+        for name, sums, gap in [*kept, row("whole plant", [whole])]
     ]
     headings = ("block", "change in store", "in by ports", "supplied", "gap")
     caption = f"{quantity.capitalize()}{f', {unit}' if unit else ''}"
@@ -205,7 +209,7 @@ def _boxes(parent: Box, prefix: str) -> Iterator[tuple[str, Box]]:
 
 def _statistics(result: Any) -> str:
     rows = [
-        (name, number_text(value) if isinstance(value, float | np.floating) else str(value))
+        (name, number_text(value) if isinstance(value, float) else str(value))
         for name, value in result.statistics.items()
     ]
     return _table(("statistic", "value"), rows, ["value"])

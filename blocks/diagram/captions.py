@@ -47,11 +47,13 @@ class Captions:
         """Parameters, options and resting inputs, as ranges where the copies differ."""
         if not self.parameters:
             return []
+        is_alone = () in box.copies
+        driven = {pin.name for pin in box.pins.values() if not pin.is_open and not is_alone}
         rows = []
         for name, declaration in _declarations(box.part).items():
             if declaration.kind not in ("parameter", "input", "size", "option"):
                 continue
-            if name in box.pins and not box.pins[name].is_open and () not in box.copies:
+            if name in driven:
                 continue
             values = [
                 self._used(".".join((*path, name)), declaration.kind, _setting(part, name))

@@ -77,6 +77,7 @@ class _Writer:
         # Numbers serve as names in DOT, so that no name of the user's can be taken for syntax.
         count = itertools.count()
         self.names: dict[Hashable, str] = defaultdict(lambda: f"n{next(count)}")
+        self.title_place = "lcr"[variant % 3]
         self.heights: dict[Pin, float] = {}
         self.pull: Counter[Pin] = Counter()
         for line in self.lines:
@@ -120,7 +121,8 @@ class _Writer:
         for box in parent.children.values():
             if box.children:
                 cluster = graphviz.Digraph(f"cluster_{self.names[box]}")
-                cluster.attr(label=f"<{labels.heading(box, 'LEFT')}>", labelloc="t", labeljust="l")
+                cluster.attr(label=f"<{labels.heading(box, 'LEFT')}>", labelloc="t")
+                cluster.attr(labeljust=self.title_place)
                 cluster.attr(style="rounded,filled", color="#aab2bd", fillcolor="#8090a810")
                 cluster.attr(margin="12", penwidth="3" if box.count > 1 else "1")
                 self._contents(cluster, box, unplaced)

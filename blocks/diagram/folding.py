@@ -40,10 +40,10 @@ def repeats(system: System) -> dict[str, Copy]:
 
 
 def span(numbers: list[int]) -> str:
-    """Sorted numbers in short: `0..4, 7`."""
+    """Numbers in short: `0..4, 7`."""
     runs: list[list[int]] = []
     for number in numbers:
-        if runs and number <= runs[-1][1] + 1:
+        if runs and number - runs[-1][1] in (0, 1):
             runs[-1][1] = number
         else:
             runs.append([number, number])

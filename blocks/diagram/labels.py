@@ -90,14 +90,14 @@ def box_label(box: Box, sides: list[list[Pin]], palette: Colours, captions: list
 def anchor(pin: Pin) -> str:
     """The name by which a line finds a pin's cell, whatever the user called the pin."""
     assert pin.box is not None
-    return f"p{list(pin.box.pins).index(pin.name)}"
+    return f"p{list(pin.box.pins.values()).index(pin)}"
 
 
 def _pin_cell(pin: Pin | None, align: str, palette: Colours) -> str:
     if pin is None:
         return "<TD></TD>"
     alert = f' BGCOLOR="{ALERT}"' if pin.is_open else ""
-    text = font(pin.name, 10, palette[pin.domain], bold=pin.is_open)
+    text = font(pin.name + pin.index, 10, palette[pin.domain], bold=pin.is_open)
     return f'<TD PORT="{anchor(pin)}" ALIGN="{align}"{alert}>{text}</TD>'
 
 

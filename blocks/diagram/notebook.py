@@ -12,7 +12,7 @@ from frazil.blocks.diagram.sheet import flow_sheet
 from frazil.blocks.errors import FrazilError
 from frazil.blocks.system import System
 
-_READABLE_BOXES = 30
+_READABLE_BOXES = 20
 _MOST_BOXES = 300
 _MOST_PARTS = 20_000
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import attrs
 import networkx as nx
+import numpy as np
 
 from frazil.blocks.block import Block
 from frazil.blocks.diagram.folding import repeats, span
@@ -46,6 +47,7 @@ class Pin:
     role: str
     domain: type | None
     is_open: bool = False
+    index: str = ""
 
     @property
     def is_source(self) -> bool:
@@ -53,7 +55,7 @@ class Pin:
 
 
 class Tap(NamedTuple):
-    """Where a net meets a pin, with a note of which copies or elements it reaches."""
+    """Where a net meets a pin, with a note of which copies it reaches."""
 
     pin: Pin
     note: str
@@ -109,7 +111,13 @@ class _Survey:
         order = {point: i for i, point in enumerate(self.joints)}
         nets = [sorted(net, key=order.__getitem__) for net in nx.connected_components(self.joints)]
         self._add_pins(nets)
-        return Sheet(self.root, self._fold([net for net in nets if len(net) > 1]))
+        drawn = self._fold([net for net in nets if len(net) > 1])
+        tapped = {tap.pin for net in drawn for tap in net}
+        for pin in tapped:
+            whole = pin.box.pins.get(pin.name) if pin.box and pin.index else None
+            if whole and whole.box and not whole.is_open and whole not in tapped:
+                del whole.box.pins[whole.name]
+        return Sheet(self.root, drawn)
 
     def _visit(self, system: System, path: Path, parent: Box) -> None:
         copies = repeats(system) if self.fold else {}
@@ -136,7 +144,7 @@ class _Survey:
 
     def _points(self, system: System, path: Path, end: End) -> list[_Point]:
         part, here = system._part(end.part), (*path, end.part)
-        keys = tuple(map(key_text, end.keys))
+        keys = tuple(map(_key_text, end.keys))
         if not self._opens(part, here):
             return [_Point(here, end.member, keys)]
         name, dot, variable = end.member.partition(".")
@@ -207,11 +215,12 @@ class _Survey:
         taps = []
         for pin, points in self._by_pin(net).items():
             keys = dict.fromkeys(_bracketed(point.keys) for point in points)
-            note = ", ".join(keys) if len(keys) <= 3 else ""
+            note = ""
             if pin.box and len({point.path for point in points}) < len(pin.box.copies):
                 axes = zip(*(self.numbers[point.path] for point in points), strict=True)
-                note = "no. " + " / ".join(span(sorted(axis)) for axis in axes) + f" {note}"
-            taps.append(Tap(pin, note.strip()))
+                note = "no. " + " / ".join(span(sorted(axis)) for axis in axes)
+            index = ", ".join(keys) if len(keys) <= 3 else "[...]"
+            taps.append(Tap(_element(pin, "" if "" in keys else index), note))
         return taps
 
     def _repeated_taps(self, group: list[list[_Point]]) -> list[Tap]:
@@ -226,12 +235,28 @@ class _Survey:
         offsets = numbers[0] if all(each == numbers[0] for each in numbers) else {}
         taps = []
         for pin, points in self._by_pin(group[0]).items():
-            if pin in offsets and any(offsets.values()):
-                taps.append(Tap(pin, f"no. i+{offsets[pin]}" if offsets[pin] else "no. i"))
-            else:
-                keys = {at.keys for net in group for at in net if self._pin(at) is pin}
-                taps.append(Tap(pin, _bracketed(points[0].keys) if len(keys) == 1 else "[i]"))
+            keys = {at.keys for net in group for at in net if self._pin(at) is pin}
+            index = _bracketed(points[0].keys) if len(keys) == 1 else "[i]"
+            note = f"no. i+{offsets[pin]}".removesuffix("+0") if pin in offsets else ""
+            taps.append(Tap(_element(pin, index), note if any(offsets.values()) else ""))
         return taps
+
+
+def _element(pin: Pin, index: str) -> Pin:
+    """Some elements of an array get a pin of their own."""
+    if not index or pin.box is None:
+        return pin
+    return pin.box.pins.setdefault(pin.name + index, attrs.evolve(pin, index=index, is_open=False))
+
+
+def _key_text(key: Any) -> str:
+    """An index in short, but long enough to tell two long lists apart."""
+    if isinstance(key, tuple):
+        return ", ".join(map(_key_text, key))
+    if np.size(key) <= 6:
+        return key_text(key)
+    chosen = np.flatnonzero(key) if np.asarray(key).dtype == bool else np.ravel(key)
+    return span(chosen.tolist())
 
 
 def _bracketed(keys: tuple[str, ...]) -> str:

@@ -14,6 +14,8 @@ _REACH = 45  # past a line's first bend, where its way is plain
 _END = 12
 _CLEARANCE = 3.5
 
+_THROUGH_TITLE = 20  # crossings that are better than one line through text
+
 
 class Trial(NamedTuple):
     """How tangled a layout is, and for each line the heights to which its two ends head."""
@@ -30,7 +32,7 @@ def trial(graph: graphviz.Digraph) -> Trial:
     curves = [_curve(edge["pos"]) for edge in edges]
     titles = [_outline(each) for each in layout.get("objects", []) if "lwidth" in each]
     return Trial(
-        _crossings(curves + titles + titles),  # a line through a title counts double
+        sum(_THROUGH_TITLE if b >= len(curves) else 1 for _, b in _meetings(curves + titles)),
         sum(_distances(curve)[-1] for curve in curves),
         [(_height(curve), _height(curve[::-1])) for curve in curves],
     )
@@ -62,7 +64,7 @@ def _height(curve: np.ndarray) -> float:
     return curve[away[0] if len(away) else -1].imag
 
 
-def _crossings(curves: list[np.ndarray]) -> int:
+def _meetings(curves: list[np.ndarray]) -> set[tuple[int, int]]:
     """The pairs of lines that cross or graze, away from the ends that they may share."""
     points, owners = [], []
     for number, curve in enumerate(curves):
@@ -71,4 +73,4 @@ def _crossings(curves: list[np.ndarray]) -> int:
         owners.append(np.full(len(points[-1]), number))
     tree = KDTree(np.concatenate(points).view(float).reshape(-1, 2))
     near = np.concatenate(owners)[tree.query_pairs(_CLEARANCE, output_type="ndarray")]
-    return len({(a, b) for a, b in near.tolist() if a != b})
+    return {(a, b) for a, b in near.tolist() if a != b}

@@ -116,15 +116,18 @@ def test_the_gyrofreeze_runs_to_its_exit_temperature(frazil):
 
 
 def test_run_summarises_in_engineering_units_and_writes_si(frazil):
-    outcome = frazil(
-        "run box.py:build --stop 1000s --interval 5min --out run.csv --show box.port.T"
-    )
+    outcome = frazil("run box.py:build --stop 1000s --interval 5min --out run.csv")
     assert outcome.final("T") == ["-5.28", "degC"]
     assert outcome.final("duty") == ["1.472", "kW"]
     table = columns("run.csv")
-    assert list(table) == ["time [s]", "T [K]", "duty [W]", "box.port.T [K]"]
+    assert list(table) == ["time [s]", "T [K]", "duty [W]"]
     assert table["time [s]"] == [0, 300, 600, 900, 1000]
     assert table["T [K]"] == pytest.approx(list(map(cooled, table["time [s]"])), abs=1e-3)
+
+
+def test_show_picks_the_variables(frazil):
+    frazil("run box.py --show wall.dT --show box.port.T --out run.csv")
+    assert list(columns("run.csv")) == ["time [s]", "wall.dT [delta_K]", "box.port.T [K]"]
 
 
 @pytest.mark.parametrize("function", ["build", "passing_on"])

@@ -83,3 +83,11 @@ def test_a_failing_block_is_reported_up_to_its_failure(tmp_path):
     assert any(
         "incomplete" in text and "<dry>" in text for text in Page(tmp_path / "run.html").texts
     )
+
+
+def test_repeated_blocks_are_summed_in_the_balance(tmp_path):
+    store = fz.System("store")
+    store.add("box", [box()] * 10)
+    fz.report(store, tmp_path / "run.html", stop=2000)
+    change = float(Page(tmp_path / "run.html").after("box[all].box", 1)[0])
+    assert change == pytest.approx(-10 * 2 * (1 - math.exp(-1)), rel=1e-3)

@@ -120,6 +120,15 @@ def test_a_folded_row_says_which_neighbours_meet(dot):
     assert "no. i – no. i+1" in texts(fz.diagram(row))
 
 
+def test_elements_of_an_array_port_are_named(dot):
+    system = fz.System()
+    header = system.add("header", type("Header", (fz.Block,), {"tap": Pin(shape=9)})())
+    system.connect(header.tap[8], system.add("drain", Pipe()).inlet)
+    for i, pipe in enumerate(system.add("pipe", [Pipe()] * 8)):
+        system.connect(header.tap[i], pipe.inlet)
+    assert {each for each in texts(fz.diagram(system)) if "tap" in each} == {"tap[8]", "tap[i]"}
+
+
 def test_numbered_parts_that_are_wired_differently_stay_apart(dot):
     system = fz.System()
     for i, name in enumerate("abc"):
