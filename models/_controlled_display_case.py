@@ -4,7 +4,6 @@ from typing import Any
 
 import frazil.blocks as fz
 from frazil.blocks.errors import suggestion
-from frazil.blocks.units import to_si
 from frazil.blocks.wiring import Part
 from frazil.library import control, signals, thermal
 from frazil.models._display_case import display_case
@@ -31,7 +30,7 @@ def controlled_display_case(
     evaporator, and nothing of the air, the goods or the load: it spends its first 12 minutes
     finding out. Other keywords go to `display_case`.
     """
-    if controller not in _CONTROLLERS:
+    if controller not in list(_CONTROLLERS):
         hint = suggestion(controller, _CONTROLLERS)
         raise fz.ModelError(f"controller cannot be {controller!r}. {hint}")
     if "opening" in case:
@@ -43,10 +42,12 @@ def controlled_display_case(
     loop.connect(plant.T_wall, sensors.u[1])
 
     outer, inner = _CONTROLLERS[controller](loop, period, seed, case)
+    wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
+    loop.connect(wanted.port.T, outer.setpoint)
     loop.connect(sensors.y[0], outer.u)
     loop.connect(inner.y, plant.opening)
 
-    loop.expose("setpoint", outer.setpoint, default=to_si(setpoint, "K", "setpoint"))
+    loop.expose("setpoint", wanted.T)
     loop.expose("opening", inner.y)
     loop.expose("T_measured", sensors.y[0])
     loop.expose("noise", sensors.noise)

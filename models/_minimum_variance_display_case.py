@@ -3,7 +3,6 @@
 import attrs
 
 import frazil.blocks as fz
-from frazil.blocks.units import to_si
 from frazil.library import control, signals, thermal
 from frazil.models._display_case import display_case
 
@@ -15,7 +14,7 @@ _RECURSIVE = control.ARMAX(A=[1, -0.5159, -0.3898], B=[1e-4], offset=0.599, peri
 def minimum_variance_display_case(
     *, design: int = 3, patched: bool = True, setpoint: fz.Value = "5.5 degC", seed: int = 0
 ) -> fz.System:
-    """The display case with a thesis's MV0 controller, which sets the duty directly, unlimited.
+    """The display case with an MV0 controller of the thesis, which sets the duty without limit.
 
     Designs 1 and 2 are fixed, without and with an offset term, and design 3 adapts. `patched`
     applies the thesis's remedies: it flips the sign of b0, and in design 3 pins b0 too.
@@ -36,14 +35,16 @@ def minimum_variance_display_case(
     loop.name = "minimum_variance_display_case"
     for name in ("liquid", "valve", "evaporator", "suction"):
         loop.remove(name)
-    measured, wanted = (loop.add(name, signals.Sum(u2=-273.15)) for name in ("degC", "wanted_degC"))
+    wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
+    measured, target = (loop.add(name, signals.Sum(u2=-273.15)) for name in ("degC", "wanted_degC"))
     controller = loop.add("controller", block)
     cooling = loop.add("cooling", signals.Gain(k=-1))
     evaporator = loop.add("evaporator", thermal.HeatSource())
     loop.connect(loop["sensor"].y, measured.u1)
-    loop.connect(wanted.y, controller.setpoint)
+    loop.connect(wanted.port.T, target.u1)
+    loop.connect(target.y, controller.setpoint)
     loop.chain(measured, controller, cooling, evaporator.Q_flow)
     loop.connect(evaporator.port, loop["wall"].port)
-    loop.expose("setpoint", wanted.u1, default=to_si(setpoint, "K", "setpoint"))
+    loop.expose("setpoint", wanted.T)
     loop.expose("duty", controller.y)
     return loop

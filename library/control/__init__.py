@@ -12,6 +12,7 @@ from frazil.library.control._linear import Feedforward, LowPass, StateSpace, Tra
 from frazil.library.control._nonlinear import (
     DeadBand,
     GainSelector,
+    Hold,
     Hysteresis,
     Limiter,
     RateLimit,
@@ -31,6 +32,7 @@ __all__ = [
     "DeadBand",
     "Feedforward",
     "GainSelector",
+    "Hold",
     "Hysteresis",
     "Limiter",
     "LowPass",

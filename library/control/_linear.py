@@ -14,7 +14,7 @@ class LowPass(fz.Block):
     order: int = fz.size(default=1, doc="Number of stages")
     u: fz.Input = fz.Input(doc="Signal")
     x = fz.variable(shape="order", doc="Output of each stage")
-    y = fz.Output(doc="Filtered signal")
+    y = fz.Output(like="u", doc="Filtered signal")
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(fz.der(self.x[0]), (self.u - self.x[0]) / self.lag)

@@ -22,11 +22,33 @@ class _Limited(fz.Block):
         return sympy.Min(self.y_max, sympy.Max(self.y_min, value))
 
 
+class _Triggered(fz.Block):
+    trigger: fz.Input = fz.Input(doc="A count of events from 0, or a signal that is 0 or 1")
+    seen = fz.discrete(start=0, doc="The trigger's last level")
+
+    def _at_each_trigger(self, assignments: dict[Any, Any]) -> fz.Equations:
+        yield fz.when(self.trigger > self.seen + 0.5, assignments | {self.seen: self.trigger})
+        yield fz.when(self.trigger < self.seen - 0.5, {self.seen: self.trigger})
+
+
+class Hold(_Triggered):
+    """Keeps what u was just before `trigger` last stepped up, and follows u until it first does."""
+
+    u: fz.Input = fz.Input(doc="Signal")
+    held = fz.discrete(start=0.0, doc="Latest sample")
+    holding = fz.discrete(start=0, doc="1 from the first trigger on")
+    y = fz.Output(like="u", doc="Held signal")
+
+    def equations(self) -> fz.Equations:
+        yield from self._at_each_trigger({self.held: fz.pre(self.u), self.holding: 1})
+        yield fz.Eq(self.y, self.held + (1 - self.holding) * self.u)
+
+
 class Limiter(_Limited):
     """Passes a signal on, within limits."""
 
     u: fz.Input = fz.Input(doc="Signal")
-    y = fz.Output(doc="Limited signal")
+    y = fz.Output(like="u", doc="Limited signal")
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.y, self._limit(self.u))
@@ -112,7 +134,7 @@ class RateLimit(fz.Block):
     )
     lag: fz.Parameter = fz.parameter("s", default=1e-3, above=0, doc="Lag within the rates")
     u: fz.Input = fz.Input(doc="Signal")
-    y = fz.Output(doc="Rate-limited signal")
+    y = fz.Output(like="u", doc="Rate-limited signal")
 
     def equations(self) -> fz.Equations:
         wanted = (self.u - self.y) / self.lag

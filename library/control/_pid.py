@@ -6,11 +6,11 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
-from frazil.library.control._nonlinear import _Limited
+from frazil.library.control._nonlinear import _Limited, _Triggered
 
 
 class _Controller(_Limited):
-    K: fz.Parameter = fz.parameter(doc="Gain")
+    K: fz.Parameter = fz.parameter("delta", doc="Gain")
     action: str = fz.option(
         default="reverse",
         choices=("reverse", "direct"),
@@ -137,12 +137,8 @@ class SampledPID(_DiscretePID):
         yield fz.when(fz.sample(self.period), self._step())
 
 
-class TriggeredPID(_DiscretePID):
+class TriggeredPID(_Triggered, _DiscretePID):
     """SampledPID that acts each time `trigger` steps up, and gives `bias` until it first does."""
 
-    trigger: fz.Input = fz.Input(doc="A count of events from 0, or a signal that is 0 or 1")
-    seen = fz.discrete(start=0, doc="The trigger's last level")
-
     def equations(self) -> fz.Equations:
-        yield fz.when(self.trigger > self.seen + 0.5, self._step() | {self.seen: self.trigger})
-        yield fz.when(self.trigger < self.seen - 0.5, {self.seen: self.trigger})
+        yield from self._at_each_trigger(self._step())

@@ -193,6 +193,11 @@ class SelfTuningLQG(_Limited, _Forgetting):
             fz.sample(self.period, start=self.period),
             {(self.y, *memory): step, self.u_sum: 0, self.applied_sum: 0},
         )
+        yield fz.warn_unless(
+            sympy.Or(self.count * self.period < self.learning, self.law[0, 0] > 0.5),
+            "Learning found no effect of `applied` on `u`, so the loop stays open and the probing "
+            "goes on. Check that both are connected, and that both move.",
+        )
 
     def _step(
         self, count: Any, theta: Any, root: Any, law: Any, history: Any, signals: Any, draw: Any
