@@ -38,7 +38,6 @@ class Block(_Fields):
     A block is an immutable value; `attrs.evolve` makes a changed copy.
     """
 
-    __attrs_attrs__: ClassVar[Any]
     _members: ClassVar[dict[str, Any]] = {}
     _fields: ClassVar[dict[str, Any]] = {}
 
@@ -50,6 +49,10 @@ class Block(_Fields):
         for name, member in cls._members.items():
             if hasattr(Block, name) or name.startswith("_"):
                 raise ModelError(f"{cls.__name__} cannot have a member called {name!r}.")
+            if (like := getattr(member, "like", None)) and like not in cls._members:
+                raise ModelError(
+                    f"{cls.__name__}.{name} is like {like!r}. {suggestion(like, cls._members)}"
+                )
             if member.kind in ("potential", "flow", "stream"):
                 raise ModelError(f"{cls.__name__}.{name}: fz.{member.kind} belongs in an fz.Port.")
         cls._fields = {

@@ -189,7 +189,7 @@ class Variable(Declaration):
 
 
 class Output(Variable):
-    """A signal out of a block."""
+    """A signal out of a block. With `like="u"` it has the unit of whatever drives the input u."""
 
     def __init__(
         self,
@@ -199,9 +199,11 @@ class Output(Variable):
         fixed: Any = False,
         nominal: Any = None,
         shape: Any = (),
+        like: str | None = None,
         doc: str = "",
     ) -> None:
         super().__init__("output", unit, start, fixed, nominal, shape, doc)
+        self.like = like
 
     if TYPE_CHECKING:
 

@@ -70,4 +70,6 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     nearest = nearest or [each for each in folded if each.endswith("." + wanted)]
     if nearest:
         return f"Did you mean {folded[nearest[0]]!r}?"
+    if len(names) > 12:
+        return f"There are {listing(names, 12)}."
     return f"There is only {listing(names, 12)}." if names else "There is none."

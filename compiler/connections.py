@@ -10,11 +10,10 @@ import sympy
 
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.primitives import Larger
-from frazil.blocks.units import is_difference, parse_unit
 from frazil.compiler import structure
 from frazil.compiler.family import TIME, ZERO, Family, Hook, Kind, Origin, joined, slot
 from frazil.compiler.hierarchy import Netlist
-from frazil.compiler.layout import Group, Leaf, unit_of
+from frazil.compiler.layout import Group, Leaf
 from frazil.compiler.lowering import FAN_IN
 
 # Every port counts as supplying at least this flow, so that a mixture is defined at standstill.
@@ -59,14 +58,12 @@ class Connections:
         for (one, first, _, second), joints in alike.items():
             port = one.blocks[0]._members.get(first)
             domain = type(port) if port is not None and port.kind == "port" else None
-            if domain is None:
-                self._check_signal(*joints[0])
-            elif domain._members:
+            if domain is not None and not domain._members:
+                continue
+            if domain is not None:
                 first, second = (
                     f"{name}.{next(iter(domain._members))}" for name in (first, second)
                 )
-            else:
-                continue
             whole = [(a.instance, b.instance) for a, b in joints if not (a.keys or b.keys)]
             for a, b in [(a, b) for a, b in joints if a.keys or b.keys]:
                 pairs[domain].append(
@@ -81,22 +78,6 @@ class Connections:
     def _pairs(self, a: Leaf, b: Leaf) -> np.ndarray:
         numbers = np.broadcast_arrays(*(self._layout.address(leaf).numbers for leaf in (a, b)))
         return np.stack([each.ravel() for each in numbers], axis=1)
-
-    def _check_signal(self, a: Leaf, b: Leaf) -> None:
-        """`connect` has compared the declared units; this compares one that was inferred."""
-        source, target = self._layout.address(a), self._layout.address(b)
-        given, wanted = source.member.source.given_unit, target.unit
-        if not (given and wanted):
-            return
-        one, other = (f"{self._layout.path(leaf.instance)}.{leaf.member}" for leaf in (a, b))
-        if parse_unit(given).dimension != parse_unit(wanted).dimension:
-            unit = unit_of(source.member.source)
-            raise ModelError(f"{one} is in {unit}, but it drives {other}, which is in {wanted}.")
-        if parse_unit(given).offset and is_difference(wanted):
-            raise ModelError(
-                f"{one} is a temperature in {given}, but it drives {other}, which is a "
-                "temperature difference. Give the difference in K."
-            )
 
     def _add(self, lhs: Any, rhs: Any, *columns: np.ndarray) -> None:
         table = np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=np.int32)

@@ -11,13 +11,22 @@ from frazil.compiler import structure
 from frazil.compiler.aliases import Reduced
 from frazil.compiler.family import LAYER, Dae, Kind, first_rows
 from frazil.compiler.flatten import Flat
-from frazil.compiler.naming import SHOWN, Naming
+from frazil.compiler.layout import Layout
+from frazil.compiler.naming import Naming
+
+
+def _reduced_parts(reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
+    own = np.where(reduced.order > 0, reduced.position[reduced.base], np.arange(len(reduced.base)))
+    return _parts(reduced.dae, own.__getitem__)
+
+
+def is_solvable(reduced: Reduced) -> bool:
+    return not any(map(len, _reduced_parts(reduced)))
 
 
 def check_structure(flat: Flat, reduced: Reduced) -> None:
     """Refuse a model that no differentiation can make solvable."""
-    own = np.where(reduced.order > 0, reduced.position[reduced.base], np.arange(len(reduced.base)))
-    surplus, loose = _parts(reduced.dae, own.__getitem__)
+    surplus, loose = _reduced_parts(reduced)
     if not (surplus.size or loose.size):
         return
     # Before aliases were removed, every block that takes part still had its equation.
@@ -27,12 +36,7 @@ def check_structure(flat: Flat, reduced: Reduced) -> None:
         surplus, loose = surplus_flat, loose_flat
     else:
         dae, loose = reduced.dae, np.flatnonzero(np.isin(reduced.position, loose))
-    places = [found for number in loose[: 10 * SHOWN] if (found := layout.locate(number))]
-    kinds = {source.kind for _, source, _ in places}
-    kind = next((each for each in ("potential", "flow") if each in kinds), None)
-    declared = [
-        n for n in loose[: 10 * SHOWN] if (at := layout.locate(n)) and kind in (None, at[1].kind)
-    ]
+    kind, declared = _suspects(layout, loose)
     equations = Naming(layout, reduced).equations(dae.equations, surplus)
     remedy = {
         "potential": "A closed loop or network needs one block that fixes its level, such as a "
@@ -46,6 +50,21 @@ def check_structure(flat: Flat, reduced: Reduced) -> None:
         f"{equations}. Meanwhile nothing determines {listing(map(layout.label, declared), 10)}. "
         f"{remedy}"
     )
+
+
+def _suspects(layout: Layout, loose: np.ndarray) -> tuple[str | None, list[int]]:
+    """The loose variables worth naming: those of ports, and of a fluid's before what it heats."""
+    places = {n: at for n in loose[:5000].tolist() if (at := layout.locate(n))}
+    kinds = {source.kind for _, source, _ in places.values()}
+    kind = next((each for each in ("potential", "flow") if each in kinds), None)
+    named = [n for n, (_, source, _) in places.items() if kind in (None, source.kind)]
+
+    def has_streams(number: int) -> bool:
+        instance, source, _ = places[number]
+        port = instance.block._members[source.name.partition(".")[0]]
+        return any(member.kind == "stream" for member in port._members.values())
+
+    return kind, (kind and list(filter(has_streams, named))) or named  # type: ignore[return-value]
 
 
 def _parts(dae: Dae, undifferentiated: Callable) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ from frazil.compiler import structure
 from frazil.compiler.aliases import Reduced
 from frazil.compiler.family import Family, Kind, Origin, first_rows, joined, slot, slot_number
 from frazil.compiler.pantelides import Constraint
+from frazil.compiler.schedule import tabulation
 
 # A choice is kept until another's pivot is this many times larger.
 LOYALTY = 1.5
@@ -24,7 +25,11 @@ MAX_DENSE_ROWS = 1500
 
 
 class StateSelector:
-    """Chooses states for one model. `varies` tells whether the best choice can change in a run."""
+    """Chooses states for one model.
+
+    If the best choice `varies` in a run, `schedule` computes the entries of the constraints'
+    Jacobian, which lie in `rows`, so that the runtime can tell when to choose again.
+    """
 
     def __init__(self, reduced: Reduced, constraints: list[Constraint]) -> None:
         self._reduced, self._constraints = reduced, constraints
@@ -43,7 +48,8 @@ class StateSelector:
                 columns.append(family.table[own, column])
                 read = family.table[:, list(map(slot_number, partial.free_symbols))]
                 self.varies |= bool((kinds[read] != Kind.CONSTANT).any())
-        self._rows, self._columns = joined(rows), joined(columns)
+        self.rows, self._columns = joined(rows), joined(columns)
+        self.schedule = tabulation(self._partials if self.varies else [])
 
     def choose(
         self, values: np.ndarray, wish: np.ndarray, present: np.ndarray | None = None
@@ -74,7 +80,7 @@ class StateSelector:
             is_state[candidates] = False
         return np.flatnonzero(is_state).astype(np.int32)
 
-    def entries(self, values: np.ndarray) -> np.ndarray:
+    def _entries(self, values: np.ndarray) -> np.ndarray:
         """The entries of the constraints' Jacobian."""
         parts = []
         for table, partial in self._partials:
@@ -82,19 +88,12 @@ class StateSelector:
             parts.append(np.full(len(table), value))
         return np.concatenate(parts)
 
-    def has_moved(self, entries: np.ndarray, earlier: np.ndarray) -> bool:
-        """Whether the Jacobian has changed enough for the choice to be worth making again."""
-        sizes = np.bincount(self._rows, np.abs(entries))[self._rows]
-        return bool(
-            (np.abs(entries - earlier) > np.maximum(0.2 * abs(entries), 0.05 * sizes)).any()
-        )
-
     def _jacobian(self, values: np.ndarray) -> sparse.csr_array:
-        data = np.nan_to_num(self.entries(values), nan=1.0, posinf=1e30, neginf=-1e30)
+        data = np.nan_to_num(self._entries(values), nan=1.0, posinf=1e30, neginf=-1e30)
         # An entry that happens to be zero here is still better than none at all.
         data[data == 0] = 1e-30 * np.linspace(1, 2, (data == 0).sum())
         shape = len(self._times), len(values)
-        return sparse.csr_array((data, (self._rows, self._columns)), shape=shape)
+        return sparse.csr_array((data, (self.rows, self._columns)), shape=shape)
 
 
 def _pivot_columns(matrix: sparse.csr_array, weights: np.ndarray) -> np.ndarray:

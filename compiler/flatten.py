@@ -15,6 +15,7 @@ from frazil.compiler.family import ONE, SHARED, TIME, ZERO, Dae, Family, Kind
 from frazil.compiler.hierarchy import dissolve
 from frazil.compiler.layout import Group, Layout
 from frazil.compiler.lowering import LOCAL_TIME
+from frazil.compiler.signal_units import propagate_units
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +30,7 @@ class Flat:
 
 def flatten(top: System | Block) -> Flat:
     netlist = dissolve(top)
+    propagate_units(netlist)
     groups = netlist.layout.groups
     shared = np.array([Kind.FLOWING, Kind.CONSTANT, Kind.CONSTANT], np.uint8)
     kinds = np.concatenate(

@@ -67,10 +67,7 @@ class Address(NamedTuple):
     numbers: np.ndarray
     member: Member
     instance: int
-
-    @property
-    def unit(self) -> str | None:
-        return unit_of(self.member.source)
+    unit: str | None
 
 
 def unit_of(source: Source) -> str | None:
@@ -100,6 +97,7 @@ class Layout:
     paths: dict[str, int] = attrs.Factory(dict)
     exposed: dict[str, list[Leaf]] = attrs.Factory(dict)
     own: list[str] = attrs.Factory(list)
+    inherited: dict[tuple[int, str], str] = attrs.Factory(dict)  # units, by instance and member
 
     def address(self, leaf: Leaf) -> Address:
         instance = self.instances[leaf.instance]
@@ -110,7 +108,8 @@ class Layout:
         numbers = numbers.reshape(member.source.shape)
         for key in leaf.keys:
             numbers = np.asarray(numbers[key])
-        return Address(numbers, member, leaf.instance)
+        unit = self.inherited.get(leaf[:2]) or unit_of(member.source)
+        return Address(numbers, member, leaf.instance, unit)
 
     def is_variable(self, leaf: Leaf) -> bool:
         return leaf.member in self.instances[leaf.instance].group.template.members

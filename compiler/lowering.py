@@ -226,15 +226,26 @@ class Lowering:
                 return p.Rescue(held, p.Select(node.args[0], *held.args[1:]))
             if isinstance(held, p.Larger | p.Smaller | p.Magnitude):
                 corner = p.chosen_side(held)[0]  # type: ignore[index]
-                if self._deadline(corner.args[0] - corner.args[1]):
+                if self._follows_time(corner):
                     self._switch(corner)  # a corner in time is a stop, or a pulse could be missed
+            if isinstance(held, p.Lookup) and self._follows_time(held):
+                self._stop_at_knots(*held.args)
             return held
 
         return visit(p.reduce_to_primitives(expression))
 
+    def _stop_at_knots(self, at: Any, knots: p.Knots) -> None:
+        x = np.r_[2 * knots.x[0] - knots.x[1], knots.x]
+        numbers = np.arange(len(x), dtype=float)
+        segment = self._switch(p.Floor(p.Lookup(at, p.Knots(x, numbers))))
+        if self._deadline(at):
+            self._switch(p.AtLeast(at, p.Lookup(segment + 1, p.Knots(numbers, x))))
+
     def _deadline(self, gap: Any) -> tuple[Any, Any] | None:
-        varying = [ref for ref in refs_in(gap) if self._varies(ref)]
-        return solve_linear(gap, time) if varying == [time] else None
+        return solve_linear(gap, time) if self._follows_time(gap) else None
+
+    def _follows_time(self, expression: Any) -> bool:
+        return [ref for ref in refs_in(expression) if self._varies(ref)] == [time]
 
     def _switch(self, node: Any) -> Any:
         if node in self._flags:
@@ -244,7 +255,8 @@ class Lowering:
             return node
         outer = self._origin
         self._origin = Origin(node, outer.line)
-        flag = value = self._hidden("driven", shape_of(gap))
+        flag = self._hidden("driven", shape_of(gap))
+        value: Any = flag
         line = self._deadline(gap) if isinstance(node, p.Above | p.AtLeast) else None
         if line:
             rate, rest = line
@@ -255,7 +267,8 @@ class Lowering:
                 falling = p.Select(p.Above(0, rate), 1 - flag, node.func(rest, 0))
                 value = p.Select(p.Above(rate, 0), flag, falling)
         else:
-            self._hook(_SWITCHES.get(type(node), "floor"), (self._probe(gap), flag))
+            triggers = isinstance(outer.text, When)
+            self._hook(_SWITCHES.get(type(node), "floor"), (self._probe(gap), flag), triggers)
         self._origin, self._flags[node] = outer, value
         return value
 

@@ -27,6 +27,11 @@ class Naming:
             return f"pre({name})"
         return "der(" * order + name + ")" * order
 
+    def is_hidden(self, number: int) -> bool:
+        """Whether the compiler made a variable, so that its name means nothing to the user."""
+        at = self.layout.locate(int(self.reduced.base[number]))
+        return not at or at[1].kind in ("probe", "driven", "interim", "clock")
+
     def variables(self, numbers: Iterable[int]) -> str:
         return listing(self.variable(number) for number in list(numbers)[:SHOWN])
 

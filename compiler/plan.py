@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
+import sympy
 from scipy.sparse import csgraph
 
 from frazil.blocks.errors import ModelError
 from frazil.compiler import structure
 from frazil.compiler.aliases import Reduced
-from frazil.compiler.family import Family, Kind, first_rows, joined
+from frazil.compiler.family import TIME, Dae, Family, Kind, first_rows, joined, slot, solve_linear
 from frazil.compiler.naming import Naming
-from frazil.compiler.schedule import Pattern, Schedule, evaluation, pattern
+from frazil.compiler.schedule import Pattern, Schedule, evaluation, pattern, tabulation
 from frazil.compiler.sorting import Sorted, sort_equations
 
 WATCHED = ("above", "at_least", "equal", "floor", "delay")
@@ -47,6 +48,8 @@ class Stage:
 class Plan:
     """`instant` solves everything at an event. Between events, `dynamic` gives the rates and the
     residuals of `algebraic` unknowns, `watch` the conditions, and `outputs` all that varies.
+    Rates and conditions are forced if they follow time other than through a series. `frequencies`
+    gives the angular frequency of each sine of time in them.
     """
 
     states: np.ndarray
@@ -57,8 +60,11 @@ class Plan:
     watch: Stage
     outputs: Stage
     pattern: Pattern
+    is_forced: bool
+    frequencies: Schedule
 
     def schedules(self) -> Iterator[Schedule]:
+        yield self.frequencies
         for stage in self.instant, self.dynamic, self.watch, self.outputs:
             yield from stage.schedules()
         yield self.pattern.partials.schedule
@@ -91,6 +97,8 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     gaps = joined([hook.table[:, 0] for hook in dae.hooked(*WATCHED)])
     watched = order.upstream(determining(gaps) | (implicit & bool(len(gaps)))) & varying
     loops = _loops(order, implicit, wanted)
+    forced = _forced_rows(dae, order)
+    _check_equalities(naming, order, forced | order.reading(structure.inverse(states, size) >= 0))
     targets = dae.targets
     _check_targets(naming, targets, unknown)
     instant = order
@@ -105,7 +113,36 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
         Stage(order, evaluation(order, watched), loops),
         Stage(order, evaluation(order, varying), loops),
         pattern(order, needed, wanted, states, rates),
+        bool((forced & (needed | watched)).any()),
+        _frequencies(order, forced & (needed | watched)),
     )
+
+
+def _forced_rows(dae: Dae, order: Sorted) -> np.ndarray:
+    of_series = np.zeros(len(dae.kinds), bool)
+    of_series[joined([hook.table[:, 1] for hook in dae.hooked("channel")])] = True
+    return order.reading(dae.kinds == Kind.FLOWING) & ~order.reading(of_series)
+
+
+def _frequencies(order: Sorted, rows: np.ndarray) -> Schedule:
+    found = []
+    for family, first in zip(order.families, first_rows(order.families), strict=False):
+        for wave in sorted(family.residual.atoms(sympy.sin, sympy.cos), key=str):
+            table = family.table[rows[first : first + len(family)]]
+            for column in np.flatnonzero((table == TIME).any(axis=0)).tolist():
+                if line := solve_linear(wave.args[0], slot(column)):
+                    found.append((table, line[0]))
+    return tabulation(found)
+
+
+def _check_equalities(naming: Naming, order: Sorted, moving: np.ndarray) -> None:
+    for hook in naming.reduced.dae.hooked("equal"):
+        gaps = order.unknown[order.downstream(moving)] if hook.detail else []
+        for row in np.flatnonzero(np.isin(hook.table[:, 0], gaps)).tolist():
+            raise ModelError(
+                f"The condition {naming.statement(hook, row)} would never be met, since it asks a "
+                "value that changes continuously to be exactly equal to another. Use >= or <=."
+            )
 
 
 def _whole(order: Sorted, wanted: np.ndarray) -> Stage:

@@ -13,7 +13,9 @@ import numpy as np
 from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.system import System
-from frazil.compiler.aliases import eliminate_aliases
+from frazil.compiler.aliases import Reduced, eliminate_aliases
+from frazil.compiler.cancellation import expose_cancellations
+from frazil.compiler.diagnosis import is_solvable
 from frazil.compiler.dummy_derivatives import StateSelector, with_rate_copies
 from frazil.compiler.family import SHARED, Kind, joined
 from frazil.compiler.flatten import flatten
@@ -32,22 +34,47 @@ class Program:
         self.flat = flat = flatten(top)
         self.layout = flat.layout
         self._check_inputs()
-        reduced, constraints = reduce_index(flat, eliminate_aliases(flat))
-        self.reduced, self._rate_copies = with_rate_copies(reduced)
-        self.dae = self.reduced.dae
-        self.naming = Naming(flat.layout, self.reduced)
-        self.index = 1 + max((each.times for each in constraints), default=0)
-        self.selector = StateSelector(self.reduced, constraints)
-        self.resolver = StartResolver(flat, self.reduced)
-        self.kernels = KernelLibrary()
-        self._compiled: dict[Any, Any] = {}
-        self._lock = threading.Lock()
-        self.starts = self.resolver.resolve(flat.given, [])
-        self.plan = self.plan_for(
-            self.selector.choose(self.starts.values, self.wishes(self.starts))
-        )
+        self.kernels, self._lock = KernelLibrary(), threading.Lock()
+        reduced: Reduced | None = eliminate_aliases(flat)
+        while reduced is not None:
+            self._prepare(reduced)
+            reduced = self._without_cancellations(reduced)
         if self.dae.initial:
             self.initial_stage(self.starts, self.plan)
+
+    def _prepare(self, reduced: Reduced) -> None:
+        reduced, constraints = reduce_index(self.flat, reduced)
+        self.reduced, self._rate_copies = with_rate_copies(reduced)
+        self.dae = self.reduced.dae
+        self.naming = Naming(self.layout, self.reduced)
+        self.index = 1 + max((each.times for each in constraints), default=0)
+        self.selector = StateSelector(self.reduced, constraints)
+        link([self.selector.schedule], self.kernels)
+        self.resolver = StartResolver(self.flat, self.reduced)
+        self._compiled: dict[Any, Any] = {}
+        self.starts = self.resolver.resolve(self.flat.given, [])
+        states = self.selector.choose(self.starts.values, self.wishes(self.starts))
+        self.plan = self.plan_for(states)
+
+    def _without_cancellations(self, reduced: Reduced) -> Reduced | None:
+        order = self.plan.dynamic.order
+        if self.index > 1 or not order.implicit.any():
+            return None
+        adjustable = np.zeros(len(reduced.base), bool)
+        adjustable[self._declared] = True
+        adjustable[:SHARED] = False
+        changed = expose_cancellations(reduced, order, self.starts.values, adjustable)
+        # Where the combination is empty or adds nothing, the run explains the singularity best.
+        return changed if changed is not None and is_solvable(changed) else None
+
+    @property
+    def _declared(self) -> np.ndarray:
+        members = (
+            (g, member) for g in self.layout.groups for member in g.template.members.values()
+        )
+        return self.reduced.position[
+            joined([g.numbers(each.source).ravel() for g, each in members])
+        ]
 
     def _check_inputs(self) -> None:
         flat = self.flat
@@ -89,7 +116,8 @@ class Program:
         reluctance = np.select([starts.rank >= Rank.VARIABLE], [30.0], 10.0)
         reluctance[reduced.position[reduced.base[mentioned]]] /= 5
         fixed = (starts.rank >= Rank.FIXED) & (kinds <= Kind.ASSIGNED)
-        reluctance = np.where(fixed, 1e6, reluctance * is_state) + is_state
+        is_tied = (reduced.derivative >= 0) & (starts.rank == Rank.STATE) & (kinds == Kind.UNKNOWN)
+        reluctance = np.where(fixed, 1e6, reluctance * (is_state | is_tied)) + is_state
         make = functools.partial(initial_stage, self.naming, reluctance)
         return self._once(("initial", reluctance.tobytes()), make, Stage.schedules)
 
@@ -114,9 +142,7 @@ class Program:
     def named(self) -> np.ndarray:
         """The variables that can change in a run and that the user has a name for."""
         marked = np.zeros(len(self.dae.kinds), bool)
-        for group in self.layout.groups:
-            for member in group.template.members.values():
-                marked[self.reduced.position[group.numbers(member.source)]] = True
+        marked[self._declared] = True
         return np.flatnonzero(marked & (self.dae.kinds != Kind.CONSTANT)).astype(np.int32)
 
     @functools.cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -49,7 +50,8 @@ def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Sc
         np.argsort((order.formula[rows].astype(np.int64) << 32) + order.level[rows], kind="stable")
     ]
     cuts = np.searchsorted(order.formula[rows], np.arange(len(order.formulas) + 1))
-    kernels, tables, steps = [], [], []
+    kernels: list[Kernel] = []
+    tables, steps = [], []
     for (number, target, formula), begin, end in zip(order.formulas, cuts, cuts[1:], strict=False):
         if begin < end:
             table = _rows_of(order.families[number].table, rows[begin:end] - firsts[number])
@@ -91,6 +93,15 @@ def _merged(plan: np.ndarray) -> np.ndarray:
     return plan
 
 
+def tabulation(expressions: list[tuple[np.ndarray, Any]]) -> Schedule:
+    """Writes the value of each expression, for each row of its table, to `out`."""
+    tables = [np.ascontiguousarray(table) for table, _ in expressions]
+    firsts = np.cumsum([0, *map(len, tables)])
+    steps = [[i, table.ctypes.data, len(table), 8 * firsts[i]] for i, table in enumerate(tables)]
+    kernels = [Kernel(expression, table.shape[1]) for table, expression in expressions]
+    return Schedule(np.array(steps, np.int64).reshape(-1, 4), kernels, tables, int(firsts[-1]))
+
+
 @attrs.frozen(eq=False)
 class Partials:
     """A schedule whose output i is the derivative of `rows[i]` by `variables[i]`."""
@@ -102,7 +113,8 @@ class Partials:
 
 def partials(order: Sorted, chosen: np.ndarray, wanted: np.ndarray) -> Partials:
     """The derivatives of the chosen rows' residuals by, at least, the wanted variables."""
-    kernels, tables, steps, rows, variables, outputs = [], [], [], [], [], 0
+    kernels: list[Kernel] = []
+    tables, steps, rows, variables, outputs = [], [], [], [], 0
     for family, first in zip(order.families, first_rows(order.families), strict=False):
         own = np.flatnonzero(chosen[first : first + len(family)]).astype(np.int32)
         if not len(own):

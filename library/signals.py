@@ -126,7 +126,9 @@ def _shape(block: Any) -> Any:
 class _Elementwise(fz.Block):
     """Acts on a scalar signal, or on each element of an array alike."""
 
-    shape: int | tuple[int, ...] = fz.option((), doc="Shape of the signals, if they are arrays")
+    shape: int | tuple[int, ...] = fz.option(
+        default=(), doc="Shape of the signals, if they are arrays"
+    )
     y = fz.Output(shape=_shape, doc="Result")
 
 
@@ -189,6 +191,7 @@ class Delay(_Elementwise):
 
     delay: fz.Parameter = fz.parameter("s", above=0, doc="Dead time")
     u: fz.Input = fz.Input(shape=_shape, doc="Signal")
+    y = fz.Output(shape=_shape, like="u", doc="Delayed signal")
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.y, fz.delay(self.u, self.delay))
@@ -210,7 +213,7 @@ class Sensor(_Elementwise):
     resolution: fz.Parameter = fz.parameter("delta", default=None, above=0, doc="Rounding step")
     u: fz.Input = fz.Input(shape=_shape, doc="True value")
     sensed = fz.variable(shape=_shape, doc="Value after the delay and the lag")
-    y = fz.Output(shape=_shape, doc="Reading")
+    y = fz.Output(shape=_shape, like="u", doc="Reading")
 
     def __attrs_post_init__(self) -> None:
         if self.noise and self.period is None:

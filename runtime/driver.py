@@ -17,7 +17,7 @@ from frazil.compiler import structure
 from frazil.compiler.starts import Rank, Starts
 from frazil.runtime import explain
 from frazil.runtime.calls import CallFailed, Calls
-from frazil.runtime.native import instant, loop, state
+from frazil.runtime.native import callbacks, instant, loop, state
 from frazil.runtime.native.algebra import execute
 from frazil.runtime.rescue import LoopSystem
 from frazil.runtime.settings import Settings
@@ -25,6 +25,8 @@ from frazil.runtime.workspace import Workspace, find_row
 
 # Native code cannot be interrupted, so it returns about this often, in seconds.
 SLICE = 0.05
+FORCED_STEPS, RADIANS_PER_STEP = 500, 0.25
+FAINT = 1e-4
 STATE_ATOL = 0.01  # of rtol times the nominal size
 
 
@@ -39,7 +41,8 @@ class Driver:
         self.until: list[str] = []
         self._budget = max(1, 100_000 // workspace.size)
         self._rescued: Any = None
-        self._examined: np.ndarray | None = None
+        self._stepped_over, self._steps_over = 0.0, 0
+        self.step_limit = np.inf
 
     def fail(self, reason: str, at: float | None = None) -> SimulationError:
         return SimulationError(f"At t = {self.run.t if at is None else at:g} s, {reason}.")
@@ -63,6 +66,32 @@ class Driver:
         run.atol[: len(nominal)] = nominal
         run.atol[:count] = self.atol or STATE_ATOL * run.rtol * nominal[:count]
 
+    def faint_states(self) -> dict[int, float]:
+        """The states that stayed so far below their assumed size that the tolerance hid them.
+
+        Each comes with the largest size of any element of its array.
+        """
+        program, states = self.program, self.workspace.plan.states
+        peaks = self.run.peaks[: len(states)]
+        limits = FAINT * self.workspace.nominal[states]
+        if self.atol or not ((peaks > 0) & (peaks < limits)).any():
+            return {}
+        sizes = np.zeros(self.workspace.size)
+        sizes[states] = peaks
+        for group in program.layout.groups:
+            for member in group.template.members.values():
+                places = program.reduced.position[group.numbers(member.source)]
+                largest = sizes[places].max(axis=1, initial=0)
+                if member.nominal is not None or places.shape[1] > 1:
+                    sizes[places] = np.inf if member.nominal is not None else largest[:, None]
+        return {
+            each: sizes[each] for each in states[(sizes[states] > 0) & (sizes[states] < limits)]
+        }
+
+    def rescale(self, sizes: dict[int, float], step_limit: int) -> None:
+        self.workspace.nominal[list(sizes)], self.step_limit = list(sizes.values()), step_limit
+        self.use(self.workspace.plan)
+
     # The first instant
 
     def initialise(self, settings: Settings, starts: Starts) -> None:
@@ -80,7 +109,8 @@ class Driver:
         else:
             first = values.copy()
             self._solve_initial(plan.instant)
-            if len(self._unmet(Rank.FIXED)):
+            has_spare = (starts.rank[plan.states] < Rank.STATE).any()
+            if len(self._unmet(Rank.STATE if has_spare else Rank.FIXED)):
                 values[:] = first
                 self._solve_initial(program.initial_stage(starts, plan))
         self._report_unmet()
@@ -157,22 +187,44 @@ class Driver:
     # The loop
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
-        run, begin, selector = self.run, self.run.t, self.program.selector
-        run.stop = stop
-        pace = 1 if run.rtol > 1e-7 else 3  # steps between looks at the choice of states
+        run, begin = self.run, self.run.t
+        run.update(stop=stop, longest_step=self._longest_step(stop))
+        try:
+            self._loop(begin, stop, progress)
+        finally:
+            self.workspace.monitor.report()
+
+    def _longest_step(self, stop: float) -> float:
+        """Error control cannot see a pulse that falls between two steps, so bound them."""
+        run, workspace = self.run, self.workspace
+        if (
+            run.hooks.clock_count
+            and 0 < (period := run.values[run.hooks.clocks[:, 0]].min()) < 1e-11 * stop
+        ):
+            raise ModelError(
+                f"A sample period of {period:g} s is too short for a run of {stop:g} s."
+            )
+        if not workspace.plan.is_forced:
+            return np.inf
+        execute(workspace.frequencies, run.values)
+        fastest = np.nanmax(np.abs(workspace.frequencies.out), initial=1e-300)
+        return min(stop / FORCED_STEPS, RADIANS_PER_STEP / fastest)
+
+    def _loop(self, begin: float, stop: float, progress: Callable[[float], Any] | None) -> None:
+        run = self.run
         while True:
-            run.budget, began = pace if selector.varies else self._budget, time.perf_counter()
+            run.budget, began = self._budget, time.perf_counter()
             status = loop.advance(run)
             self.workspace.integrator.raise_interruption()
             if status == state.OK:
                 return
             if status != state.PAUSED:
                 self._serve(status)
-            elif selector.varies and not run.in_instant:
-                self._choose_states()
             else:
                 spent = max(time.perf_counter() - began, 1e-6)
                 self._budget = max(1, int(self._budget * min(SLICE / spent, 4)))
+            if run.steps > self.step_limit:
+                raise self.fail("the run has used up its steps")
             if progress and stop > begin:
                 progress((run.t - begin) / (stop - begin))
 
@@ -185,14 +237,18 @@ class Driver:
                 raise self.fail(str(error)) from error.__cause__
         elif status == state.CHECK:
             self._check()
+        elif status == state.CONSTRAINTS_MOVED:
+            self._choose_states()
         elif status == state.HISTORY_FULL:
             self._extend_history()
         elif status == state.UNSOLVED:
             self._rescue(plan.instant if run.in_instant else plan.outputs)
-        elif status == state.STUCK and run.solver.algebraic and run.state_count:
+        elif status == state.STUCK and run.solver.algebraic:
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
             workspace.use_integrator(0)
             run.update(mode=state.RESTART, t=run.ahead, bad_time=-np.inf, progress_steps=run.steps)
+        elif status == state.STUCK and self._step_over():
+            pass
         elif status == state.NOT_FINITE:
             order = (plan.instant if run.in_instant else plan.outputs).order
             raise self.fail(
@@ -210,6 +266,8 @@ class Driver:
         attempt = run.values[0], system.point.tobytes()
         if not len(failed) and attempt != self._rescued:
             self._rescued = attempt
+            if not (run.in_instant or run.is_initialising):
+                callbacks.keep_as_guess(run)
             return
         execute(self.workspace.stage(stage).steps, run.values)
         if (
@@ -227,6 +285,26 @@ class Driver:
             "start near it",
             run.values[0],
         )
+
+    def _step_over(self) -> bool:
+        """Where a loop defeats Newton's method an instant ahead, solve it there and restart."""
+        run, stage = self.run, self.workspace.plan.outputs
+        self._steps_over = self._steps_over + 1 if run.t < self._stepped_over * (1 + 1e-6) else 0
+        is_near = run.t <= run.bad_time <= run.t + 1e-9 * run.stop
+        if not (stage.loops and is_near) or self._steps_over > 5:
+            return False
+        callbacks.scatter(run, run.bad_time, run.bad_y, len(run.unknowns))
+        system = LoopSystem(self.workspace, stage)
+        before = system.point
+        with np.errstate(all="ignore"):
+            if (
+                len(system.solve())
+                or (abs(system.point - before) > 0.01 * run.atol[run.state_count : -1]).any()
+            ):
+                return False
+        run.t = self._stepped_over = run.bad_time
+        instant.restart_from_values(run)
+        return True
 
     def _check(self) -> None:
         run, number = self.run, self.run.culprit
@@ -262,12 +340,7 @@ class Driver:
 
     def _choose_states(self) -> None:
         program, run, present = self.program, self.run, self.workspace.plan.states
-        loop.refresh(run, run.t)
         values = run.values[: self.workspace.size]
-        entries = program.selector.entries(values)
-        if self._examined is not None and not program.selector.has_moved(entries, self._examined):
-            return
-        self._examined = entries
         states = program.selector.choose(values, program.wishes(self.starts), present)
         if not np.array_equal(states, present):
             self.use(program.plan_for(states))

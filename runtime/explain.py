@@ -6,7 +6,7 @@ import numpy as np
 
 from frazil.blocks.errors import listing
 from frazil.blocks.numeric import compute
-from frazil.compiler.family import SHARED, first_rows, slot_number, solve_linear
+from frazil.compiler.family import first_rows, slot_number, solve_linear
 from frazil.compiler.family import slot as slot_symbol
 from frazil.compiler.sorting import Sorted
 from frazil.runtime.native.algebra import execute
@@ -36,7 +36,11 @@ def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = Non
         row = earlier[0]
     family, local = _row(order, row)
     unknown, table = order.unknown[row], family.table[local]
-    inputs = [each for each in table if each >= SHARED and (each != unknown or order.implicit[row])]
+    inputs = [
+        each
+        for each in table
+        if not naming.is_hidden(each) and (each != unknown or order.implicit[row])
+    ]
     shown = listing((f"{naming.variable(each)} = {values[each]:g}" for each in inputs), 10)
     cause = "Look for a division by zero, or a root or logarithm of a negative number"
     line = solve_linear(family.residual, slot_symbol(int(np.argmax(table == unknown))))

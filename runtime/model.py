@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from frazil.blocks.block import Block
+from frazil.blocks.errors import SimulationError
 from frazil.blocks.system import System
 from frazil.compiler.listing import FlatEquations
 from frazil.compiler.program import Program
@@ -53,9 +55,20 @@ class Model:
         except IndexError:
             workspace = Workspace(self._program)
         stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+        outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
         result = stepper.simulate(
             stop, times=times, outputs=outputs, until=until, progress=progress
         )
+        if faint := stepper._driver.faint_states():
+            # If they are only rounding noise, following them would take for ever, so give up early.
+            with contextlib.suppress(SimulationError):
+                stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+                stepper._driver.rescale(
+                    faint,
+                    step_limit=3 * result.statistics["steps"]
+                    + 20_000_000 // (1000 + workspace.size),
+                )
+                result = stepper.simulate(stop, times=times, outputs=outputs, until=until)
         self._idle.append(workspace)
         return result
 
@@ -129,7 +142,6 @@ class Model:
         counts = {
             "blocks": len(program.layout.instances),
             "equations": len(self.equations()),
-            "after aliases": len(order.unknown),
             "states": len(program.plan.states),
             "algebraic loops": len(np.unique(order.block[order.implicit])),
             "unknowns in loops": order.implicit.sum(),

@@ -43,7 +43,9 @@ def write_csv(
     for name in units.keys() - {"time"}:
         result.unit(name)
     clock = units.get("time", "s")
-    columns = [("time", clock, from_si(result.time, "s", clock, "time"))]
+    columns: list[tuple[str, Any, Any]] = [
+        ("time", clock, from_si(result.time, "s", clock, "time"))
+    ]
     columns += _scalars(result, names, units)
     with write_atomically(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -99,7 +99,7 @@ class Settings:
 
     def _check_block(self, instance: int) -> None:
         """Runs a block's own check of its fields against each other."""
-        block = self._program.layout.instances[instance].block
+        block: Any = self._program.layout.instances[instance].block
         if hasattr(block, "__attrs_post_init__"):
             values = parameter_values(self._program, instance, self.given)
             try:

@@ -132,7 +132,8 @@ class Integrator:
     """CVODE, or IDA if there are `algebraic` unknowns, set up on a run's arrays."""
 
     def __init__(self, library: _Sundials, run: Run, algebraic: int) -> None:
-        self._library, self._owned = library, []
+        self._library = library
+        self._owned: list[tuple[str, Any]] = []
         self.name = f"{'IDA' if algebraic else 'CVODE'} (SUNDIALS {library.version})"
         prefix, size = "IDA" if algebraic else "CVode", max(run.state_count + algebraic, 1)
         context = library.new_context()
@@ -156,6 +157,8 @@ class Integrator:
         table[library.solve_place] = entry_point(callbacks.linear_solve)
         memory = library.new(f"{prefix}Create", *(() if algebraic else (_BDF,)), context)
         self._owned.append((f"{prefix}Free", ctypes.byref(_Pointer(memory))))
+        settings: list[Any]
+        last: list[Any]
         if algebraic:
             settings = [("Init", entry_point(callbacks.ida_residuals), 0.0, y, rates)]
             last = [("SetJacFn", entry_point(callbacks.ida_matrix))]

@@ -15,11 +15,13 @@ from frazil.compiler.program import Program
 from frazil.compiler.schedule import BY_RATE, Pattern, Schedule
 from frazil.compiler.sorting import Sorted
 from frazil.runtime import sundials
+from frazil.runtime.doubts import Monitor
 from frazil.runtime.native import state
 from frazil.runtime.native.algebra import Matrix, Newton, Stage, Steps
 from frazil.runtime.native.lu import new_factors
-from frazil.runtime.native.state import History, Hooks, Run
+from frazil.runtime.native.state import Constraints, History, Hooks, Run
 from frazil.runtime.native.stepping import TABLEAU
+from frazil.runtime.settings import Settings
 
 MAX_UNTIL = 16  # flags kept free for the conditions that end a run
 SWITCHES = {
@@ -83,7 +85,19 @@ class Workspace:
         history = History(count=len(delays), delays=delays)
         history.update(fences=np.zeros((len(delays), 2)), peaks=np.zeros(len(delays)))
         self.run = Run(values=np.zeros(self.size + MAX_UNTIL), hooks=hooks, history=history)
-        self.run.update(tableau=TABLEAU, named=program.named, named_count=len(program.named))
+        # An input may be infinite where its declaration allows that.
+        inputs = [
+            program.layout.resolve(name)[0].numbers.ravel() for name in Settings(program).own_inputs
+        ]
+        named = np.setdiff1d(program.named, program.reduced.position[joined(inputs)], True)
+        self.monitor = Monitor(program)
+        self.run.update(
+            tableau=TABLEAU, named=named, named_count=len(named), doubts=self.monitor.doubts
+        )
+        selector = program.selector
+        entries, count = native_steps(selector.schedule), selector.schedule.outputs
+        self.run.constraints = Constraints(count=count, entries=entries, rows=selector.rows)
+        self.run.constraints.update(row_sizes=np.zeros(count), examined=np.zeros(count))
         self._stages: dict[Any, Any] = {}
         self._watches_everything = False
         self.plan: plans.Plan = program.plan
@@ -104,6 +118,9 @@ class Workspace:
             hooks.failing,
         ):
             array.fill(0)
+        self.monitor.reset()
+        run.constraints.examined.fill(0)
+        run.peaks.fill(0)
         for matrix in self.matrices():
             matrix.lu.update(is_factored=0, count=0)
         run.history.update(length=0, capacity=-1, stride=0.0, count=0)
@@ -126,8 +143,9 @@ class Workspace:
         states, count = len(plan.states), len(plan.states) + len(plan.algebraic)
         run.update(state_count=states, algebraic_count=count - states, rates=plan.rates)
         run.update(unknowns=np.r_[plan.states, plan.algebraic], before=np.zeros(2 * states))
-        for name in "y", "y_rates", "between", "bad_y", "atol", "step_start":
+        for name in "y", "y_rates", "between", "bad_y", "atol", "step_start", "peaks":
             setattr(run, name, np.zeros(count + 1))
+        self.frequencies = native_steps(plan.frequencies)
         run.stages = np.zeros(7 * states)
         for name in "instant", "dynamic", "outputs":
             setattr(run, name, self.stage(getattr(plan, name)))

@@ -146,7 +146,7 @@ def solve_loops(newton: Newton, values: Floats) -> int:
     The factors from earlier calls are used for as long as they converge quickly.
     """
     execute(newton.residuals, values)
-    is_stale = newton.matrix.lu.is_factored
+    is_stale, nudges = newton.matrix.lu.is_factored, 0
     for _ in range(100):
         if not is_stale and not assemble(newton.matrix, values, 0.0):
             return 0
@@ -171,10 +171,15 @@ def solve_loops(newton: Newton, values: Floats) -> int:
         if size <= CONVERGED and following < inf:
             return 1
         while not following <= (1 - share / 4) * size:
-            share /= 2
-            if share < 1e-4:
-                move(newton, values, 0.0)
-                return size < 1e-7 or defect < 1e-11
+            share /= 2 if share > 0.1 else 8
+            if share * size < 1e-13:
+                if size < 1e-7 or defect < 1e-11 or nudges == 3:
+                    move(newton, values, 0.0)
+                    return size < 1e-7 or defect < 1e-11
+                # At a kink the slope may be the wrong side's, so step just across and look again.
+                move(newton, values, 1e-9 / size)
+                following, nudges = size, nudges + 1
+                break
             move(newton, values, share)
             following = correction(newton, values)
         is_stale = following <= 0.05 * size

@@ -1,4 +1,4 @@
-"""Transport delay: reads signals from their history, and lets their jumps through on time."""
+"""Transport delay: reads signals from their history, and stops where they jump or turn."""
 
 from __future__ import annotations
 
@@ -42,35 +42,50 @@ def set_time(run: Run, t: float) -> None:
 
 
 @native
-def differs(history: History, i: int, a: float, b: float) -> int:
-    return abs(a - b) > 1e-9 * history.peaks[i]
+def begins_with_break(run: Run, i: int, number: int) -> int:
+    """Whether a signal jumps, or turns a corner, where a piece begins."""
+    history = run.history
+    piece, earlier = piece_at(history, number), piece_at(history, number - 1)
+    new, old, least = piece[2 + 4 * i :], earlier[2 + 4 * i :], 1e-9 * history.peaks[i]
+    after, before = cubic(new, 3e-3) - new[0], old[3] - cubic(old, 3 - 3e-3)
+    is_sloping = max(abs(after), abs(before)) > least
+    after, before = after / (piece[1] - piece[0]), before / (earlier[1] - earlier[0])
+    turns = is_sloping and abs(after - before) > 0.3 * max(abs(after), abs(before))
+    return turns or abs(new[0] - old[3]) > least + run.rtol * history.peaks[i]
 
 
 @native
 def pass_fences(run: Run, now: float) -> None:
-    """Lets through the jumps that are due, and finds the next in the history."""
+    """Lets through the breaks that are due, and finds the next in the history."""
     history = run.history
     for i in range(history.count):
         while history.fences[2 * i + 1] + run.values[history.delays[3 * i + 1]] <= now:
             passed = history.fences[2 * i + 1]
             history.fences[2 * i], history.fences[2 * i + 1] = passed, inf
             for number in range(history.length - 1, 0, -1):
-                piece, earlier = piece_at(history, number), piece_at(history, number - 1)
-                if piece[0] <= passed:
+                if piece_at(history, number)[0] <= passed:
                     break
-                if differs(history, i, piece[2 + 4 * i], earlier[5 + 4 * i]):
-                    history.fences[2 * i + 1] = piece[0]
+                if begins_with_break(run, i, number):
+                    history.fences[2 * i + 1] = piece_at(history, number)[0]
             run.must_restart = 1
     set_time(run, run.t)
 
 
 @native
 def next_fence(run: Run) -> float:
-    """Notes the signals that have just jumped, and returns when the next jump comes through."""
     history, soonest = run.history, inf
     for i in range(history.count):
-        delay, last = history.delays[3 * i :], piece_at(history, history.length - 1)[5 + 4 * i]
-        if differs(history, i, run.values[delay[0]], last):
-            history.fences[2 * i + 1] = min(history.fences[2 * i + 1], run.t)
-        soonest = min(soonest, history.fences[2 * i + 1] + run.values[delay[1]])
+        soonest = min(soonest, history.fences[2 * i + 1] + run.values[history.delays[3 * i + 1]])
     return soonest
+
+
+@native
+def keep_piece(run: Run) -> None:
+    """Adds the piece last fitted to the history, and plans a stop for each break in it."""
+    history = run.history
+    for i in range(history.count):
+        begin = piece_at(history, history.length)[0]
+        if history.fences[2 * i + 1] == inf and begins_with_break(run, i, history.length):
+            history.fences[2 * i + 1] = begin
+    history.length += 1
+    run.next_event = min(run.next_event, next_fence(run))

@@ -108,6 +108,8 @@ def begin_instant(run: Run) -> None:
     hold(run)
     for i in range(run.state_count):
         run.before[2 * i], run.before[2 * i + 1] = values[run.unknowns[i]], values[run.rates[i]]
+    for i in range(run.doubts.tied_count):
+        run.doubts.before[i] = values[run.doubts.tied[i]]
     update_channels(run)
     pass_fences(run, now)
     for i in range(hooks.clock_count):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from math import inf
 
-from frazil.runtime.native.algebra import solve_stage
+from frazil.runtime.native.algebra import execute, solve_stage
+from frazil.runtime.native.delays import keep_piece
 from frazil.runtime.native.instant import begin_instant, end_instant, end_of_instant, settle
 from frazil.runtime.native.language import native
 from frazil.runtime.native.scanning import fit_piece, longest_piece, scan
 from frazil.runtime.native.state import (
     CHATTER,
     CHECK,
+    CONSTRAINTS_MOVED,
     HISTORY_FULL,
     NOT_FINITE,
     OK,
@@ -23,7 +25,14 @@ from frazil.runtime.native.stepping import load, take_step
 
 @native
 def is_finite(run: Run) -> int:
-    sound = 1
+    """Also notes the first value that is outside its range."""
+    doubts, sound = run.doubts, 1
+    for i in range(doubts.bounded_count):
+        value = run.values[doubts.bounded[i]]
+        if value < doubts.limits[2 * i] or value > doubts.limits[2 * i + 1]:
+            doubts.stray, doubts.stray_time, doubts.stray_value = i, run.values[0], value
+            doubts.bounded_count = 0
+            break
     for i in range(run.named_count):
         sound *= abs(run.values[run.named[i]]) < inf
     return sound
@@ -55,20 +64,45 @@ def conclude_instant(run: Run) -> int:
             return CHECK
     if not is_finite(run):
         return NOT_FINITE
+    for i in range(run.doubts.tied_count if run.t > 0 else 0):
+        now, before = run.values[run.doubts.tied[i]], run.doubts.before[i]
+        if abs(now - before) > 1e-5 * (abs(now) + run.matrix.nominal[run.doubts.tied[i]]):
+            run.doubts.jumped, run.doubts.jump_time, run.doubts.tied_count = i, run.t, 0
+            break
     end_instant(run)
     return OK
 
 
 @native
 def is_chattering(run: Run) -> int:
-    run.quick_cycles = run.quick_cycles + 1 if run.cycle < 1e-8 * run.stop else 0
+    is_quick = run.cycle < 1e-7 * run.t + 1e-18 * run.stop
+    run.quick_cycles = run.quick_cycles + 1 if is_quick else 0
     return run.quick_cycles > 1000 or (run.cycle < 1e-9 * run.t and run.quick_cycles > 1)
+
+
+@native
+def constraints_have_moved(run: Run) -> int:
+    """Whether their Jacobian has changed enough for the choice of states to be made again."""
+    constraints, moved = run.constraints, 0
+    refresh(run, run.t)
+    execute(constraints.entries, run.values)
+    entries = constraints.entries.out
+    for i in range(constraints.count):
+        constraints.row_sizes[constraints.rows[i]] = 0.0
+    for i in range(constraints.count):
+        constraints.row_sizes[constraints.rows[i]] += abs(entries[i])
+    for i in range(constraints.count):
+        room = max(0.3 * abs(entries[i]), 0.1 * constraints.row_sizes[constraints.rows[i]])
+        moved += abs(entries[i] - constraints.examined[i]) > room
+    for i in range(constraints.count if moved else 0):
+        constraints.examined[i] = entries[i]
+    return moved
 
 
 @native
 def move_on(run: Run) -> int:
     """Takes `t` further along the integrator's step, as far as the next event at most."""
-    history, reach, cycle = run.history, run.ahead, run.cycle
+    history, reach = run.history, run.ahead
     if history.count:
         reach = longest_piece(run)
     limit, run.has_crossed = reach, 0
@@ -81,10 +115,10 @@ def move_on(run: Run) -> int:
         if not is_finite(run):
             return NOT_FINITE
         if not solved and not run.solver.algebraic:
-            run.cycle = cycle
             return UNSOLVED
         write_row(run)
-    history.length += history.count > 0
+    if history.count:
+        keep_piece(run)
     run.t = reach
     if run.has_crossed or run.next_event <= end_of_instant(reach):
         refresh(run, reach)
@@ -118,12 +152,18 @@ def advance(run: Run) -> int:
         if run.history.length == run.history.capacity:
             return HISTORY_FULL
         if run.t >= run.ahead:
+            if run.constraints.count and constraints_have_moved(run):
+                return CONSTRAINTS_MOVED
             horizon = min(run.stop, run.next_event)
+            if run.t + 1.5 * run.longest_step < horizon:
+                horizon = run.t + run.longest_step
             for i in range(run.history.count):
                 horizon = min(horizon, run.t + run.values[run.history.delays[3 * i + 1]])
             status = take_step(run, horizon)
             if status != OK:
                 return status
+            for i in range(run.state_count):
+                run.peaks[i] = max(run.peaks[i], abs(run.y[i]))
         if run.t < run.ahead:
             status = move_on(run)
             if status != OK:

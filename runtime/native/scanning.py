@@ -12,10 +12,13 @@ from frazil.runtime.native.algebra import execute, solve_stage
 from frazil.runtime.native.delays import cubic, piece_at
 from frazil.runtime.native.instant import flag_for, gap_of
 from frazil.runtime.native.language import native
-from frazil.runtime.native.state import AT_LEAST, FLOOR, IMPLICIT, Run
+from frazil.runtime.native.state import ABOVE, AT_LEAST, FLOOR, IMPLICIT, Run
 from frazil.runtime.native.stepping import load
 
-FINEST_STRIDE = 1e-6  # of the length of the run
+
+@native
+def finest_stride(run: Run) -> float:
+    return 1e-6 * (run.t + 1e-6 * run.stop)
 
 
 @native
@@ -53,7 +56,7 @@ def bend(run: Run, span: float) -> float:
 @native
 def scan(run: Run, limit: float) -> float:
     """Returns a time, up to `limit`, before which no condition changes."""
-    hooks, finest = run.hooks, FINEST_STRIDE * run.stop
+    hooks, finest = run.hooks, finest_stride(run)
     while True:
         run.stride = max(run.stride, finest)
         reach = limit if run.t + 1.1 * run.stride >= limit else run.t + run.stride
@@ -120,6 +123,10 @@ def locate(run: Run, late: float) -> float:
         else:
             early, early_weight, late_weight = trial, 1.0, late_weight * damping
         last_side = flipped
+    for i in range(hooks.switch_count):
+        # Whether a gap lands on exactly zero is luck, and must not decide what happens next.
+        if hooks.later_gaps[i] == 0 and hooks.gaps[i] != 0 and hooks.switches[3 * i + 2] == ABOVE:
+            late = min(late + tolerance, run.ahead)
     run.cycle = inf
     for i in range(hooks.switch_count):
         if has_flipped(run, i, hooks.later_gaps[i]):
@@ -153,9 +160,9 @@ def fit_piece(run: Run, end: float) -> int:
 def longest_piece(run: Run) -> float:
     history = run.history
     while True:
-        history.stride = max(history.stride, 1e-3 * FINEST_STRIDE * run.stop)
+        history.stride = max(history.stride, 1e-3 * finest_stride(run))
         end = run.ahead if run.t + 1.1 * history.stride >= run.ahead else run.t + history.stride
-        if fit_piece(run, end) or end - run.t <= 2e-3 * FINEST_STRIDE * run.stop:
+        if fit_piece(run, end) or end - run.t <= 2e-3 * finest_stride(run):
             history.stride = max(history.stride, 1.3 * (end - run.t))
             return end
         history.stride = (end - run.t) / 2

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from frazil.runtime.native.algebra import Matrix, Stage
+from frazil.runtime.native.algebra import Matrix, Stage, Steps
 from frazil.runtime.native.language import Floats, Ints, Record, Words
 
-# Why the loop returned. After the first five it can be entered again.
-OK, PAUSED, CALL, CHECK, HISTORY_FULL, UNSOLVED, UNSETTLED, CHATTER, NOT_FINITE, STUCK = range(10)
+# Why the loop returned: to be entered again, or because it failed.
+OK, PAUSED, CALL, CHECK, HISTORY_FULL, CONSTRAINTS_MOVED, UNSOLVED = range(7)
+UNSETTLED, CHATTER, NOT_FINITE, STUCK = range(7, 11)
 # How the next step is taken.
 RESTART, EXPLICIT, IMPLICIT = range(3)
 # What a switch does with its gap.
@@ -75,10 +76,38 @@ class Solver(Record):
     flag: int
 
 
+class Constraints(Record):
+    """The Jacobian that states were chosen by, as it is now and as it was then."""
+
+    count: int
+    entries: Steps
+    rows: Ints
+    row_sizes: Floats
+    examined: Floats
+
+
+class Doubts(Record):
+    """The first variable found outside its limits, and the first tied one that jumped, or -1."""
+
+    bounded_count: int
+    bounded: Ints
+    limits: Floats
+    stray: int
+    stray_time: float
+    stray_value: float
+    tied_count: int
+    tied: Ints
+    before: Floats
+    jumped: int
+    jump_time: float
+
+
 class Run(Record):
     values: Floats
     hooks: Hooks
     history: History
+    constraints: Constraints
+    doubts: Doubts
     solver: Solver
     instant: Stage
     dynamic: Stage
@@ -93,6 +122,7 @@ class Run(Record):
     y_rates: Floats
     between: Floats
     before: Floats  # states and rates as the instant began
+    peaks: Floats  # the largest size that each state has had
     rtol: float
     atol: Floats  # for an algebraic unknown, the largest size that it has had
 
@@ -115,6 +145,7 @@ class Run(Record):
     ahead: float  # the integrator has come this far
     stop: float
     next_event: float
+    longest_step: float
     mode: int
     stride: float
     cycle: float  # after a crossing, the time since that switch last went the same way

@@ -1,0 +1,62 @@
+"""Carries units along signals. In: a netlist. Out: the units that outputs inherit, checked.
+
+`connect` compares declared units. This pass compares those that follow from a value given with its
+unit, or that pass through an output declared `like` an input.
+"""
+
+from __future__ import annotations
+
+from frazil.blocks.errors import ModelError
+from frazil.blocks.units import is_difference, parse_unit, si_unit
+from frazil.compiler.hierarchy import Netlist
+from frazil.compiler.layout import Layout, Leaf
+from frazil.compiler.trace import Member
+
+
+def propagate_units(netlist: Netlist) -> None:
+    layout = netlist.layout
+    joints = [pair for pair in netlist.joints if layout.is_variable(pair[0])]
+    drivers = {(b.instance, b.member): a for a, b in joints}
+    for source, target in joints:
+        given = _unit(layout, drivers, source)
+        wanted = _member(layout, target).source.unit
+        if given and wanted and given != wanted:
+            _compare(layout, source, given, target, wanted)
+    for group in layout.groups:
+        for name, member in group.template.members.items():
+            for owner in group.owners if getattr(member.declaration, "like", None) else ():
+                if unit := _unit(layout, drivers, Leaf(owner, name)):
+                    layout.inherited[owner, name] = si_unit(unit)
+
+
+def _member(layout: Layout, leaf: Leaf) -> Member:
+    return layout.instances[leaf.instance].group.template.members[leaf.member]
+
+
+def _unit(layout: Layout, drivers: dict[tuple[int, str], Leaf], leaf: Leaf) -> str | None:
+    seen = set()
+    while (key := leaf[:2]) not in seen:
+        seen.add(key)
+        member = _member(layout, leaf)
+        if member.source.unit not in (None, "delta"):
+            return member.source.unit
+        if like := getattr(member.declaration, "like", None):
+            leaf = Leaf(leaf.instance, like)
+        elif key in drivers:
+            leaf = drivers[key]
+        else:
+            return member.source.given_unit
+    return None
+
+
+def _compare(layout: Layout, source: Leaf, given: str, target: Leaf, wanted: str) -> None:
+    one, other = (f"{layout.path(leaf.instance)}.{leaf.member}" for leaf in (source, target))
+    if wanted != "delta" and parse_unit(given).dimension != parse_unit(wanted).dimension:
+        raise ModelError(
+            f"{one} is in {si_unit(given)}, but it drives {other}, which is in {wanted}."
+        )
+    if parse_unit(given).offset and is_difference(wanted):
+        raise ModelError(
+            f"{one} is a temperature in {given}, but it drives {other}, which is a "
+            "temperature difference. Give the difference in K."
+        )
