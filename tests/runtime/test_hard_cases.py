@@ -17,7 +17,7 @@ def integral(rate, stop):
         def equations(self):
             yield fz.Eq(fz.der(self.x), rate())
 
-    return fz.simulate(Integral(), times=[stop])["x"][0]
+    return fz.simulate(Integral(), times=[stop], rtol=1e-9)["x"][0]
 
 
 TENT = [0, 40000, 40010, 40020], [0, 0, 1, 0]
@@ -97,7 +97,7 @@ def driven(source, sensed=False):
 
 def test_an_impulse_and_a_bare_celsius_signal_are_pointed_out():
     with pytest.warns(fz.FrazilWarning, match="body.T is forced to jump"):
-        fz.simulate(driven(signals.Step(before=300, after=320, time=1)), 2)
+        fz.simulate(driven(signals.Step(before=300, after=320, at=1)), 2)
     with pytest.warns(fz.FrazilWarning, match="-40 is below absolute zero"):
         fz.simulate(driven(signals.Constant(value=-40)), 2)
 
