@@ -126,7 +126,7 @@ def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: Colle
         "header": None,
         "index_col": False,
         "skip_blank_lines": False,
-        "skipinitialspace": True,
+        "skipinitialspace": b" " in text,  # which slows pandas by half
         "keep_default_na": False,
         "na_values": [*MISSING - {"Bad", "BAD", "bad"}, *missing],  # "Bad" may be a row's quality
     }
