@@ -49,14 +49,19 @@ from frazil.runtime.model import Model, compile, simulate
 from frazil.runtime.operating_point import LinearModel, OperatingPoint, linearize, steady_state
 from frazil.runtime.result import Result
 from frazil.runtime.stepper import Stepper
+from frazil.runtime.studies.fit import Fit, fit
+from frazil.runtime.studies.optimal_control import ControlPlan, optimal_control
+from frazil.runtime.studies.solve import Solution, solve
 from frazil.runtime.tables import read_table
 
 __all__ = [
     "Block",
     "Checkpoint",
+    "ControlPlan",
     "DataError",
     "Eq",
     "Equations",
+    "Fit",
     "FrazilError",
     "FrazilWarning",
     "Input",
@@ -70,6 +75,7 @@ __all__ = [
     "Result",
     "Series",
     "SimulationError",
+    "Solution",
     "Stepper",
     "System",
     "Value",
@@ -81,12 +87,14 @@ __all__ = [
     "diagram",
     "discrete",
     "evaluate",
+    "fit",
     "flow",
     "in_stream",
     "interpolate",
     "linearize",
     "no_event",
     "noise",
+    "optimal_control",
     "option",
     "parameter",
     "potential",
@@ -97,6 +105,7 @@ __all__ = [
     "sample",
     "simulate",
     "size",
+    "solve",
     "steady_state",
     "stop_when",
     "stream",

@@ -22,32 +22,39 @@ class Column:
     name: str
     unit: str | None
     hold: bool
+    flag: str
 
 
 def find_columns(
-    inputs: list[str] | None, units: list[str] | None, holds: list[str] | None
+    inputs: list[str] | None,
+    units: list[str] | None,
+    holds: list[str] | None,
+    flag: str = "--input",
 ) -> dict[str, Column]:
     """The column for each input. Without `:COLUMN` it is the one with the input's name."""
-    sources, unit_of = assignments(inputs, "--input"), assignments(units, "--input-unit")
-    for flag, names in ("--input-unit", unit_of), ("--hold", holds or ()):
+    sources, unit_of = assignments(inputs, flag), assignments(units, f"{flag}-unit")
+    for companion, names in (f"{flag}-unit", unit_of), ("--hold", holds or ()):
         for name in names:
             if name not in sources:
-                raise fz.ModelError(f"{flag} {name} has no --input. {suggestion(name, sources)}")
+                raise fz.ModelError(
+                    f"{companion} {name} has no {flag}. {suggestion(name, sources)}"
+                )
     columns = {}
     for name, text in sources.items():
-        file, column = _split(name, text)
-        columns[name] = Column(file, column or name, unit_of.get(name), name in (holds or ()))
+        file, column = _split(name, text, flag)
+        columns[name] = Column(file, column or name, unit_of.get(name), name in (holds or ()), flag)
     return columns
 
 
-def _split(name: str, text: str) -> tuple[Path, str]:
+def _split(name: str, text: str, flag: str) -> tuple[Path, str]:
     """Paths and column names may both hold colons, so the file is the part that exists."""
     for end in [*(i for i, letter in enumerate(text) if letter == ":"), len(text)]:
         if (file := Path(text[:end]).expanduser()).is_file():
             return file, text[end + 1 :]
+    constant = f", or for a constant --set {name}=VALUE" if flag == "--input" else ""
     raise fz.DataError(
         f"There is no file {text.rpartition(':')[0] or text}. "
-        f"Write --input {name}=FILE:COLUMN, or for a constant --set {name}=VALUE."
+        f"Write {flag} {name}=FILE:COLUMN{constant}."
     )
 
 
@@ -64,9 +71,9 @@ def read_options(texts: list[str] | None) -> dict[str, Any]:
 def read_series(
     model: Any, columns: dict[str, Column], options: dict[str, Any]
 ) -> dict[str, fz.Series]:
-    """A series for each input of the model that has a column."""
-    for name in columns:
-        if name not in model.inputs:
+    """A series for each input or measured variable that has a column."""
+    for name, column in columns.items():
+        if column.flag == "--input" and name not in model.inputs:
             raise fz.ModelError(f"There is no input {name!r}. {suggestion(name, model.inputs)}")
     series, tables = {}, {}
     for name, column in columns.items():
@@ -78,14 +85,22 @@ def read_series(
             if "=" not in str(error):
                 raise
             raise fz.DataError(
-                f"{error}\nOn the command line a column's unit is --input-unit {name}=UNIT, "
+                f"{error}\nOn the command line a column's unit is {column.flag}-unit {name}=UNIT, "
                 "and a keyword of read_table is --read KEYWORD=VALUE."
             ) from None
         if series[name].unit is None and (unit := model.unit(name)) not in (None, "1"):
             warnings.warn(
                 f"{column.file.name} gives no unit for {column.name!r}, so it is taken as {unit}. "
-                f"To say otherwise: --input-unit {name}=UNIT.",
+                f"To say otherwise: {column.flag}-unit {name}=UNIT.",
                 fz.FrazilWarning,
                 stacklevel=1,
             )
+    starts = {file.name: table.start for file, table in tables.items() if table.start}
+    if len(set(starts.values())) > 1:
+        warnings.warn(
+            "The logs begin at different times, but each counts from its own first row: "
+            + ", ".join(f"{name} from {start}" for name, start in starts.items()),
+            fz.FrazilWarning,
+            stacklevel=1,
+        )
     return series

@@ -1,0 +1,367 @@
+"""The piecewise-constant inputs that minimise an integral cost under terminal constraints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.block import Block
+from frazil.blocks.errors import ModelError, SimulationError, listing, suggestion
+from frazil.blocks.series import Series
+from frazil.blocks.system import System
+from frazil.blocks.units import to_si
+from frazil.compiler.balance import element_name
+from frazil.runtime.model import Model, compile
+from frazil.runtime.result import Result
+from frazil.runtime.settings import items, seconds, tolerance
+from frazil.runtime.stepper import Values
+from frazil.runtime.studies import charts
+from frazil.runtime.studies.descent import TOLERANCE, Descent
+from frazil.runtime.studies.shooting import MOST_PANELS, Shooting
+from frazil.runtime.studies.trials import (
+    Trials,
+    Unknown,
+    difference_unit,
+    interval,
+    level,
+    quietly,
+    series_values,
+    text,
+    warn,
+)
+
+DEFAULT_RTOL = 1e-9
+MOST_UNKNOWNS = 2000  # SLSQP's matrices are dense
+_CONSTANT_SHARES = (0.5, 0.0, 1.0, 0.25, 0.75)
+
+Limits = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+@attrs.frozen(eq=False, repr=False)
+class ControlPlan:
+    """What `optimal_control` found.
+
+    status: `"optimal"`, `"infeasible"`, or `"unfinished"` if the iterations ran out.
+    inputs: a held series for each input, ready for `simulate`. If infeasible, the nearest miss.
+    violations: for each terminal constraint that fails, the final value less the limit, in SI.
+    result: a run of those inputs. `statistics` counts the iterations and runs.
+    """
+
+    status: str
+    inputs: dict[str, Series]
+    cost: float
+    violations: dict[str, float]
+    result: Result
+    statistics: dict[str, int]
+    _unknowns: Sequence[Unknown]
+    _variables: Mapping[str, Any]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the inputs, and of the variables with their terminal ranges."""
+        inputs = {u.name: (self.inputs[u.name].values, u.low, u.high) for u in self._unknowns}
+        edges = np.append(self.inputs[self._unknowns[0].name].times, self.result.time[-1])
+        return charts.control(self.result, edges, inputs, self._variables)
+
+    def __str__(self) -> str:
+        if self.feasible:
+            ending = "" if self.status == "optimal" else ", and was still falling"
+            return f"{self.status.capitalize()}: the cost is {self.cost:.6g}{ending}."
+        misses = (
+            f"{name} ends {text(abs(miss), difference_unit(self.result.unit(name)))} too "
+            + ("high" if miss > 0 else "low")
+            for name, miss in self.violations.items()
+        )
+        return (
+            f"{self.status.capitalize()}: no input was found that meets the terminal constraints "
+            f"at {text(self.result.time[-1], 's')}. At the nearest miss, {listing(misses, 4)}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<ControlPlan {self}>"
+
+
+def optimal_control(
+    system: System | Block | Model,
+    vary: Mapping[str, Any],
+    *,
+    stop: Any,
+    intervals: Any = 20,
+    cost: str | Callable[[Result], Any] | None = None,
+    track: Values = None,
+    weights: Values = None,
+    terminal: Values = None,
+    rate_limit: Values = None,
+    parameters: Values = None,
+    start: Values = None,
+    inputs: Values = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    iterations: int = 200,
+    progress: Callable[[float], Any] | None = None,
+) -> ControlPlan:
+    """The course of the inputs, constant on each interval, that costs least from 0 to `stop`.
+
+    vary: `(low, high)` for each input. A value or series for it in `inputs` is the first guess.
+    intervals: how many equal intervals, or the times at which the inputs may change.
+    cost: a variable to integrate, or a function from a result to the integrand at its instants.
+    track: references by name. Each adds the integral of its squared deviation to the cost.
+    weights: a factor, by name, on the variables in `cost` and `track`.
+    terminal: the value, or the range `(low, high)`, that a variable must end in.
+    rate_limit: the fastest change of an input, from the middle of an interval to the next.
+    """
+    model = compile(system)
+    rtol = tolerance(DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
+    trials = Trials(model, parameters, start, inputs, rtol, atol)
+    unknowns = [_free_input(trials, *each) for each in items(vary, "vary")]
+    if not unknowns:
+        raise ModelError("Name an input to vary, such as {'T_plate': (235, 255)}.")
+    if not isinstance(iterations, int | np.integer) or iterations < 1:
+        raise ModelError(f"iterations = {iterations!r} must be a whole number from 1.")
+    edges = _edges(stop, intervals, len(unknowns))
+    integrand, costed = _integrand(model, cost, track, weights)
+    limits = {name: _limits(model, name, each) for name, each in items(terminal, "terminal")}
+    rates = _rate_limits(unknowns, edges, rate_limit)
+    recorded = None if callable(cost) else [*costed, *limits]
+    shooting = Shooting(trials, unknowns, edges, integrand, list(limits), recorded)
+    low, high = (
+        np.concatenate([[], *(each[side].ravel() for each in limits.values())]) for side in (0, 1)
+    )
+
+    with quietly():
+        starts = _starts(shooting)
+        while shooting.panels < MOST_PANELS and shooting.quadrature_error(starts[0]) > 1e-4:
+            shooting.use_panels(4 * shooting.panels)
+        sizes = _sizes(shooting, starts, limits)
+        descent = Descent(shooting, (low, high), sizes, rates, iterations, progress)
+        shares, status = _search(descent, starts, _guess(shooting))
+        is_met = descent.is_feasible(shares)
+        shooting.use_panels(4 * shooting.panels)
+        total, finals = shooting(shares)
+        roughness = shooting.quadrature_error(shares)
+
+    labels = [element_name(n, a.shape, i) for n, (a, _) in limits.items() for i in range(a.size)]
+    misses = finals - np.clip(finals, low, high)
+    worst = np.argsort(-np.abs(misses) / sizes, kind="stable")
+    # Other output times shift the solver's steps, which must not undo a constraint that was met.
+    allowed = TOLERANCE * (2 if is_met else 1)
+    violations = {labels[i]: float(misses[i]) for i in worst if abs(misses[i]) > allowed * sizes[i]}
+    series = shooting.inputs(shares)
+    plan = ControlPlan(
+        "unfinished" if violations and status == "optimal" else status,
+        {unknown.name: each for unknown, each in series.items()},
+        total,
+        violations,
+        trials.run(series, times=np.union1d(edges, np.linspace(0, edges[-1], 501))),
+        {"iterations": descent.iterations, "runs": trials.count},
+        unknowns,
+        {name: limits.get(name) for name in (*limits, *costed) if name not in vary},
+    )
+    if plan.status != "optimal":
+        warn(f"{plan}" + (" Allow more iterations." if descent.is_spent else ""))
+    if roughness > 1e-3:
+        warn(
+            f"The cost changes so fast in time that its integral is uncertain by {roughness:.1%}. "
+            "Integrate it in the model, where the solver follows it."
+        )
+    return plan
+
+
+def _search(
+    descent: Descent, starts: list[np.ndarray], guess: np.ndarray | None
+) -> tuple[np.ndarray, str]:
+    shooting = descent.shooting
+
+    def distance(x: np.ndarray) -> tuple[float, float]:
+        excess = 0.0 if descent.is_feasible(x) else float(np.linalg.norm(descent.excess(x)))
+        return excess, shooting(x)[0]
+
+    reach = float(np.ptp([shooting(x)[0] for x in starts])) or abs(shooting(starts[0])[0]) or 1.0
+    # One start can end in a local minimum, so a second must agree before giving up.
+    starts = sorted(starts, key=distance)[:2]
+    if guess is not None:
+        if not descent.keeps_rates(guess):
+            raise ModelError("The first guess in inputs changes faster than rate_limit allows.")
+        starts.insert(0, guess)
+    misses = []
+    for x in starts:
+        if descent.is_feasible(x := descent.reach(x)):
+            x, is_settled = descent.improve(x, reach)
+            return x, "optimal" if is_settled else "unfinished"
+        misses.append(x)
+    return min(misses, key=distance), "unfinished" if descent.is_spent else "infeasible"
+
+
+def _starts(shooting: Shooting) -> list[np.ndarray]:
+    """Those of a few constant inputs that the model can run."""
+    starts, failures, count = [], [], len(shooting.unknowns)
+    levels = [np.full(count, share) for share in _CONSTANT_SHARES]
+    # Inputs that oppose each other would cancel if they only moved together.
+    levels += [0.5 + way * row for row in np.eye(count) for way in (-0.5, 0.5) if count > 1]
+    guess = _guess(shooting)
+    for x in [np.repeat(each, shooting.count) for each in levels]:
+        try:
+            shooting(x)
+            starts.append(x)
+        except SimulationError as error:
+            failures.append(error)
+    if guess is not None:
+        shooting(guess)
+        return starts or [guess]
+    if not starts:
+        raise SimulationError(
+            f"No constant input gives a whole run. Give a first guess in inputs. {failures[0]}",
+            failures[0].result,
+        )
+    return starts
+
+
+def _guess(shooting: Shooting) -> np.ndarray | None:
+    trials, middles = shooting.trials, (shooting.edges[:-1] + shooting.edges[1:]) / 2
+    given = [trials.given_value(each.name) for each in shooting.unknowns]
+    if all(each is None for each in given):
+        return None
+    rows = []
+    for unknown, value in zip(shooting.unknowns, given, strict=True):
+        if isinstance(value, Series):
+            values = series_values(value, unknown.unit, unknown.name)
+            value = Series(value.times, values, value.hold)(middles)
+        value = (unknown.low + unknown.high) / 2 if value is None else value
+        share = (level(trials.model, unknown.name, value) - unknown.low) / (
+            unknown.high - unknown.low
+        )
+        rows.append(np.broadcast_to(np.clip(share, 0, 1), middles.shape))
+    return np.concatenate(rows)
+
+
+def _sizes(shooting: Shooting, starts: list[np.ndarray], limits: Limits) -> np.ndarray:
+    """For each final value, how far the inputs move its variable."""
+    finals, sizes = np.array([shooting(x)[1] for x in starts]), []
+    floor = 1e5 * shooting.trials.tolerances["rtol"]  # keeps the tolerance above the solver's
+    for low, high in limits.values():
+        own, finals = finals[:, : low.size], finals[:, low.size :]
+        bounds = np.abs(np.append(low, high))
+        # Wide bounds on an input must not loosen a constraint beyond the size of its own limits.
+        largest = bounds[np.isfinite(bounds)].max() or math.inf
+        size = max(min(np.ptp(own, axis=0).max(), largest), floor * np.abs(own).min(axis=0).max())
+        sizes.append(np.full(low.size, size or min(largest, 1.0)))
+    return np.concatenate([[], *sizes])
+
+
+def _free_input(trials: Trials, name: str, bounds: Any) -> Unknown:
+    if name not in trials.model.inputs:
+        raise ModelError(
+            f"{name} is not an input of the system, so it cannot change in time. Expose it as one. "
+            + suggestion(name, trials.model.inputs)
+        )
+    unknown = trials.unknown(name, bounds)
+    if not math.isfinite(unknown.high - unknown.low) or (unknown.unit == "K" and not unknown.low):
+        raise ModelError(f"{name} needs a lower and an upper bound: (low, high).")
+    return unknown
+
+
+def _edges(stop: Any, intervals: Any, inputs: int) -> np.ndarray:
+    stop = seconds(stop, "stop", 0.0)
+    if np.ndim(stop) or not stop > 0:
+        raise ModelError("stop must be one time after 0.")
+    is_count = isinstance(intervals, int | np.integer)
+    times = [] if is_count else seconds(intervals, "intervals", 0.0)
+    if np.ndim(times) != 1 or (is_count and intervals < 1) or (np.diff(times) <= 0).any():
+        raise ModelError("intervals is a whole number from 1, or a list of rising times.")
+    if (count := inputs * (intervals if is_count else len(times))) > MOST_UNKNOWNS:
+        raise ModelError(f"intervals gives {count:,} unknowns. The limit is {MOST_UNKNOWNS:,}.")
+    if is_count:
+        return np.linspace(0, stop, intervals + 1)
+    if np.max(times, initial=0) > stop * (1 + 1e-12):
+        raise ModelError(f"intervals reaches {times[-1]:g} s, which is after stop = {stop:g} s.")
+    return np.array([0.0, *(each for each in times if 0 < each < stop * (1 - 1e-12)), stop])
+
+
+def _fitted(values: Any, model: Model, name: str) -> np.ndarray:
+    try:
+        return np.broadcast_to(values, model.shape(name))
+    except ValueError:
+        raise ModelError(
+            f"{name} has shape {model.shape(name)}, but is given values of {np.shape(values)}."
+        ) from None
+
+
+def _limits(model: Model, name: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
+    is_range = isinstance(given, tuple) or (isinstance(given, list) and not model.shape(name))
+    ends = interval(model, name, given if is_range else (given, given))
+    low, high = (_fitted(each, model, name) for each in ends)
+    if (low > high).any() or not np.isfinite([low, high]).any():
+        raise ModelError(f"The terminal range of {name} needs a limit, and low must not pass high.")
+    return low, high
+
+
+def _integrand(
+    model: Model, cost: Any, track: Values, weights: Values
+) -> tuple[Callable[[Result], np.ndarray], list[str]]:
+    """The cost per second as a function of a run, and the names that it is known to read."""
+    references: dict[str, Any] = {}
+    for name, value in items(track, "track"):
+        if isinstance(value, Series):
+            values = series_values(value, model.unit(name), name)
+            _fitted(values[0], model, name)
+            references[name] = Series(value.times, values, value.hold)
+        else:
+            references[name] = _fitted(level(model, name, value), model, name)
+    if not (references or isinstance(cost, str) or callable(cost)):
+        raise ModelError("Say what to minimise: cost='duty', say, or track={'T': '-18 degC'}.")
+    if not (cost is None or isinstance(cost, str) or callable(cost)):
+        raise ModelError(f"cost is a variable's name or a function of a result, not {cost!r}.")
+    names = [*references, *([cost] if isinstance(cost, str) else [])]
+    factors = {name: np.ones(model.shape(name)) for name in names}
+    for name, value in items(weights, "weights"):
+        if name not in factors:
+            raise ModelError(f"{name} has a weight but is not costed. {suggestion(name, names)}")
+        factors[name] = _fitted(to_si(value, None, f"The weight of {name}"), model, name)
+
+    def integrand(result: Result) -> np.ndarray:
+        terms, count = [], len(result.time)
+        for name, reference in references.items():
+            if isinstance(reference, Series):
+                deviation = (result[name].T - reference(result.time).T).T
+            else:
+                deviation = result[name] - reference
+            terms.append(factors[name] * deviation**2)
+        if cost is not None:
+            terms.append(cost(result) if callable(cost) else factors[cost] * result[cost])
+            if np.shape(terms[-1])[:1] != (count,):
+                raise ModelError(
+                    f"cost must return a value for each of the result's {count} instants, but "
+                    f"gives shape {np.shape(terms[-1])}. Return the integrand, not its integral."
+                )
+        return np.sum([np.reshape(each, (count, -1)).sum(axis=1) for each in terms], axis=0)
+
+    return integrand, names
+
+
+def _rate_limits(
+    unknowns: Sequence[Unknown], edges: np.ndarray, given: Values
+) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix that takes the steps between neighbouring shares, and the most for each."""
+    names, count = [each.name for each in unknowns], len(edges) - 1
+    identity = np.eye(len(names) * count)
+    steps, most = [identity[:0]], [np.empty(0)]
+    for name, value in items(given, "rate_limit"):
+        if name not in names:
+            raise ModelError(
+                f"{name} has a rate limit but is not varied. {suggestion(name, names)}"
+            )
+        i = names.index(name)
+        unit = unknowns[i].unit and f"({unknowns[i].unit})/s"
+        rate = to_si(value, unit, f"The rate limit of {name}")
+        if np.ndim(rate) or not 0 < rate < math.inf:
+            raise ModelError(f"The rate limit of {name} must be one finite value above 0.")
+        steps.append(np.diff(identity[i * count : (i + 1) * count], axis=0))
+        most.append(rate * (edges[2:] - edges[:-2]) / 2 / (unknowns[i].high - unknowns[i].low))
+    return np.vstack(steps), np.concatenate(most)
