@@ -47,7 +47,7 @@ def calling_line() -> Line:
     """The innermost line on the stack that is outside the language itself."""
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("frazil.blocks", "attr.")
+        ("frazil.blocks", "frazil.runtime", "attr.")
     ):
         frame = frame.f_back
     return Line(frame.f_code.co_filename, frame.f_lineno)

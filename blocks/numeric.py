@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -67,14 +66,17 @@ def constant_value(atom: Any) -> float:
 def compute(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
     """The value of an expression, given the value of each symbol."""
 
-    @functools.cache
+    known: dict[Any, Any] = {}
+
     def visit(node: Any) -> Any:
         if node.is_Symbol:
             return of_symbol(node)
         if node.is_Atom:
             return node if isinstance(node, Knots) else np.float64(constant_value(node))
-        name = type(node).__name__
-        return (_OPERATIONS.get(name) or getattr(np, name))(*map(visit, node.args))
+        if node not in known:
+            name = type(node).__name__
+            known[node] = (_OPERATIONS.get(name) or getattr(np, name))(*map(visit, node.args))
+        return known[node]
 
     with np.errstate(all="ignore"):
         return visit(expression)

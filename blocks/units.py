@@ -40,6 +40,20 @@ _NAMED = {
     (0, 2, -3, 0, 0, 0, 0): "W/kg",
     (1, 0, -3, 0, 0, 0, 0): "W/m2",
 }
+_SI = {symbol: dimension for dimension, symbol in _NAMED.items()} | {
+    symbol: tuple(int(each == symbol) for each in BASE_UNITS.values())
+    for symbol in ("1", *BASE_UNITS.values())
+}
+_MULTIPLES = {
+    "min": (60, "s"),
+    "h": (3600, "s"),
+    "kW": (1e3, "W"),
+    "kJ": (1e3, "J"),
+    "bar": (1e5, "Pa"),
+}
+_EVERYDAY = {symbol: (1.0, dimension) for symbol, dimension in _SI.items()} | {
+    symbol: (float(size), _SI[base]) for symbol, (size, base) in _MULTIPLES.items()
+}
 _QUANTITY = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan\b|[-+]?inf\b)\s*(.*)", re.S
 )
@@ -76,6 +90,28 @@ def _registry() -> Any:
 @functools.cache
 def parse_unit(text: str) -> Unit:
     """Read a unit such as `W/(m2 K)`, `degC` or `delta_K`."""
+    return everyday_unit(text) or any_unit(text)
+
+
+def everyday_unit(text: str) -> Unit | None:
+    """Units of the form `a b2/(c d)` in a few symbols, which spares most programs pint's import."""
+    if text in ("degC", "delta_K"):
+        return Unit(1.0, 273.15 * (text == "degC"), TEMPERATURE, text == "delta_K", False)
+    if not (sides := re.fullmatch(r"([\w ]+)(?:/(\w+)|/\(([\w ]+)\))?", text)):
+        return None
+    scale, dimension = 1.0, DIMENSIONLESS
+    for sign, side in (1, sides[1]), (-1, sides[2] or sides[3] or ""):
+        for word in side.split():
+            factor = re.fullmatch(r"(\D+|1)([2-4]?)", word)
+            if not factor or factor[1] not in _EVERYDAY or (factor[1] == "1" and factor[2]):
+                return None
+            (size, own), power = _EVERYDAY[factor[1]], sign * int(factor[2] or 1)
+            scale *= size**power
+            dimension = tuple(a + power * b for a, b in zip(dimension, own, strict=True))
+    return Unit(scale, 0.0, dimension, False, False)
+
+
+def any_unit(text: str) -> Unit:
     spelled = re.sub(r"(?<=[A-Za-z])(-?\d)(?![\w.])", r"**\1", text.strip())
     spelled = "1" + spelled if spelled.startswith("/") else spelled
     registry = _registry()

@@ -34,7 +34,7 @@ def dissolve(top: System | Block) -> Netlist:
     _refuse_excess(top)
     layout = Layout(top.name if isinstance(top, System) else type(top).__name__)
     groups: dict[Any, Group] = {}
-    joints: list[tuple[Leaf, Leaf]] = []
+    joints = layout.joints
     defaults: list[tuple[Leaf, Any, int]] = []
 
     def add_block(block: Block, path: str) -> None:

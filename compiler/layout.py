@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -28,7 +29,7 @@ class Group:
     owners: list[int] = attrs.Factory(list)
     first: int = 0
 
-    @property
+    @functools.cached_property
     def origins(self) -> np.ndarray:
         """The number of each block's first variable."""
         return (self.first + self.template.size * np.arange(len(self.blocks))).astype(np.int32)
@@ -97,7 +98,9 @@ class Layout:
     paths: dict[str, int] = attrs.Factory(dict)
     exposed: dict[str, list[Leaf]] = attrs.Factory(dict)
     own: list[str] = attrs.Factory(list)
+    joints: list[tuple[Leaf, Leaf]] = attrs.Factory(list)
     inherited: dict[tuple[int, str], str] = attrs.Factory(dict)  # units, by instance and member
+    _found: dict[str, list[Address]] = attrs.field(factory=dict, init=False)
 
     def address(self, leaf: Leaf) -> Address:
         instance = self.instances[leaf.instance]
@@ -132,7 +135,9 @@ class Layout:
     def resolve(self, name: str, what: str = "variable", *kinds: str) -> list[Address]:
         """Like `find`, but an unknown name, or one that is not of `kinds`, is an error."""
         try:
-            found = [self.address(leaf) for leaf in self.find(str(name))]
+            found = self._found.get(name) or [self.address(each) for each in self.find(str(name))]
+            if len(self._found) < 1000:
+                self._found[name] = found
         except IndexError as error:
             raise ModelError(f"{name} does not exist: {error}.") from None
         if found and (not kinds or found[0].member.source.kind in kinds):

@@ -14,7 +14,7 @@ from frazil.blocks.expressions import Ref, shape_of
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import reduce_to_primitives
 from frazil.compiler.aliases import Reduced, differentiated
-from frazil.compiler.family import Kind
+from frazil.compiler.family import Kind, joined
 from frazil.compiler.flatten import Flat
 from frazil.compiler.layout import Group
 from frazil.compiler.trace import sources_in
@@ -55,6 +55,7 @@ class StartResolver:
         self._rank = np.zeros(len(kinds), np.int8)
         self._guess, self._scale = np.zeros(size), np.ones(size)
         self._formulas = []
+        self._known: dict[tuple, Any] = {}
         for group in flat.layout.groups:
             for member in group.template.members.values():
                 source, numbers = member.source, group.numbers(member.source)
@@ -110,8 +111,10 @@ class StartResolver:
         values[reduced.pre[:, 1]] = values[reduced.pre[:, 0]]
         size = np.abs(values)
         nominal = np.where(self.has_memory & (size > 0), np.minimum(size, self._scale), self._scale)
+        largest = np.zeros(len(nominal))
         for numbers, value in declared:
-            nominal[reduced.position[numbers]] = value
+            np.fmax.at(largest, reduced.position[numbers].ravel(), np.abs(value).ravel())
+        nominal = np.where((largest > 0) & (largest < np.inf), largest, nominal)
         nominal[self._rates] = nominal[reduced.position[reduced.base[self._rates]]]
         return Starts(flat, flat_rank, values, rank, nominal)
 
@@ -127,33 +130,41 @@ class StartResolver:
         """Fills in derived defaults and declared starts, and lists the declared nominal sizes."""
         flat, nominals, layout = given.copy(), [], self._flat.layout
         for group, member, numbers in self._formulas:
-            shape = member.source.shape
             if member.start is not None:
-                value = _for_each_block(member.start, group, flat, shape)
+                value = self._value(member.start, group, member, flat)
                 if isinstance(member.declaration, Setting):
                     value = np.where(np.isnan(flat[numbers]), value, flat[numbers])
                     for row in range(len(value)) if not _in_range(member, value) else ():
                         member.declaration.check_range(value[row], layout.label(numbers[row, 0]))
                 elif not np.isfinite(value).all():
-                    self._check_optional(member, group, flat, value, numbers)
+                    value = self._check_optional(member, group, flat, value, numbers)
                 flat[numbers] = value
             if member.nominal is not None:
-                value = np.abs(_for_each_block(member.nominal, group, flat, shape))
-                usable = np.isfinite(value) & (value > 0)
-                nominals.append((numbers[usable], value[usable]))
-        return flat, sorted(nominals, key=lambda each: each[1].max(initial=0))
+                nominals.append((numbers, self._value(member.nominal, group, member, flat)))
+        return flat, nominals
+
+    def _value(self, formula: Any, group: Group, member: Any, flat: np.ndarray) -> np.ndarray:
+        """A formula's values, kept for as long as the parameters that it reads are the same."""
+        if (known := self._known.get((group, member, formula))) is None:
+            read = joined([group.numbers(source).ravel() for source in sources_in(formula)])
+            known = read, None, None
+        read, key, value = known
+        if (now := flat[read].tobytes()) != key:
+            value = _for_each_block(formula, group, flat, member.source.shape)
+            self._known[group, member, formula] = read, now, value
+        return value
 
     def _check_optional(
         self, member: Any, group: Group, flat: np.ndarray, value: np.ndarray, numbers: np.ndarray
-    ) -> None:
+    ) -> np.ndarray:
         """A start that lacks an optional parameter is no start; any other NaN is a mistake."""
         lacking = np.zeros(len(value), bool)
         for source in sources_in(member.start):
             lacking |= np.isnan(flat[group.numbers(source)]).any(axis=1)
-        value[lacking] = np.nan
         for number in numbers[~lacking[:, None] & ~np.isfinite(value)][:1]:
             label = self._flat.layout.label(number)
             raise ModelError(f"The start of {label}, {member.start}, is not a finite number.")
+        return np.where(lacking[:, None], np.nan, value)
 
 
 def _in_range(member: Any, value: np.ndarray) -> bool:

@@ -112,8 +112,10 @@ class Settings:
         for name, value in items(start, "start"):
             address = program.layout.resolve(name, "variable", *VARIABLES)[0]
             places = program.reduced.position[address.numbers]
-            guesses = program.plan.instant.order.unknown[program.plan.instant.order.implicit]
-            counts = program.resolver.has_memory[places] | np.isin(places, guesses)
+            counts = program.resolver.has_memory[places]
+            if not counts.all():
+                order = program.plan.instant.order
+                counts = counts | np.isin(places, order.unknown[order.implicit])
             if not (
                 address.member.fixed
                 or (counts & (program.dae.kinds[places] <= Kind.ASSIGNED)).all()

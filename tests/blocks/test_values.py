@@ -8,7 +8,7 @@ import pint
 import pytest
 
 import frazil as fz
-from frazil.blocks.units import to_si
+from frazil.blocks.units import _EVERYDAY, any_unit, everyday_unit, to_si
 from frazil.library import thermal
 
 
@@ -57,6 +57,16 @@ def test_values_become_si(given, unit, si):
 def test_doubtful_values_are_refused(given, unit, message):
     with pytest.raises(fz.ModelError, match=message):
         to_si(given, unit, "x")
+
+
+@pytest.mark.parametrize("form", ["{}", "1/{}", "{}/m2", "kg {}2/(h K)", "W/(m3 {})"])
+def test_the_short_cut_for_everyday_units_agrees_with_pint(form):
+    for symbol in filter(str.isalpha, _EVERYDAY):
+        quick, full = everyday_unit(form.format(symbol)), any_unit(form.format(symbol))
+        assert (quick.scale, *quick[1:]) == (pytest.approx(full.scale, rel=1e-14), *full[1:])
+    assert [everyday_unit(each) for each in ("degC", "delta_K", "1")] == [
+        any_unit(each) for each in ("degC", "delta_K", "1")
+    ]
 
 
 def test_blocks_compare_print_pickle_and_evolve():

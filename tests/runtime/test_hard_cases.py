@@ -89,7 +89,9 @@ def test_exact_equality_with_a_moving_value_is_refused():
 def driven(source, sensed=False):
     plant = fz.System()
     wall = plant.add("wall", thermal.TemperatureSource())
-    line = [plant.add("source", source), *([plant.add("sensor", signals.Sensor(lag=1))] * sensed)]
+    line = [plant.add("source", source)]
+    if sensed:
+        line.append(plant.add("sensor", signals.Sensor(lag=1)))
     plant.chain(*line, wall.T)
     plant.connect(wall.port, plant.add("body", thermal.HeatCapacitor(C=10)).port)
     return plant
