@@ -24,24 +24,24 @@ def build(T_evap="235 K", T_water="22 degC"):
     )
     plates = add("plates", thermal.Mass(mass="600 kg", cp="900 J/(kg K)", T_start=283))
     channels = add(
-        "channels", refrigeration.FloodedEvaporator(**NH3, G=1500 * area, m_flow_nominal=0.4)
+        "channels", refrigeration.FloodedEvaporator(**NH3, G=1500 * area, m_flow_rated=0.4)
     )
     plant.connect(plates.port, fish.port, channels.port)
 
     separator = add("separator", refrigeration.Separator(**NH3, volume="1 m3", T_start=T_evap))
-    pump = add("pump", refrigeration.Pump(**NH3, volume_flow="2 m3/h"))
+    pump = add("pump", refrigeration.Pump(**NH3, V_flow_max="2 m3/h"))
     plant.chain(separator.liquid, pump, channels, separator.inlet)
 
     compressor = add("compressor", refrigeration.Compressor(**NH3, swept_volume="600 m3/h"))
     condenser = add(
         "condenser",
-        refrigeration.Condenser(**NH3, G="15 kW/K", volume=0.6, level_start=0.4, T_start=T_water),
+        refrigeration.Condenser(**NH3, G="15 kW/K", volume=0.6, fill_start=0.4, T_start=T_water),
     )
     valve = add("valve", refrigeration.FeedValve(**NH3, m_flow_max="0.4 kg/s", fill_max=0.35))
     water = add("water", thermal.TemperatureSource(T=T_water))
     plant.chain(separator, compressor, condenser, valve, separator)
     plant.connect(condenser.port, water.port)
-    plant.connect(separator.level, valve.fill)
+    plant.connect(separator.fill, valve.fill)
 
     slide = add("slide", control.PI(K=-0.3, Ti="200 s", setpoint=T_evap, y_min=0, y_max=1))
     plant.chain(separator.T, slide, compressor.capacity)

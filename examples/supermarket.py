@@ -18,7 +18,7 @@ ENERGY_CURVE = [2650, -43460, 249230, 121890]  # J per m3 drawn, in powers of th
 
 def case_with_thermostat(T_start):
     case = models.display_case(
-        wall_mass=260, wall_cp=385, G_evaporator=4000, T_start=T_start, noise=None, period=None
+        wall_mass=260, cp_wall=385, G_evaporator=4000, T_start=T_start, noise=None, period=None
     )
     thermostat = case.add("thermostat", control.Hysteresis(setpoint="3.5 degC", band="3 K"))
     case.chain(case["sensor"], thermostat, case["valve"].opening)

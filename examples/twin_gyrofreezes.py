@@ -20,9 +20,9 @@ def flooded_gyrofreeze():
     # The tubes now account for the 1.3 K between metal and refrigerant, at 75 kW.
     coil = freezer.replace("coil", air.FittedCoil(section="2.14 m2", dT_metal=0))
     tubes = freezer.add(
-        "tubes", refrigeration.FloodedEvaporator(**R717, G="58 kW/K", m_flow_nominal=0.28)
+        "tubes", refrigeration.FloodedEvaporator(**R717, G="58 kW/K", m_flow_rated=0.28)
     )
-    pump = freezer.add("pump", refrigeration.Pump(**R717, volume_flow="1.5 m3/h"))
+    pump = freezer.add("pump", refrigeration.Pump(**R717, V_flow_max="1.5 m3/h"))
     freezer.chain(pump, tubes)
     freezer.connect(coil.port, tubes.port)
     freezer.expose("inlet", pump.inlet)
@@ -49,7 +49,7 @@ def build():
     plant.chain(separator, compressor, condenser, valve, separator)
     plant.connect(separator.liquid, first.inlet, second.inlet)
     plant.connect(separator.inlet, first.outlet, second.outlet)
-    plant.connect(separator.level, valve.fill)
+    plant.connect(separator.fill, valve.fill)
     plant.connect(condenser.port, water.port)
     plant.connect(loading.y, second.cover)
 

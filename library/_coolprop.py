@@ -10,8 +10,8 @@ COLUMNS = (
     "p_dew",
     "h_liquid",
     "h_vapour",
-    "rho_liquid",
-    "rho_vapour",
+    "density_liquid",
+    "density_vapour",
     "work_a",
     "work_b",
 )

@@ -178,10 +178,10 @@ class Pump(_Fitting):
         "1", default=1.0, at_least=0, at_most=1, doc="0 for a straight curve, 1 for a parabola"
     )
     efficiency: fz.Parameter = fz.parameter(
-        "1", default=0.7, above=0, at_most=1, doc="Hydraulic power over shaft power"
+        "1", default=0.7, above=0, at_most=1, doc="Hydraulic over electrical power"
     )
-    speed: fz.Input = fz.Input("1", default=1.0, at_least=0, doc="Fraction of full speed")
-    power = fz.Output("W", doc="Shaft power")
+    speed: fz.Input = fz.Input("1", default=1.0, at_least=0, doc="Share of full speed")
+    power = fz.Output("W", doc="Electrical power")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
@@ -196,13 +196,13 @@ class Valve(_Fitting):
     """A control valve, whose flow goes with the square root of the pressure drop.
 
     The root is rounded off around zero, which changes the flow by under 0.3 % wherever the drop
-    is above 1 % of `dp_nominal`. An equal-percentage valve passes rangeability**(opening - 1) of
+    is above 1 % of `dp_rated`. An equal-percentage valve passes rangeability**(opening - 1) of
     its capacity, and closes linearly over the last tenth of its stroke. A little `leakage` keeps
-    the pressure defined between two shut valves. For water, `m_flow_nominal` at 1 bar is Kv / 3.6.
+    the pressure defined between two shut valves. For water, `m_flow_rated` at 1 bar is Kv / 3.6.
     """
 
-    m_flow_nominal: fz.Parameter = fz.parameter("kg/s", above=0, doc="Flow when fully open")
-    dp_nominal: fz.Parameter = fz.parameter("Pa", default=1e5, above=0, doc="Drop at that flow")
+    m_flow_rated: fz.Parameter = fz.parameter("kg/s", above=0, doc="Flow when fully open")
+    dp_rated: fz.Parameter = fz.parameter("Pa", default=1e5, above=0, doc="Drop at that flow")
     characteristic: str = fz.option(
         "linear", choices=("linear", "equal_percentage"), doc="How capacity follows the opening"
     )
@@ -219,8 +219,8 @@ class Valve(_Fitting):
         share = stroke = sympy.Min(sympy.Max(self.opening, 0), 1)
         if self.characteristic == "equal_percentage":
             share = self.rangeability ** (stroke - 1) * sympy.Min(10 * stroke, 1)
-        capacity = self.m_flow_nominal * (self.leakage + (1 - self.leakage) * share)
-        yield fz.Eq(self.m_flow, capacity * _power_law(self.dp / self.dp_nominal, 0.5, 1e-3))
+        capacity = self.m_flow_rated * (self.leakage + (1 - self.leakage) * share)
+        yield fz.Eq(self.m_flow, capacity * _power_law(self.dp / self.dp_rated, 0.5, 1e-3))
 
 
 class _Holdup(_Line):
@@ -259,12 +259,12 @@ class Pipe(_Holdup):
     """An insulated pipe, as a row of well-mixed cells. More cells keep a front sharper.
 
     The drop goes with the flow to the power `exponent`: 1 if laminar, 1.75 in a smooth pipe and 2
-    in a rough one. Below 1 % of the nominal flow it turns linear. The liquid has no inertia.
+    in a rough one. Below 1 % of the rated flow it turns linear. The liquid has no inertia.
     """
 
     cells: int = fz.size(1, doc="Number of cells")
-    m_flow_nominal: fz.Parameter = fz.parameter("kg/s", above=0, doc="A typical flow")
-    dp_nominal: fz.Parameter = fz.parameter("Pa", at_least=0, doc="Pressure drop at that flow")
+    m_flow_rated: fz.Parameter = fz.parameter("kg/s", above=0, doc="Rated mass flow")
+    dp_rated: fz.Parameter = fz.parameter("Pa", at_least=0, doc="Pressure drop at that flow")
     exponent: fz.Parameter = fz.parameter(
         "1", default=2.0, at_least=1, at_most=2, doc="Exponent of the friction law"
     )
@@ -276,8 +276,8 @@ class Pipe(_Holdup):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        friction = _power_law(self.m_flow / self.m_flow_nominal, self.exponent, 0.01)
-        yield fz.Eq(self.dp, self.dp_nominal * friction)
+        friction = _power_law(self.m_flow / self.m_flow_rated, self.exponent, 0.01)
+        yield fz.Eq(self.dp, self.dp_rated * friction)
         h, H = self.medium.enthalpy(self.T), self.H_flow
         forward, backward = sympy.Max(self.m_flow, 0), sympy.Min(self.m_flow, 0)
         yield fz.Eq(H[0], forward * fz.in_stream(self.inlet.h) + backward * h[0])

@@ -323,7 +323,7 @@ class ConveyedProduct(Product):
     """
 
     stations: int = fz.size(default=10, doc="Number of pieces")
-    starts_fresh: bool = fz.option(
+    start_fresh: bool = fz.option(
         default=False, choices=(False, True), doc="Start at the first `T_in`, not at `T_start`"
     )
     area: fz.Input = fz.Input("m2", shape="stations", at_least=0, doc="Cooled surface of each")
@@ -352,7 +352,7 @@ class ConveyedProduct(Product):
         yield fz.when(self.shifts > self.shifted + 0.5, shift)
 
     def initial(self) -> fz.Equations:
-        if self.starts_fresh:
+        if self.start_fresh:
             for carried in self.enthalpy, self.enthalpy_in:
                 yield fz.Eq(carried, self.material.enthalpy(self.T_in, self.pressure))
             yield fz.Eq(self.T_exit, self.T_in)

@@ -94,19 +94,19 @@ class Refrigerant:
         bar = self._in_bar(p)
         return self._look_up("h_vapour", bar, "p_dew") - self._look_up("h_liquid", bar, "p_bubble")
 
-    def rho_liquid(self, p: Any) -> Any:
+    def density_liquid(self, p: Any) -> Any:
         """The density of saturated liquid, in kg/m3."""
-        return self._look_up("rho_liquid", self._in_bar(p), "p_bubble")
+        return self._look_up("density_liquid", self._in_bar(p), "p_bubble")
 
-    def rho_vapour(self, p: Any) -> Any:
+    def density_vapour(self, p: Any) -> Any:
         """The density of saturated vapour, in kg/m3."""
-        log_rho = np.log(self._table["rho_vapour"])
+        log_rho = np.log(self._table["density_vapour"])
         return _exp(_extrapolate(_log(self._in_bar(p)), self._log_bar("p_dew"), log_rho))
 
-    def p_of_vapour(self, rho: Any) -> Any:
+    def p_of_vapour(self, density: Any) -> Any:
         """The pressure of saturated vapour of a given density, in Pa."""
-        rho = self._positive(rho, "kg/m3", "density")
-        log_rho = np.log(self._table["rho_vapour"])
+        rho = self._positive(density, "kg/m3", "density")
+        log_rho = np.log(self._table["density_vapour"])
         # The bare number makes the logarithm's argument fit any unit.
         log_p = _extrapolate(_log(rho / 10), log_rho - np.log(10), self._log_bar("p_dew"))
         return _BAR * self._in_bar(_BAR * _exp(log_p))
@@ -118,7 +118,7 @@ class Refrigerant:
         if not _symbolic(r):
             self._warn_outside(r, 1, MAX_PRESSURE_RATIO, "a pressure ratio of ", "")
         a, b = (self._look_up(column, bar, "p_dew") for column in ("work_a", "work_b"))
-        ideal = _BAR * bar / self.rho_vapour(p_in) * _log(r)
+        ideal = _BAR * bar / self.density_vapour(p_in) * _log(r)
         return ideal * _exp(a * _log(r) + b * (r - 1))
 
     def check(self, p: Any) -> Any:
@@ -209,14 +209,14 @@ class _ChristensenFits(Refrigerant):
         bar = self._in_bar(p)
         return ((0.0217 * bar - 0.1704) * bar + 2.2988) * 1e5
 
-    def rho_liquid(self, p: Any) -> Any:
-        return R134a.rho_liquid(p)
+    def density_liquid(self, p: Any) -> Any:
+        return R134a.density_liquid(p)
 
-    def rho_vapour(self, p: Any) -> Any:
+    def density_vapour(self, p: Any) -> Any:
         return 4.6073 * self._in_bar(p) + 0.3798
 
-    def p_of_vapour(self, rho: Any) -> Any:
-        bar = (self._positive(rho, "kg/m3", "density") - 0.3798) / 4.6073
+    def p_of_vapour(self, density: Any) -> Any:
+        bar = (self._positive(density, "kg/m3", "density") - 0.3798) / 4.6073
         return _BAR * self._in_bar(_BAR * bar)
 
     def isentropic_work(self, p_in: Any, p_out: Any) -> Any:

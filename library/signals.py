@@ -18,7 +18,7 @@ __all__ = [
     "Delay",
     "Gain",
     "Integrator",
-    "Product",
+    "Multiplier",
     "Ramp",
     "Sensor",
     "Sine",
@@ -165,7 +165,7 @@ class Sum(_Elementwise):
         yield fz.Eq(self.y, self.k1 * self.u1 + self.k2 * self.u2)
 
 
-class Product(_Elementwise):
+class Multiplier(_Elementwise):
     """y = u1 u2."""
 
     u1: fz.Input = fz.Input(shape=_shape, doc="First factor")

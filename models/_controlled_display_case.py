@@ -9,7 +9,7 @@ from frazil.library import control, signals, thermal
 from frazil.models._display_case import display_case
 
 _PASSED_ON = (
-    *("load", "goods_mass", "air_mass", "wall_mass", "goods_cp", "wall_cp", "G_goods", "G_wall"),
+    *("load", "goods_mass", "air_mass", "wall_mass", "cp_goods", "cp_wall", "G_goods", "G_wall"),
     *("G_evaporator", "M_max", "m_flow_max", "T_start", "T_wall_start"),
     *("T_air", "T_goods", "T_wall", "T_evap", "M_ref", "superheat", "duty"),
 )

@@ -37,7 +37,7 @@ def controlled_gyrofreeze(
     plant = loop.add("freezer", gyrofreeze(**freezer))
     wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
     switch = loop.add("switch", signals.Step(at=engage))
-    forward = loop.add("forward", control.Feedforward(n=2, gain=feedforward, at=engage))
+    forward = loop.add("forward", control.Feedforward(n=2, K=feedforward, at=engage))
     guard = loop.add("selector", control.GainSelector(threshold="0.5 K", factor=1 + bool(selector)))
     pi = loop.add(
         "controller",
@@ -66,7 +66,7 @@ def controlled_gyrofreeze(
     for name, member in {
         "K": pi.K,
         "Ti": pi.Ti,
-        "feedforward": forward.gain,
+        "feedforward": forward.K,
         "hold_time_start": pi.bias,
         "hold_time_min": pi.y_min,
         "hold_time_max": pi.y_max,

@@ -16,8 +16,8 @@ def display_case(
     goods_mass: fz.Value = "200 kg",
     air_mass: fz.Value = "50 kg",
     wall_mass: fz.Value = "200 kg",
-    goods_cp: fz.Value = "1000 J/(kg K)",
-    wall_cp: fz.Value = "1000 J/(kg K)",
+    cp_goods: fz.Value = "1000 J/(kg K)",
+    cp_wall: fz.Value = "1000 J/(kg K)",
     G_goods: fz.Value = "300 W/K",
     G_wall: fz.Value = "500 W/K",
     G_evaporator: fz.Value = "3000 W/K",
@@ -39,11 +39,11 @@ def display_case(
     case = fz.System("display_case")
     add, fluid = case.add, refrigerant
 
-    goods = add("goods", thermal.Mass(mass=goods_mass, cp=goods_cp, T_start=T_start))
+    goods = add("goods", thermal.Mass(mass=goods_mass, cp=cp_goods, T_start=T_start))
     goods_film = add("goods_film", thermal.Conductor(G=G_goods))
     air = add("air", thermal.Mass(mass=air_mass, cp=1000, T_start=T_start))
     wall_film = add("wall_film", thermal.Conductor(G=G_wall))
-    wall = add("wall", thermal.Mass(mass=wall_mass, cp=wall_cp, T_start=T_wall_start))
+    wall = add("wall", thermal.Mass(mass=wall_mass, cp=cp_wall, T_start=T_wall_start))
     shop = add("shop", thermal.HeatSource(Q_flow=load))
     sensor = add("sensor", signals.Sensor(noise=noise, period=period, seed=seed))
     case.chain(goods, goods_film, air, wall_film, wall)
@@ -81,8 +81,8 @@ def display_case(
         "goods_mass": goods.mass,
         "air_mass": air.mass,
         "wall_mass": wall.mass,
-        "goods_cp": goods.cp,
-        "wall_cp": wall.cp,
+        "cp_goods": goods.cp,
+        "cp_wall": wall.cp,
         "G_goods": goods_film.G,
         "G_wall": wall_film.G,
         "G_evaporator": evaporator.G,

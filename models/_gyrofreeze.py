@@ -45,7 +45,7 @@ def gyrofreeze(
         thickness=thickness,
         stations=stations,
         cells=layers,
-        starts_fresh=True,
+        start_fresh=True,
     )
     food = plant.add("product", pieces)
     belt = plant.add(

@@ -26,7 +26,7 @@ def minimum_variance_display_case(
     block: fz.Block
     if design == 3:
         block = control.SelfTuningMinimumVariance(
-            model=model, forgetting=0.98, variance=1, pin_b0=patched, bias=3000
+            model=model, forgetting=0.98, P_start=1, pin_b0=patched, bias=3000
         )
     else:
         block = control.PolynomialController(law=control.minimum_variance(model), bias=3000)

@@ -99,7 +99,7 @@ def two_sources_on_one_node():
 
 @says("pump", "pipe", "boundary")
 def closed_loop_without_a_pressure():
-    pipe = fluid.Pipe(volume=1, m_flow_nominal=1, dp_nominal=1e4)
+    pipe = fluid.Pipe(volume=1, m_flow_rated=1, dp_rated=1e4)
     plant = wired(pump=fluid.Pump(dp_max=1e5, m_flow_max=2), pipe=pipe)
     plant.chain(plant["pipe"], plant["pump"])
     fz.simulate(plant, stop=1)
@@ -200,7 +200,7 @@ def switch_without_hysteresis():
 
 @says("10,000,000,000", "limit")
 def absurd_size():
-    fluid.Pipe(cells=10**10, volume=1, m_flow_nominal=1, dp_nominal=1)
+    fluid.Pipe(cells=10**10, volume=1, m_flow_rated=1, dp_rated=1)
 
 
 @pytest.fixture(scope="module")

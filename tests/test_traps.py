@@ -245,7 +245,7 @@ def test_13_unconnected_input_is_named():
     assert "total.u[1]" in refusal(partly)
 
 
-PIPE = fluid.Pipe(volume="1 L", m_flow_nominal=1, dp_nominal="1 bar")
+PIPE = fluid.Pipe(volume="1 L", m_flow_rated=1, dp_rated="1 bar")
 PUMP = fluid.Pump(dp_max="2 bar", m_flow_max=2)
 
 
@@ -294,7 +294,7 @@ def test_17_three_branches_meet_at_zero_flow():
     ends = []
     for name, T in ("a", 280), ("b", 300), ("c", 350):
         tank = tee.add(f"tank_{name}", fluid.Boundary(T=T))
-        valve = tee.add(name, fluid.Valve(m_flow_nominal=1))
+        valve = tee.add(name, fluid.Valve(m_flow_rated=1))
         tee.chain(tank, valve)
         ends.append(valve.outlet)
     tee.connect(*ends)
@@ -309,7 +309,7 @@ def test_17_three_branches_meet_at_zero_flow():
 
 
 def test_18_square_root_law_through_zero_flow():
-    valve = fluid.Valve(m_flow_nominal=1)
+    valve = fluid.Valve(m_flow_rated=1)
     tank = fluid.Volume(volume="10 L")
     line = wired(a=fluid.Boundary(T=300), one=valve, tank=tank, two=valve, b=fluid.Boundary(p=2e5))
     swing = line.add("swing", signals.Sine(mean="2 bar", amplitude="1 bar", period=10))
@@ -324,7 +324,7 @@ def test_18_square_root_law_through_zero_flow():
 
 @pytest.mark.parametrize("leakage", [0, 1e-6])
 def test_19_stopped_pump_and_shut_valve(leakage):
-    valve = fluid.Valve(m_flow_nominal=1, leakage=leakage)
+    valve = fluid.Valve(m_flow_rated=1, leakage=leakage)
     line = wired(a=fluid.Boundary(T=300), pump=PUMP, valve=valve, pipe=PIPE, b=fluid.Boundary())
     line.expose("speed", line["pump"].speed)
     line.expose("opening", line["valve"].opening)

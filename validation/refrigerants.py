@@ -47,7 +47,7 @@ def print_errors() -> None:
         ratios = [
             [fluid.p_bubble(T) / p_l, fluid.p_dew(T) / p_v],
             (fluid.h_vapour(p_v) - fluid.h_liquid(p_l)) / (h_v - h_l),
-            [fluid.rho_liquid(p_l) / rho_l, fluid.rho_vapour(p_v) / rho_v],
+            [fluid.density_liquid(p_l) / rho_l, fluid.density_vapour(p_v) / rho_v],
             (fluid.isentropic_work(p_in, p_out) / work)[np.isfinite(work)],
         ]
         errors = " | ".join(f"{100 * np.abs(np.array(each) - 1).max():.2f} %" for each in ratios)

@@ -38,13 +38,15 @@ class _Cooler(Duct):
 class FittedCoil(_Cooler):
     """A dry coil by the fit in Adamsson's thesis (Lund 1985), with no pressure drop.
 
-    The air cools by k1 / (density cp) x (T_in / w)^k2 x (T_in - T_cold - dT_metal), but never past
+    The air cools by factor / (density cp) x (T_in / w)^exponent x (T_in - T_cold - dT_metal), but never past
     the metal. `dT_metal` fades out once the air is within twice that of the cold side.
     """
 
     section: fz.Parameter = fz.parameter("m2", above=0, doc="Face area")
-    k1: fz.Parameter = fz.parameter(default=255.0, above=0, doc="Factor of the fit, in SI units")
-    k2: fz.Parameter = fz.parameter("1", default=0.34, at_least=0, doc="Exponent of the fit")
+    factor: fz.Parameter = fz.parameter(
+        default=255.0, above=0, doc="Factor of the fit, in SI units"
+    )
+    exponent: fz.Parameter = fz.parameter("1", default=0.34, at_least=0, doc="Exponent of the fit")
     dT_metal: fz.Parameter = fz.parameter(
         "delta_K", default=1.3, at_least=0, doc="Temperature of the metal above the cold side"
     )
@@ -57,7 +59,7 @@ class FittedCoil(_Cooler):
 
     def _leaving(self, h: Any, x: Any) -> tuple[Any, Any]:
         T, w = temperature(h, x), self._flow() / (DENSITY * self.section)
-        effectiveness = sympy.Min(self.k1 / (DENSITY * CP) * (T / w) ** self.k2, 1)
+        effectiveness = sympy.Min(self.factor / (DENSITY * CP) * (T / w) ** self.exponent, 1)
         dT = T - self.port.T
         dT_metal = sympy.Max(sympy.Min(dT / 2, self.dT_metal), -self.dT_metal)
         return h - CP * effectiveness * (dT - dT_metal), x

@@ -15,7 +15,7 @@ class _Forgetting(fz.Block):
     forgetting: fz.Parameter = fz.parameter(
         "1", default=1.0, above=0, at_most=1, doc="Weight that the past keeps at each sample"
     )
-    variance: fz.Parameter = fz.parameter(
+    P_start: fz.Parameter = fz.parameter(
         default=1e6, above=0, doc="Covariance of the first guess, and the most it may return to"
     )
 
@@ -25,7 +25,7 @@ class _Forgetting(fz.Block):
         """The estimate and the root after one sample. A root of zeros stands for the first guess.
 
         What is forgotten is replaced by the first guess's information. So where the data say
-        nothing the covariance returns to `variance`, instead of growing until the estimate bursts.
+        nothing the covariance returns to `P_start`, instead of growing until the estimate bursts.
         """
         if not (np.isfinite(measured) and np.isfinite(regressors).all()):
             return theta, root
@@ -33,7 +33,7 @@ class _Forgetting(fz.Block):
         renewed = 1 - self.forgetting if root.any() else 1
         rows = np.zeros((2 * n + 1, n + 1))
         rows[:n, :n] = np.sqrt(self.forgetting) * root
-        rows[n:-1, :n] = np.sqrt(renewed / self.variance) * np.eye(n)
+        rows[n:-1, :n] = np.sqrt(renewed / self.P_start) * np.eye(n)
         rows[-1] = *regressors, measured - regressors @ theta
         triangle: Any = np.linalg.qr(rows, mode="r")
         root = triangle[:n, :n]
@@ -43,7 +43,7 @@ class _Forgetting(fz.Block):
 class RecursiveLeastSquares(_Forgetting):
     """Estimates theta in u = regressors . theta + noise, one sample at a time.
 
-    It remembers about 1 / (1 - forgetting) samples, and its covariance never exceeds `variance`,
+    It remembers about 1 / (1 - forgetting) samples, and its covariance never exceeds `P_start`,
     however long the data stay quiet. Covariances are per unit of the noise's variance.
     """
 
@@ -63,7 +63,7 @@ class RecursiveLeastSquares(_Forgetting):
     def _step(self, *arguments: Any) -> tuple[np.ndarray, ...]:
         theta, root = self._update(*arguments)
         if not root.any():
-            return theta, root, self.variance * np.eye(self.n)
+            return theta, root, self.P_start * np.eye(self.n)
         inverse = np.linalg.inv(root)
         return theta, root, inverse @ inverse.T
 

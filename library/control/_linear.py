@@ -29,12 +29,14 @@ class LowPass(fz.Block):
 class TransferFunction(fz.Block):
     """y = numerator(s) / denominator(s) u, with the highest power of s first, as in scipy.signal.
 
-    It starts from zero, or with `at_rest` in the steady state of its first input.
+    It starts from zero, or with `start_at_rest` in the steady state of its first input.
     """
 
     numerator: fz.Parameter = fz.parameter(shape=..., doc="Coefficients, highest power first")
     denominator: fz.Parameter = fz.parameter(shape=..., doc="Coefficients, highest power first")
-    at_rest: bool = fz.option(default=False, choices=(False, True), doc="Start in the steady state")
+    start_at_rest: bool = fz.option(
+        default=False, choices=(False, True), doc="Start in the steady state"
+    )
     u: fz.Input = fz.Input(doc="Signal in")
     x = fz.variable(shape=lambda self: np.size(self.denominator) - 1, start=0.0, doc="State")
     y = fz.Output(doc="Signal out")
@@ -53,8 +55,8 @@ class TransferFunction(fz.Block):
                 "TransferFunction has more zeros than poles, so it would differentiate its input. "
                 "Add a short lag to the denominator."
             )
-        if self.at_rest and denominator[-1] == 0:
-            raise fz.ModelError("TransferFunction integrates, so it cannot start at_rest.")
+        if self.start_at_rest and denominator[-1] == 0:
+            raise fz.ModelError("TransferFunction integrates, so it cannot start_at_rest.")
 
     def equations(self) -> fz.Equations:
         # In the observer form x[0] has the size of y, which is what the tolerances should see.
@@ -66,7 +68,7 @@ class TransferFunction(fz.Block):
             yield fz.Eq(fz.der(self.x[i]), drive + (self.x[i + 1] if i + 1 < order else 0))
 
     def initial(self) -> fz.Equations:
-        if self.at_rest:
+        if self.start_at_rest:
             yield fz.Eq(fz.der(self.x), 0)
 
 
@@ -105,14 +107,14 @@ class StateSpace(fz.Block):
 
 
 class Feedforward(fz.Block):
-    """y = the sum of gain (u - reference) over n measured disturbances.
+    """y = the sum of K (u - reference) over n measured disturbances.
 
     The references are what the disturbances measure at the time `at`. Until then y is zero.
     Connect y to a controller's `feedforward`, whose limits and anti-windup then include it.
     """
 
     n: int = fz.size(default=1, doc="Number of disturbances")
-    gain: fz.Parameter = fz.parameter("delta", shape="n", doc="Command per unit of disturbance")
+    K: fz.Parameter = fz.parameter("delta", shape="n", doc="Command per unit of disturbance")
     at: fz.Parameter = fz.parameter("s", default=0.0, doc="Time at which the references are taken")
     u: fz.Input = fz.Input(shape="n", doc="Measured disturbances")
     reference = fz.discrete(shape="n", start=0.0, doc="Disturbances at the time `at`")
@@ -121,4 +123,4 @@ class Feedforward(fz.Block):
 
     def equations(self) -> fz.Equations:
         yield fz.when(fz.time >= self.at, {self.reference: fz.pre(self.u), self.active: 1})
-        yield fz.Eq(self.y, self.active * fz.sum(self.gain * (self.u - self.reference)))
+        yield fz.Eq(self.y, self.active * fz.sum(self.K * (self.u - self.reference)))

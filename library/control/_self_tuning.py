@@ -122,7 +122,7 @@ class SelfTuningLQG(_Limited, _Forgetting):
 
     For the time `learning` it swings the command about `bias` and only estimates. Then it closes
     the loop, and goes on estimating under a small dither. It averages its signals over each period,
-    and fits an ARX model to their changes after two lags of `filter_time`: the differences remove
+    and fits an ARX model to their changes after two lags of `lag`: the differences remove
     loads, and the lags the sensor noise that misleads plain least squares. The same two lags are
     the law's observer.
     """
@@ -132,7 +132,7 @@ class SelfTuningLQG(_Limited, _Forgetting):
     na: int = fz.size(default=2, doc="Number of poles to estimate")
     nb: int = fz.size(default=2, doc="Number of coefficients in B")
     delay: int = fz.size(default=1, doc="Delay in samples")
-    filter_time: fz.Parameter = fz.parameter(
+    lag: fz.Parameter = fz.parameter(
         "s", default=lambda self: 4 * self.period, above=0, doc="Lag of prefilter and observer"
     )
     learning: fz.Parameter = fz.parameter(
@@ -208,7 +208,7 @@ class SelfTuningLQG(_Limited, _Forgetting):
         if count == 0:
             history = np.tile([u, applied, 0, 0, self.bias / span, 0, w], (len(history), 1))
         readings, inputs, reading_changes, input_changes, commands, cuts, setpoints = history.T
-        pole = math.exp(-self.period / self.filter_time)
+        pole = math.exp(-self.period / self.lag)
         observer = np.array([1, -2 * pole, pole**2])
         reading_change = u - readings[0] - observer[1:] @ reading_changes[:2]
         input_change = applied - inputs[0] - observer[1:] @ input_changes[:2]

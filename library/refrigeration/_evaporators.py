@@ -85,9 +85,9 @@ class FloodedEvaporator(_Through):
     """
 
     G: fz.Parameter = fz.parameter("W/K", above=0, doc="Conductance from port to refrigerant")
-    m_flow_nominal: fz.Parameter = fz.parameter("kg/s", above=0, doc="Design flow")
-    dp_nominal: fz.Parameter = fz.parameter(
-        "Pa", default=1e5, at_least=0, doc="Pressure drop at the design flow"
+    m_flow_rated: fz.Parameter = fz.parameter("kg/s", above=0, doc="Rated mass flow")
+    dp_rated: fz.Parameter = fz.parameter(
+        "Pa", default=1e5, at_least=0, doc="Pressure drop at the rated flow"
     )
     port = HeatPort()
     T_evap = fz.Output("K", doc="Evaporating temperature")
@@ -97,11 +97,11 @@ class FloodedEvaporator(_Through):
     def equations(self) -> fz.Equations:
         yield from super().equations()
         fluid, p, h_in = self.refrigerant, self.outlet.p, fz.in_stream(self.inlet.h)
-        load = self.m_flow / self.m_flow_nominal
+        load = self.m_flow / self.m_flow_rated
         wet = self.G * sympy.Max(self.port.T - self.T_evap, 0)
         dry = sympy.Max(self.m_flow, 0) * sympy.Max(fluid.h_vapour(p) - h_in, 0)
-        trickle = 1e-9 * self.m_flow_nominal
-        yield fz.Eq(self.inlet.p, p + self.dp_nominal * load * abs(load))
+        trickle = 1e-9 * self.m_flow_rated
+        yield fz.Eq(self.inlet.p, p + self.dp_rated * load * abs(load))
         yield fz.Eq(self.T_evap, fluid.T_dew(p))
         yield fz.Eq(self.Q_flow, sympy.Min(wet, dry))
         yield fz.Eq(self.port.Q_flow, self.Q_flow)

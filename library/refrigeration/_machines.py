@@ -13,9 +13,6 @@ from frazil.library.refrigeration._port import _share, _Through
 
 
 class _Machine(_Through):
-    capacity: fz.Input = fz.Input(
-        "1", default=1.0, at_least=0, at_most=1, doc="Share of the full displacement asked for"
-    )
     work = fz.variable("J/kg", nominal=1e5, doc="Work on each kilogram")
     power = fz.Output("W", nominal=1e3, doc="Electrical power")
 
@@ -32,16 +29,17 @@ class _Machine(_Through):
 class Pump(_Machine):
     """Delivers a volume flow of saturated liquid against whatever pressure it meets."""
 
-    volume_flow: fz.Parameter = fz.parameter("m3/s", above=0, doc="Flow at full capacity")
+    V_flow_max: fz.Parameter = fz.parameter("m3/s", above=0, doc="Flow at full speed")
     efficiency: fz.Parameter = fz.parameter(
         "1", default=0.5, above=0, at_most=1, doc="Hydraulic over electrical power"
     )
+    speed: fz.Input = fz.Input("1", default=1.0, at_least=0, at_most=1, doc="Share of full speed")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        rho = self.refrigerant.rho_liquid(self.inlet.p)
+        rho = self.refrigerant.density_liquid(self.inlet.p)
         lift = sympy.Max(self.outlet.p - self.inlet.p, 0)
-        yield fz.Eq(self.m_flow, _share(self.capacity) * self.volume_flow * rho)
+        yield fz.Eq(self.m_flow, _share(self.speed) * self.V_flow_max * rho)
         yield fz.Eq(self.work, lift / (rho * self.efficiency))
         yield fz.Eq(self.inlet.h, self.refrigerant.h_liquid(self.inlet.p))
 
@@ -74,11 +72,14 @@ class Compressor(_Machine):
         "1", default=0.7, above=0, at_most=1, doc="Isentropic over electrical power"
     )
     energy_curve: Any = fz.option(default=None, converter=_coefficients, doc="Replaces efficiency")
+    capacity: fz.Input = fz.Input(
+        "1", default=1.0, at_least=0, at_most=1, doc="Share of the full displacement asked for"
+    )
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
         fluid, p_in, p_out = self.refrigerant, self.inlet.p, self.outlet.p
-        rho = fluid.rho_vapour(p_in)
+        rho = fluid.density_vapour(p_in)
         drawn = self._loaded() * self.swept_volume * self.volumetric_efficiency
         yield fz.Eq(self.m_flow, drawn * rho)
         yield fz.Eq(self.inlet.h, fluid.h_vapour(p_in))

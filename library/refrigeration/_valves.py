@@ -25,7 +25,7 @@ class ExpansionValve(_Throttle):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        rho = self.refrigerant.rho_liquid(self.inlet.p)
+        rho = self.refrigerant.density_liquid(self.inlet.p)
         dp = sympy.Max(self.inlet.p - self.outlet.p, 0)
         root = dp / (dp**2 + 100.0**2) ** 0.25  # sqrt(dp), but with a finite slope below 100 Pa
         yield fz.Eq(self.m_flow, _share(self.opening) * self.area * sympy.sqrt(2 * rho) * root)
@@ -36,8 +36,7 @@ class FeedValve(_Throttle):
     """An expansion valve that throttles as what it feeds fills up, whatever the pressures.
 
     With an evaporator's `fill` it is a thermostatic valve behind a solenoid (Christensen 2009,
-    eq. 4, where m_flow_max is M_max over the filling time). With a separator's `level` it is a
-    float valve.
+    eq. 4, where m_flow_max is M_max over the filling time). With a separator's it is a float valve.
     """
 
     m_flow_max: fz.Parameter = fz.parameter("kg/s", above=0, doc="Flow when open, at no fill")

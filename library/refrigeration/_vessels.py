@@ -33,10 +33,10 @@ class _Vessel(_Filled):
         yield fz.Eq(self.T, self.refrigerant.T_dew(self.p))
         yield self.refrigerant.check(self.p)
 
-    def _contents(self, p: Any, level: Any) -> tuple[Any, Any]:
+    def _contents(self, p: Any, fill: Any) -> tuple[Any, Any]:
         """The mass and internal energy of saturated liquid and vapour that fill the vessel."""
         fluid = self.refrigerant
-        liquid, vapour = level * fluid.rho_liquid(p), (1 - level) * fluid.rho_vapour(p)
+        liquid, vapour = fill * fluid.density_liquid(p), (1 - fill) * fluid.density_vapour(p)
         enthalpy = liquid * fluid.h_liquid(p) + vapour * fluid.h_vapour(p)
         return self.volume * (liquid + vapour), self.volume * (enthalpy - p)
 
@@ -69,25 +69,25 @@ class _TwoPhase(_Vessel):
     """Liquid and vapour in equilibrium. The shell's heat capacity is left out."""
 
     T_start: fz.Parameter = fz.parameter("K", doc="Saturation temperature at the start")
-    level_start: fz.Parameter = fz.parameter(
-        "1", default=0.3, above=0, below=1, doc="Level at the start"
+    fill_start: fz.Parameter = fz.parameter(
+        "1", default=0.3, above=0, below=1, doc="Fill at the start"
     )
-    level = fz.Output("1", start="level_start", doc="Share of the volume that is liquid")
+    fill = fz.Output("1", start="fill_start", doc="Share of the volume that is liquid")
 
     def equations(self) -> fz.Equations:
         fluid = self.refrigerant
-        liquid, vapour = fluid.rho_liquid(self.p), fluid.rho_vapour(self.p)
-        yield fz.Eq(self.level, (self.M / self.volume - vapour) / (liquid - vapour))
-        yield fz.Eq(self.U, self._contents(self.p, self.level)[1])
+        liquid, vapour = fluid.density_liquid(self.p), fluid.density_vapour(self.p)
+        yield fz.Eq(self.fill, (self.M / self.volume - vapour) / (liquid - vapour))
+        yield fz.Eq(self.U, self._contents(self.p, self.fill)[1])
         yield fz.Eq(self.inlet.h, fluid.h_vapour(self.p))
-        yield fz.require(self.level > 0, "It has run out of liquid. Raise the charge or the feed.")
-        yield fz.require(self.level < 1, "It is full of liquid. Lower the charge or the feed.")
+        yield fz.require(self.fill > 0, "It has run out of liquid. Raise the charge or the feed.")
+        yield fz.require(self.fill < 1, "It is full of liquid. Lower the charge or the feed.")
 
     def _p_start(self) -> Any:
         return self.refrigerant.p_dew(self.T_start)
 
     def _at_start(self) -> tuple[Any, Any]:
-        return self._contents(self._p_start(), self.level_start)
+        return self._contents(self._p_start(), self.fill_start)
 
 
 class Separator(_TwoPhase):

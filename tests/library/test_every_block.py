@@ -35,7 +35,7 @@ BLOCKS = exported_blocks()
 PLANT = control.ARMAX(A=[1, -0.8], B=[0.5], period=1.0)
 COIL = {"area": 50, "h": 30, "V_flow_rated": 2}
 FAN = {"dp_max": 400, "V_flow_max": 3}
-PIPE = {"volume": 0.01, "m_flow_nominal": 1, "dp_nominal": 1e4}
+PIPE = {"volume": 0.01, "m_flow_rated": 1, "dp_rated": 1e4}
 NOISE = {"period": 1, "Q": 0.1, "R": 0.1, "P_start": 1}
 FISH = {"material": "cod", "thickness": 0.02}
 AMMONIA = {"refrigerant": "R717"}
@@ -55,7 +55,7 @@ EXAMPLES = {
     "air.StackResistance": FAN | {"flow_fit": [2, -0.5, 0], "section": 1, "cover": 0.5},
     "control.ARMAXPlant": {"model": PLANT},
     "control.DeadBand": {"band": 1},
-    "control.Feedforward": {"gain": 2},
+    "control.Feedforward": {"K": 2},
     "control.GainSelector": {"threshold": 1},
     "control.Hysteresis": {"band": 1},
     "control.LowPass": {"lag": 5},
@@ -79,7 +79,7 @@ EXAMPLES = {
     "fluid.HeatedPipe": PIPE | {"G": 100},
     "fluid.Pipe": PIPE,
     "fluid.Pump": {"dp_max": 1e5, "m_flow_max": 2},
-    "fluid.Valve": {"m_flow_nominal": 1},
+    "fluid.Valve": {"m_flow_rated": 1},
     "fluid.Volume": {"volume": 0.01},
     "product.ConveyedProduct": FISH | {"stations": 3},
     "product.Product": FISH,
@@ -91,9 +91,9 @@ EXAMPLES = {
     "refrigeration.Evaporator": AMMONIA | {"G": 1e3, "M_max": 1},
     "refrigeration.ExpansionValve": AMMONIA | {"area": 1e-5},
     "refrigeration.FeedValve": AMMONIA | {"m_flow_max": 0.1, "fill": 0.2},
-    "refrigeration.FloodedEvaporator": AMMONIA | {"G": 1e3, "m_flow_nominal": 0.1},
+    "refrigeration.FloodedEvaporator": AMMONIA | {"G": 1e3, "m_flow_rated": 0.1},
     "refrigeration.FlowSource": AMMONIA | {"m_flow": 0.1},
-    "refrigeration.Pump": AMMONIA | {"volume_flow": 1e-4},
+    "refrigeration.Pump": AMMONIA | {"V_flow_max": 1e-4},
     "refrigeration.Separator": AMMONIA | {"volume": 1, "T_start": 254},
     "refrigeration.SuctionManifold": AMMONIA | {"volume": 5, "p_start": 2e5},
     "signals.Constant": {"value": 1},

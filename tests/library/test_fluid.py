@@ -9,9 +9,9 @@ from frazil.library import fluid, thermal
 from frazil.testing import Bench, check_block
 
 WATER = fluid.MEDIA["water"]
-PIPE = {"volume": "10 L", "m_flow_nominal": 2, "dp_nominal": "0.4 bar"}
+PIPE = {"volume": "10 L", "m_flow_rated": 2, "dp_rated": "0.4 bar"}
 PUMP = fluid.Pump(dp_max="3 bar", m_flow_max=4)
-VALVE = fluid.Valve(m_flow_nominal=2)
+VALVE = fluid.Valve(m_flow_rated=2)
 
 
 def flow_through(block, dp):

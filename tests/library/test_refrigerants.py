@@ -21,7 +21,7 @@ def test_every_row_of_the_saturation_table_is_met(shared):
         bubble, dew = fluid.p_bubble(T + 273.15), fluid.p_dew(T + 273.15)
         latent = fluid.h_vapour(dew) - fluid.h_liquid(bubble)
         found = bubble / 1e5, dew / 1e5, latent / 1e3
-        densities = fluid.rho_liquid(bubble), fluid.rho_vapour(dew)
+        densities = fluid.density_liquid(bubble), fluid.density_vapour(dew)
         assert [*found, *densities] == pytest.approx(expected, rel=1e-3), (fluid, T)
 
 
@@ -35,7 +35,7 @@ def test_pure_fluids_obey_clapeyron(fluid):
     T = np.array([224.15, 244.15, 264.15, 284.15])
     p = fluid.p_dew(T)
     slope = p * np.log(fluid.p_dew(T + 1) / fluid.p_dew(T - 1)) / 2
-    expansion = 1 / fluid.rho_vapour(p) - 1 / fluid.rho_liquid(p)
+    expansion = 1 / fluid.density_vapour(p) - 1 / fluid.density_liquid(p)
     assert fluid.latent_heat(p) == pytest.approx(T * expansion * slope, rel=3e-3)
 
 
@@ -44,7 +44,7 @@ def test_inverses_are_exact_over_the_whole_range(fluid):
     p = np.geomspace(*fluid.p_range, 37)
     assert fluid.p_dew(fluid.T_dew(p[:-1])) == pytest.approx(p[:-1], rel=1e-10)
     assert fluid.p_bubble(fluid.T_bubble(p[1:])) == pytest.approx(p[1:], rel=1e-10)
-    assert fluid.p_of_vapour(fluid.rho_vapour(p)) == pytest.approx(p, rel=1e-10)
+    assert fluid.p_of_vapour(fluid.density_vapour(p)) == pytest.approx(p, rel=1e-10)
 
 
 def test_a_blend_glides():
@@ -65,7 +65,15 @@ def test_the_thesis_fits_are_near_the_real_fluid():
 
 
 def test_equations_get_the_same_values_as_plain_numbers():
-    names = "T_dew", "T_bubble", "h_liquid", "h_vapour", "latent_heat", "rho_liquid", "rho_vapour"
+    names = (
+        "T_dew",
+        "T_bubble",
+        "h_liquid",
+        "h_vapour",
+        "latent_heat",
+        "density_liquid",
+        "density_vapour",
+    )
 
     class Properties(fz.Block):
         p = fz.parameter("Pa")

@@ -76,7 +76,7 @@ def test_an_overfed_evaporator_warns():
 
 
 def test_a_flooded_evaporator_takes_heat_until_it_runs_dry():
-    block = r.FloodedEvaporator(**NH3, G=1000, m_flow_nominal=0.1)
+    block = r.FloodedEvaporator(**NH3, G=1000, m_flow_rated=0.1)
     flows = fz.Series([0, 1, 2], [0.05, 0.001, 0])
     bench = Bench(block).hold("inlet", m_flow=flows, h=COLD).hold("outlet", p=LOW, h=VAPOUR)
     result = bench.hold("port", T=R717.T_dew(LOW) + 10).simulate(stop=2, times=[0, 1, 2])
@@ -88,7 +88,7 @@ def test_a_flooded_evaporator_takes_heat_until_it_runs_dry():
 def test_an_expansion_valve_passes_what_its_kv_says_and_nothing_back():
     valve = r.ExpansionValve(**NH3, area="19.64 mm2", opening=0.5)
     result = between(valve, HIGH, WARM, fz.Series([0, 1], [LOW, 15e5])).simulate(stop=1)
-    rho = R717.rho_liquid(HIGH)
+    rho = R717.density_liquid(HIGH)
     m3_per_hour = 0.5 * math.sqrt((HIGH - LOW) / 1e5 / (rho / 1000))
     assert result["m_flow"][[0, -1]] == approx([m3_per_hour * rho / 3600, 0], rel=1e-3)
     assert result["outlet.h"][0] == approx(WARM)
@@ -103,7 +103,7 @@ def test_a_feed_valve_shuts_as_the_vessel_fills():
 
 
 def test_a_pump_draws_volume_flow_times_lift_over_efficiency():
-    point = between(r.Pump(**NH3, volume_flow=1e-3), LOW, COLD, LOW + 2e5).steady()
+    point = between(r.Pump(**NH3, V_flow_max=1e-3), LOW, COLD, LOW + 2e5).steady()
     assert point["m_flow"] == approx(0.665, rel=1e-3)
     assert point["power"] == approx(400)
 
@@ -116,7 +116,7 @@ def test_a_compressor_is_near_the_ideal_gas_at_low_pressure():
     drawn, k = 0.04, 1.32
     ideal = 0.5e5 * drawn * k / (k - 1) * (2 ** ((k - 1) / k) - 1)
     assert result["power"][0] == approx(ideal / 0.7, rel=3e-3)
-    assert result["m_flow"][0] == approx(drawn * R717.rho_vapour(0.5e5))
+    assert result["m_flow"][0] == approx(drawn * R717.density_vapour(0.5e5))
 
 
 def test_a_rack_runs_the_nearest_number_of_compressors():
@@ -145,7 +145,7 @@ def test_a_manifold_is_pumped_down_at_its_volume_over_the_volume_drawn():
     compressor = plant.add("compressor", r.Compressor(**fluid, swept_volume=0.05))
     plant.chain(manifold, compressor, plant.add("high", r.Boundary(**fluid, p="10 bar")))
     result = fz.simulate(plant, stop=100)
-    rho = R134a.rho_vapour(3e5) * np.exp(-result.time * 0.04 / 5)
+    rho = R134a.density_vapour(3e5) * np.exp(-result.time * 0.04 / 5)
     assert_trajectory(result, "manifold.p", R134a.p_of_vapour(rho))
 
 
@@ -155,8 +155,8 @@ def test_a_closed_condenser_settles_at_the_temperature_of_its_water():
     plant.chain(plant.add("water", thermal.TemperatureSource(T="30 degC")), condenser.port)
     result = fz.simulate(plant, stop="1 h")
     assert result["condenser.p"][[0, -1]] == approx([6.148e5, HIGH], rel=1e-3)
-    assert result["condenser.level"][0] == approx(0.3)
-    assert result["condenser.level"][-1] > 0.305  # the liquid has expanded
+    assert result["condenser.fill"][0] == approx(0.3)
+    assert result["condenser.fill"][-1] > 0.305  # the liquid has expanded
 
 
 def separator(drawn):
@@ -169,7 +169,7 @@ def separator(drawn):
 def test_a_separator_splits_its_feed_by_the_lever_rule():
     result = separator(drawn=1).simulate(stop=1000)
     assert_trajectory(result, "p", LOW)
-    assert_trajectory(result, "level", 0.3)
+    assert_trajectory(result, "fill", 0.3)
 
 
 @pytest.mark.parametrize(("drawn", "message"), [(2, "run out of liquid"), (0, "full of liquid")])

@@ -61,7 +61,7 @@ def test_adding_degrees_is_refused_but_subtracting_them_is_not():
 
 def test_arithmetic():
     assert output(signals.Sum(u1=5, u2=2, k2=-1), [1]) == approx(3)
-    assert output(signals.Product(u1=[1, 2], u2=3, shape=2), [1])[0] == approx([3, 6])
+    assert output(signals.Multiplier(u1=[1, 2], u2=3, shape=2), [1])[0] == approx([3, 6])
     ramp = signals.Ramp(after=4, duration=4)
     area = chained(ramp, signals.Gain(k=6), signals.Integrator(y_start=1))
     assert output(area, [0, 2]) == approx([1, 13], rel=1e-5)

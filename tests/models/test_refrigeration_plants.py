@@ -32,7 +32,7 @@ def test_the_supermarket_by_day_and_by_night(supermarket):
     # From a separate script of the same benchmark.
     assert day == approx(13.0e3, rel=0.03)
     # All of the load boils refrigerant, which the rack draws at about 1.7 bar.
-    volume_flow = 2 * 1800 / R134a_fits.latent_heat(1.7e5) / R134a_fits.rho_vapour(1.7e5)
+    volume_flow = 2 * 1800 / R134a_fits.latent_heat(1.7e5) / R134a_fits.density_vapour(1.7e5)
     curve = np.polyval([0.0265, -0.4346, 2.4923, 1.2189], 1.7) * 1e5
     assert night == approx(volume_flow * curve, rel=0.03)
     assert result["p_suction"][:1440].mean() == approx(1.5e5, abs=0.1e5)

@@ -9,7 +9,7 @@ from frazil.library import fluid, signals, thermal
 
 AMBIENT = 293.15
 UNIT_LIQUID = fluid.Medium(name="unit liquid", density=1, cp=1)
-PIPE = {"medium": UNIT_LIQUID, "volume": 0.1, "m_flow_nominal": 1, "dp_nominal": 1, "exponent": 1}
+PIPE = {"medium": UNIT_LIQUID, "volume": 0.1, "m_flow_rated": 1, "dp_rated": 1, "exponent": 1}
 
 
 def add_ambients(system, suffix=""):
@@ -93,8 +93,8 @@ def test_pump_and_valve(msl_error):
         "valve",
         fluid.Valve(
             medium=UNIT_LIQUID,
-            m_flow_nominal=1,
-            dp_nominal=0.1,
+            m_flow_rated=1,
+            dp_rated=0.1,
             characteristic="equal_percentage",
             rangeability=100,
         ),

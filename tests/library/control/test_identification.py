@@ -105,7 +105,7 @@ def test_unusable_data_are_refused(u, y, keywords, message):
 def test_recursive_least_squares_is_weighted_least_squares(forgetting):
     random = np.random.default_rng(0)
     regressors, measured = random.normal(size=(80, 3)), random.normal(size=80)
-    estimator = control.RecursiveLeastSquares(n=3, forgetting=forgetting, variance=1e12)
+    estimator = control.RecursiveLeastSquares(n=3, forgetting=forgetting, P_start=1e12)
     estimates, covariances = estimator.run(regressors, measured)
     weighted = regressors.T * forgetting ** np.arange(80)[::-1]
     covariance = np.linalg.inv(weighted @ regressors)
@@ -117,7 +117,7 @@ def test_the_covariance_does_not_wind_up_while_the_data_are_quiet():
     regressors = np.random.default_rng(0).normal(size=(1400, 2))
     regressors[200:1200] = 1  # unguarded, the covariance would grow by 0.9 ** -1000
     truth = np.where(np.arange(1400)[:, None] < 1200, [2.0, -1.0], [1.0, 3.0])
-    estimator = control.RecursiveLeastSquares(n=2, forgetting=0.9, variance=10)
+    estimator = control.RecursiveLeastSquares(n=2, forgetting=0.9, P_start=10)
     estimates, covariances = estimator.run(regressors, (regressors * truth).sum(axis=1))
     assert np.linalg.eigvalsh(covariances).max() == pytest.approx(10)
     assert estimates[[1199, -1]] == pytest.approx(truth[[1199, -1]], abs=1e-6)
@@ -126,7 +126,7 @@ def test_the_covariance_does_not_wind_up_while_the_data_are_quiet():
 def test_the_block_estimates_in_a_simulation_as_it_does_over_a_log():
     times, random = np.arange(30.0), np.random.default_rng(0)
     regressors, measured = random.normal(size=(30, 2)), random.normal(size=30)
-    block = control.RecursiveLeastSquares(n=2, forgetting=0.9, theta_start=[1, 2], variance=1)
+    block = control.RecursiveLeastSquares(n=2, forgetting=0.9, theta_start=[1, 2], P_start=1)
     inputs = {"regressors": fz.Series(times, regressors), "u": fz.Series(times, measured)}
     result = fz.simulate(block, times=times, inputs=inputs)
     assert result["theta"] == pytest.approx(block.run(regressors, measured)[0])

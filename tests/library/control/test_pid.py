@@ -147,7 +147,9 @@ def test_a_transfer_function_steps_as_in_scipy(numerator):
 
 
 def test_a_transfer_function_can_start_at_rest():
-    block = control.TransferFunction(numerator=[1, 2], denominator=[2, 1, 4], u=6, at_rest=True)
+    block = control.TransferFunction(
+        numerator=[1, 2], denominator=[2, 1, 4], u=6, start_at_rest=True
+    )
     assert fz.simulate(block, stop=10)["y"] == pytest.approx(3)
 
 
@@ -163,7 +165,7 @@ def test_a_state_space_model_runs_as_in_scipy():
 
 def test_feedforward_acts_on_changes_since_its_references_were_taken():
     u = fz.Series([0, 10], [[240, 250], [250, 230]])
-    block = control.Feedforward(n=2, gain=[3, 1], at=4)
+    block = control.Feedforward(n=2, K=[3, 1], at=4)
     assert fz.simulate(block, times=[0, 3, 4, 9], inputs={"u": u})["y"] == pytest.approx(
         [0, 0, 0, 5]
     )
@@ -171,7 +173,7 @@ def test_feedforward_acts_on_changes_since_its_references_were_taken():
 
 def test_feedforward_takes_its_references_at_the_start_by_default():
     result = fz.simulate(
-        control.Feedforward(gain=2), stop=1, inputs={"u": fz.Series([0, 1], [[5], [6]])}
+        control.Feedforward(K=2), stop=1, inputs={"u": fz.Series([0, 1], [[5], [6]])}
     )
     assert result["y"] == pytest.approx(2 * result.time)
 

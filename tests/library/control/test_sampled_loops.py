@@ -69,7 +69,7 @@ def test_a_law_started_in_its_steady_state_stays_there():
 def test_the_self_tuner_learns_to_reach_the_least_variance():
     plant = control.ARMAX(A=[1, -0.9], B=[2], C=[1, 0.5], delay=2, variance=1, offset=1)
     guess = control.ARMAX(A=[1, 0], B=[1], C=[1, 0], delay=2)
-    tuner = control.SelfTuningMinimumVariance(model=guess, variance=10, y_min=-10, y_max=10)
+    tuner = control.SelfTuningMinimumVariance(model=guess, P_start=10, y_min=-10, y_max=10)
     result = run(plant, tuner, 1000)
     noise = result["plant.e"]
     least = np.mean((noise[300:] + 1.4 * noise[299:-1]) ** 2)
