@@ -20,6 +20,7 @@ from frazil.compiler.dummy_derivatives import StateSelector, with_rate_copies
 from frazil.compiler.family import SHARED, Kind, joined
 from frazil.compiler.flatten import flatten
 from frazil.compiler.kernels import KernelLibrary
+from frazil.compiler.linear_constraints import expose_linear_constraints
 from frazil.compiler.naming import SHOWN, Naming
 from frazil.compiler.pantelides import reduce_index
 from frazil.compiler.plan import Plan, Stage, initial_stage, make_plan
@@ -35,7 +36,7 @@ class Program:
         self.layout = flat.layout
         self._check_inputs()
         self.kernels, self._lock = KernelLibrary(), threading.Lock()
-        reduced: Reduced | None = eliminate_aliases(flat)
+        reduced: Reduced | None = expose_linear_constraints(eliminate_aliases(flat))
         while reduced is not None:
             self._prepare(reduced)
             reduced = self._without_cancellations(reduced)
@@ -113,7 +114,8 @@ class Program:
         is_state = kinds == Kind.ASSIGNED
         is_state[plan.states] = True
         mentioned = joined([family.table.ravel() for family in self.dae.initial])
-        reluctance = np.select([starts.rank >= Rank.VARIABLE], [30.0], 10.0)
+        ranks = [starts.rank >= Rank.VARIABLE, starts.rank == Rank.PORT]
+        reluctance = np.select(ranks, [30.0, 20.0], 10.0)
         reluctance[reduced.position[reduced.base[mentioned]]] /= 5
         fixed = (starts.rank >= Rank.FIXED) & (kinds <= Kind.ASSIGNED)
         is_tied = (reduced.derivative >= 0) & (starts.rank == Rank.STATE) & (kinds == Kind.UNKNOWN)

@@ -1,6 +1,7 @@
 import pytest
 
 import frazil as fz
+from frazil.library import signals, thermal
 
 
 @pytest.mark.parametrize(("given", "derived"), ["ab", "ba"])
@@ -18,3 +19,11 @@ def test_a_state_with_a_start_keeps_it_where_one_without_can_give_way(given, der
 
     result = fz.simulate(Pair(), stop=1)
     assert [result[given][0], result[derived][0]] == pytest.approx([3, 7])
+
+
+def test_a_ports_default_start_outranks_a_state_without_any():
+    plant = fz.System("plant")
+    body = plant.add("body", thermal.HeatCapacitor(C=4))
+    plant.connect(body.T, plant.add("sensor", signals.Sensor(lag=10)).u)
+    result = fz.simulate(plant, stop=1)
+    assert result["body.T"][0] == result["sensor.y"][0] == 293.15
