@@ -8,6 +8,7 @@ import frazil.blocks as fz
 from frazil.blocks.declarations import Option
 from frazil.blocks.units import to_si
 from frazil.library import control, estimation, materials, signals
+from frazil.library.estimation._probes import TemperatureEstimate
 from frazil.library.estimation._reduced import ReducedSlab
 from frazil.models._plate_freezer import plate_freezer
 
@@ -50,7 +51,7 @@ def observed_plate_freezer(
     model = plate_freezer(cells=cells, rows=rows, T_start=T_guess)
     if observer != "exact":
         right = model.graph.nodes["product"]["block"].__getstate__()
-        wrong = right | {"material": materials.fish(band=2.0), "k_factor": 2.0}
+        wrong = right | {"material": materials.named("fish", band=2.0), "k_factor": 2.0}
         model.replace("product", ReducedSlab(**wrong))
     kalman = estimation.ExtendedKalmanFilter(
         model=model,
@@ -70,10 +71,13 @@ def observed_plate_freezer(
     # Turns on as the bottom outer cell falls below 271 K, and off only if it thaws again.
     frozen = loop.add("frozen", control.Hysteresis(setpoint=273.0, band=4.0, y_low=1, y_high=0))
     watcher = loop.add("observer", kalman)
+    core = loop.add("core", TemperatureEstimate())
     loop.connect(plant.T[:, 0], sensors.u[:rows])
     loop.connect(plant.T[:, -1], sensors.u[rows:])
     loop.connect(sensors.y, watcher.reading)
     loop.chain(sensors.y[rows - 1], frozen, watcher.switch)
+    loop.connect(watcher.y[0], core.u)
+    loop.connect(watcher.y_std[0], core.u_std)
 
     loop.expose("T_plate", plant.T_plate, watcher.u[0], default=T_plate)
     loop.expose("T_air", plant.T_air, watcher.u[1], default=T_air)
@@ -84,8 +88,8 @@ def observed_plate_freezer(
         "noise": sensors.noise,
         "seed": sensors.seed,
         "T_core": plant.T_core,
-        "T_core_estimate": watcher.y[0],
-        "T_core_std": watcher.y_std[0],
+        "T_core_estimate": core.y,
+        "T_core_std": core.y_std,
         "k_factor_estimate": watcher.y[1],
     }.items():
         loop.expose(name, member)

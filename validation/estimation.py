@@ -1,4 +1,4 @@
-"""Prints the tables of docs/estimation.md. Name some to print only those: linear freezer vessel."""
+"""Prints the tables of docs/estimation.md. Or name some: linear, freezer, vessel, film."""
 
 import sys
 
@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 import frazil as fz
 from frazil import models
-from frazil.library.estimation import KalmanFilter
+from frazil.library.estimation import ExtendedKalmanFilter, KalmanFilter
 
 SEEDS = range(10)
 LEVELS = 271.5, 255.15  # the core has frozen; the core is at -18 degC
@@ -16,17 +16,22 @@ LEVELS = 271.5, 255.15  # the core has frozen; the core is at -18 degC
 def print_linear() -> None:
     A, C = np.array([[0.9, 0.2], [-0.1, 0.8]]), np.array([[1, 0], [1, 1]])
     Q, R = np.array([[0.02, 0.01], [0.01, 0.05]]), np.array([[0.3, 0.1], [0.1, 0.2]])
-    random, count = np.random.default_rng(0), 10_000
-    x = [random.normal(size=2)]
-    for w in random.multivariate_normal([0, 0], Q, count - 1):
-        x.append(A @ x[-1] + w)
-    readings = x @ C.T + random.multivariate_normal([0, 0], R, count)
-    found = KalmanFilter(A=A, C=C, Q=Q, R=R, P_start=1, period=1).run(np.arange(count), readings)
+    kalman, count, means = KalmanFilter(A=A, C=C, Q=Q, R=R, P_start=1, period=1), 2000, []
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        x = [random.normal(size=2)]
+        for w in random.multivariate_normal([0, 0], Q, count - 1):
+            x.append(A @ x[-1] + w)
+        readings = x @ C.T + random.multivariate_normal([0, 0], R, count)
+        found = kalman.run(np.arange(count), readings)
+        means.append(found.nis.mean())
     P = linalg.solve_discrete_are(A.T, C.T, Q, R)
     gap = np.abs(found.gain[-1] - P @ C.T @ np.linalg.inv(C @ P @ C.T + R)).max()
-    low, high = np.array(stats.chi2.interval(0.95, 2 * count)) / count
     print(f"Gain less the Riccati equation's: {gap:.0e}")
-    print(f"Mean nis: {found.nis.mean():.3f}, 95 % interval {low:.3f} to {high:.3f}\n")
+    low, high = np.array(stats.chi2.interval(0.95, 2 * count)) / count
+    print(f"Runs in the 95 % interval: {sum(low < mean < high for mean in means)} of {len(means)}")
+    low, high = np.array(stats.chi2.interval(0.95, 2 * count * len(means))) / (count * len(means))
+    print(f"Mean nis of all: {np.mean(means):.4f}, 95 % interval {low:.4f} to {high:.4f}\n")
 
 
 def freezing_errors(model: "fz.Model", **parameters: float) -> np.ndarray:
@@ -104,7 +109,37 @@ def print_vessel() -> None:
             print(f"| {label} | {cells} | {worst} | {half:.2f}, {three_quarters:.2f} |", flush=True)
 
 
+def print_film() -> None:
+    """The extended filter on the readings of a vessel whose film coefficient it does not know."""
+    log = fz.simulate(models.observed_hp_vessel(h=50), times=np.arange(0, 30_001, 60.0))
+    print()
+    for cells in 10, 20:
+        found = ExtendedKalmanFilter(
+            model=models.hp_vessel(cells=cells, spacing="volume"),
+            inputs=["pressure"],
+            measured=["T[0]", "T[-1]"],
+            outputs=["T", "h"],
+            estimated=["h"],
+            limits={"h": (5, 500)},
+            P_start=[4e7, 50**2],
+            Q=[400, 0],
+            R=1,
+            period=60,
+        ).run(log.time, log["sensors.y"], inputs=log["pressure"])
+        edges = np.sqrt(np.linspace(0, 1, cells + 1))
+        centres = (edges[1:] + edges[:-1]) / 2
+        estimates = np.array([np.interp([0.5, 0.75], centres, T) for T in found["T"]])
+        errors = estimates - np.c_[log["T_half"], log["T_three_quarters"]]
+        rms = np.sqrt((errors**2).mean(axis=0)).round(2)
+        print(f"{cells} cells, h estimated: {found['h'][-1]:.1f} W/(m2 K), RMS {rms} K")
+
+
 if __name__ == "__main__":
-    tables = {"linear": print_linear, "freezer": print_freezer, "vessel": print_vessel}
+    tables = {
+        "linear": print_linear,
+        "freezer": print_freezer,
+        "vessel": print_vessel,
+        "film": print_film,
+    }
     for table in sys.argv[1:] or tables:
         tables[table]()

@@ -1,4 +1,4 @@
-"""Temperatures at given radii, so that grids of different fineness can be compared."""
+"""Temperatures read off a plant and its observer, in a form in which they can be compared."""
 
 from typing import Any
 
@@ -23,3 +23,16 @@ class RadialProbes(fz.Block):
             inner, outer = int(np.floor(place)), int(np.ceil(place))
             rise = self.u[outer] - self.u[inner]
             yield fz.Eq(self.y[probe], self.u[inner] + float(place - inner) * rise)
+
+
+class TemperatureEstimate(fz.Block):
+    """Gives a filter's output, which has no unit, that of a temperature."""
+
+    u: fz.Input = fz.Input(doc="Estimate")
+    u_std: fz.Input = fz.Input(doc="Its standard deviation")
+    y = fz.Output("K", doc="Estimated temperature")
+    y_std = fz.Output("delta_K", doc="Standard deviation of the estimated temperature")
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.y, self.u)
+        yield fz.Eq(self.y_std, self.u_std)
