@@ -213,6 +213,21 @@ def test_cauer_filter_with_two_capacitor_loops():
     assert result["C5.v"] == pytest.approx(exact, abs=2e-5)
 
 
+R, C, L = Resistor(R=1), Capacitor(C=1), Inductor(L=1)
+
+
+@pytest.mark.parametrize(
+    ("ends", "inner", "current"),
+    [(R, C, np.exp(-0.25) / 2), (L, C, np.sin(0.5)), (L, R, 2 - 2 * np.exp(-0.25))],
+    ids=["capacitor loop", "both", "inductor cut"],
+)
+def test_parallel_parts_that_touch_no_ground(ends, inner, current):
+    system = circuit(
+        V=(Source(u=1), 1, 0), a=(ends, 1, 2), b=(inner, 2, 3), c=(inner, 3, 2), d=(ends, 3, 0)
+    )
+    assert fz.simulate(system, stop=1)["a.i"][-1] == pytest.approx(current, rel=1e-5)
+
+
 def test_bridge_rectifier_with_ideal_diodes():
     system = circuit(
         V=(Source(), 1, 2),
