@@ -106,17 +106,19 @@ class LoopSystem:
             except RuntimeError:
                 damping *= 1e4
                 continue
-            trial, taken = point, np.zeros(len(point), bool)
-            for share in 4.0 ** -np.arange(6):
-                trial = np.where(taken, trial, point + share * sizes * step)
+            # Take the best share: on a square root, full steps help a little but flip the sign.
+            origin, taken, target = point, np.zeros(len(point), bool), size / 4
+            for share in 1, *(2 * 4.0 ** -np.arange(1, 7)):
+                trial = np.where(active, origin + share * sizes * step, origin)
                 now_undefined, now = merit(self.residuals(trial))
-                fewer = now_undefined < undefined
-                taken |= active & (
-                    fewer | ((now_undefined == undefined) & (now < (1 - 1e-4) * size))
-                )
-                if (taken == active).all():
+                lower = (now_undefined == undefined) & (now < (1 - 1e-4) * size)
+                better = active & ((now_undefined < undefined) | lower)
+                point, size = np.where(better, trial, point), np.where(better, now, size)
+                undefined = np.where(better, now_undefined, undefined)
+                is_done = taken & ~better | (size < target)
+                taken |= better
+                if is_done[active].all():
                     break
-            point = np.where(taken, trial, point)
             damping = np.where(
                 taken, np.maximum(damping / 30, 1e-16), np.minimum(damping * 1e3, 1e9)
             )
@@ -153,5 +155,6 @@ class LoopSystem:
                     "are singular and do not determine "
                     f"{naming.variables(self.unknowns[unknowns])}. "
                     "One of them repeats or contradicts the others, or a coefficient is zero"
+                    f"{naming.circulation_hint(self.unknowns[unknowns])}"
                 )
         return None

@@ -237,6 +237,14 @@ def test_12_fixed_beats_set_beats_default(order, fixed, start):
     assert fz.simulate(aliases, stop=1)["x"][0] == start
 
 
+def test_12_set_start_beats_default_across_a_nonlinear_link():
+    def equations(s):
+        return [fz.Eq(fz.der(s.H), s.q), fz.Eq(s.H, s.T**3), fz.Eq(fz.der(s.T), 1 - s.q)]
+
+    joined = block(equations, H=fz.variable(), T=fz.variable(start=1), q=fz.variable())
+    assert fz.simulate(joined, stop=8)["T"][[0, -1]] == approx([1, 2], rel=1e-5)
+
+
 def test_13_unconnected_input_is_named():
     assert "total.u" in refusal(wired(total=signals.Integrator()))
     assert "line.total.u" in refusal(wired(line=wired(total=signals.Integrator())))
@@ -249,7 +257,7 @@ PIPE = fluid.Pipe(volume="1 L", m_flow_rated=1, dp_rated="1 bar")
 PUMP = fluid.Pump(dp_max="2 bar", m_flow_max=2)
 
 
-@pytest.mark.parametrize("pump", [PUMP, fluid.FlowSource(m_flow=1)])
+@pytest.mark.parametrize("pump", [PUMP, fluid.IdealPump(m_flow=1)])
 def test_14_closed_loop_without_a_pressure_reference(pump):
     loop = wired(pump=pump, pipe=PIPE)
     loop.chain(loop["pipe"], loop["pump"])
@@ -301,7 +309,7 @@ def test_17_three_branches_meet_at_zero_flow():
     tee.expose("p", tee["tank_a"].p)
     pressure = fz.Series([0, 1, 2, 3, 4, 5], 101325 + np.array([0, 0, 1e4, 0, 0, -1e4]))
     result = fz.simulate(tee, stop=5, inputs={"p": pressure})
-    mixed = {name: fluid.MEDIA["water"].temperature(result[f"{name}.inlet.h"]) for name in "abc"}
+    mixed = {name: fluid.named("water").temperature(result[f"{name}.inlet.h"]) for name in "abc"}
     assert all(T.min() > 280 - 1e-6 and T.max() < 350 + 1e-6 for T in mixed.values())
     assert result["a.m_flow"][0] == approx(0, abs=1e-9)
     assert mixed["b"][200] == approx(280, abs=0.01)
@@ -320,6 +328,25 @@ def test_18_square_root_law_through_zero_flow():
     assert result["one.m_flow"][outside] == approx(root[outside], rel=3e-3)
     assert result["one.m_flow"][::250] == approx(0, abs=1e-9)
     assert result.statistics["steps"] < 3000
+
+
+def test_18_plain_square_root_law_from_rest():
+    def equations(s):
+        yield fz.Eq(s.m * abs(s.m), sympy.sin(fz.time) - s.p)
+        yield fz.Eq(s.m, sympy.sign(s.p) * sympy.sqrt(abs(s.p)))
+
+    result = fz.simulate(block(equations, m=fz.variable(), p=fz.variable()), stop=10)
+    assert result["p"] == approx(np.sin(result.time) / 2, abs=1e-5)
+
+
+def test_18_valve_network_at_rest_starts_from_a_poor_guess():
+    ring = wired(vessel=fluid.Boundary(p="4 bar"))
+    sizes = [(0.551, 0.29), (0.2, 1), (0.039, 1), (5.078, 0.64), (0.206, 0)]
+    valves = ring.add("valve", [fluid.Valve(m_flow_rated=m, opening=y) for m, y in sizes])
+    ring.chain(ring["vessel"], valves[0], valves[2], valves[3], ring["vessel"])
+    ring.chain(valves[0], valves[1], valves[4].outlet)
+    ring.chain(ring["vessel"], valves[4])
+    assert fz.simulate(ring, stop=1)["valve[2].outlet.p"] == approx(4e5)
 
 
 @pytest.mark.parametrize("leakage", [0, 1e-6])
@@ -421,6 +448,21 @@ def test_22_short_pulse_written_in_time():
 
     result = fz.simulate(block(equations, area=fz.variable(shape=2)), stop="2 d")
     assert result["area"][-1] == approx([10, 25], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("load", "area"),
+    [
+        (lambda t: sympy.Max(0, -sympy.sin(2 * np.pi * t / 86400)), 2 * 86400 / np.pi),
+        (lambda t: fz.interpolate(t / 3600, [0, 24, 24.01, 24.02], [0, 0, 1, 0]), 36),
+        (lambda t: fz.interpolate(t % 86400, [0, 4e4, 40010, 40020], [0, 0, 1, 0]), 20),
+        (lambda t: fz.delay(fz.interpolate(t, [86400, 86405, 86410], [0, 1, 0]), 3600), 5),
+    ],
+    ids=["half sine", "table in hours", "daily table", "delayed table"],
+)
+def test_22_no_load_is_stepped_over(load, area):
+    total = block(lambda s: [fz.Eq(fz.der(s.x), load(fz.time))], x=fz.variable())
+    assert fz.simulate(total, stop="2 d", times=[172800])["x"] == approx(area, rel=1e-4)
 
 
 def test_23_held_table_at_before_and_after_its_knots():

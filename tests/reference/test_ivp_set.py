@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from sympy import sqrt
+from sympy import exp, sin, sqrt
 
 import frazil as fz
 
@@ -81,3 +81,26 @@ def test_stiff_oscillators_agree_with_scipy(f, y0, stop):
     end = fz.simulate(Problem(f=f, y0=y0), stop=stop, rtol=1e-10)["y"][-1]
     exact = solve_ivp(lambda _, y: f(*y), (0, stop), y0, "LSODA", rtol=1e-11, atol=1e-12).y[:, -1]
     assert end == pytest.approx(exact, rel=1e-6)
+
+
+class Amplifier(fz.Block):
+    """The transistor amplifier, M y' = f(t, y), whose M is singular but has no row of zeros."""
+
+    y = fz.variable(shape=8, start=[0, 3, 3, 6, 3, 3, 6, 0])
+
+    def equations(self):
+        y, rate = self.y, fz.der(self.y)
+        first, second = (1e-6 * (exp((y[i] - y[i + 1]) / 0.026) - 1) for i in (1, 4))
+        yield fz.Eq(1e-6 * (rate[1] - rate[0]), (y[0] - 0.1 * sin(200 * np.pi * fz.time)) / 1000)
+        yield fz.Eq(1e-6 * (rate[0] - rate[1]), (2 * y[1] - 6) / 9000 + 0.01 * first)
+        yield fz.Eq(-2e-6 * rate[2], y[2] / 9000 - first)
+        yield fz.Eq(3e-6 * (rate[4] - rate[3]), (y[3] - 6) / 9000 + 0.99 * first)
+        yield fz.Eq(3e-6 * (rate[3] - rate[4]), (2 * y[4] - 6) / 9000 + 0.01 * second)
+        yield fz.Eq(-4e-6 * rate[5], y[5] / 9000 - second)
+        yield fz.Eq(5e-6 * (rate[7] - rate[6]), (y[6] - 6) / 9000 + 0.99 * second)
+        yield fz.Eq(5e-6 * (rate[6] - rate[7]), y[7] / 9000)
+
+
+def test_transistor_amplifier():
+    end = fz.simulate(Amplifier(), stop=0.2, rtol=1e-10)["y"][-1]
+    assert end[[1, 6, 7]] == pytest.approx([3.006522472, 4.770927632, 1.236995868], rel=1e-6)
