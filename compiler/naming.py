@@ -33,7 +33,15 @@ class Naming:
         return not at or at[1].kind in ("probe", "driven", "interim", "clock")
 
     def variables(self, numbers: Iterable[int]) -> str:
-        return listing(self.variable(number) for number in list(numbers)[:SHOWN])
+        some = list(numbers)[: 10 * SHOWN]
+        return listing(map(self.variable, [n for n in some if not self.is_hidden(n)] or some))
+
+    def circulation_hint(self, numbers: np.ndarray) -> str:
+        """Advice for a loop of stream variables, in which a fluid feeds itself at once."""
+        places = (self.layout.locate(int(base)) for base in self.reduced.base[numbers[:SHOWN]])
+        if any(at and at[1].kind in ("stream", "inflow") for at in places):
+            return ". A closed circuit needs a block that holds some of the fluid, such as a volume"
+        return ""
 
     def statement(self, source: Family | Hook, row: int) -> str:
         """One row of a family: its block, what was written there, and where."""

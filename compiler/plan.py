@@ -87,18 +87,18 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     def determining(variables: np.ndarray) -> np.ndarray:
         return structure.inverse(variables, size)[order.unknown] >= 0
 
-    moving = dae.kinds == Kind.FLOWING
-    moving[states] = True
+    of_time = order.reading(dae.kinds == Kind.FLOWING)
+    of_states = order.reading(structure.inverse(states, size) >= 0)
     # A loop is taken whole, so a constant rate inside one brings its neighbours along.
     of_rates = np.bincount(order.block, determining(rates))[order.block] > 0
-    varying = order.downstream(order.reading(moving) | of_rates)
+    varying = order.downstream(of_time | of_states | of_rates)
     implicit = varying & order.implicit
     needed = order.upstream(of_rates | implicit) & varying
     gaps = joined([hook.table[:, 0] for hook in dae.hooked(*WATCHED)])
     watched = order.upstream(determining(gaps) | (implicit & bool(len(gaps)))) & varying
     loops = _loops(order, implicit, wanted)
-    forced = _forced_rows(dae, order)
-    _check_equalities(naming, order, forced | order.reading(structure.inverse(states, size) >= 0))
+    forced = of_time & ~_series_rows(dae, order) if of_time.any() else of_time
+    _check_equalities(naming, order, forced | of_states)
     targets = dae.targets
     _check_targets(naming, targets, unknown)
     instant = order
@@ -118,10 +118,10 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     )
 
 
-def _forced_rows(dae: Dae, order: Sorted) -> np.ndarray:
+def _series_rows(dae: Dae, order: Sorted) -> np.ndarray:
     of_series = np.zeros(len(dae.kinds), bool)
     of_series[joined([hook.table[:, 1] for hook in dae.hooked("channel")])] = True
-    return order.reading(dae.kinds == Kind.FLOWING) & ~order.reading(of_series)
+    return order.reading(of_series)
 
 
 def _frequencies(order: Sorted, rows: np.ndarray) -> Schedule:

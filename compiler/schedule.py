@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -138,13 +138,13 @@ class Pattern:
 
     Explicit equations are rows like any other, so elimination applies the chain rule and a sum over
     all cells stays sparse. A state shares the column of its rate. Columns are compressed, and
-    ordered to keep fill low; partial number i adds to `data[places[i]]`, unless that is -1.
+    ordered to keep fill low. Entry i is partial number `sources[i]`, and repeats add up.
     """
 
     partials: Partials
     pointers: np.ndarray
     indices: np.ndarray
-    places: np.ndarray
+    sources: np.ndarray
     by: np.ndarray
     variables: np.ndarray  # by column
     equations: np.ndarray  # by row: its number in the sorted families
@@ -162,43 +162,41 @@ def pattern(
     size = len(equations)
     column_of = structure.inverse(order.unknown[equations], len(wanted))
     column_of[states] = column_of[rates]
-    by = np.full(len(wanted), BY_UNKNOWN, np.int32)
+    by = np.full(len(wanted), BY_UNKNOWN, np.int8)
     by[states], by[rates] = BY_STATE, BY_RATE
-    columns = column_of[derivatives.variables]
-    keep = columns >= 0
-    rows, columns = structure.inverse(equations, len(chosen))[derivatives.rows[keep]], columns[keep]
-    new = _fill_reducing_order(rows, columns, order.unknown[equations])
-    keys = new.take(columns) * np.int64(size) + new.take(rows)
-    sequence = np.argsort(keys, kind="stable")
-    keys = keys.take(sequence)
-    is_first = np.r_[True, keys[1:] != keys[:-1]][: len(keys)]
-    places = np.full(len(keep), -1, np.int32)
-    places[np.flatnonzero(keep).take(sequence)] = np.cumsum(is_first, dtype=np.int32) - 1
-    sequence = sequence[is_first]
-    equations = equations[structure.inverse(new, size)]
+    columns = column_of.take(derivatives.variables)
+    used = np.flatnonzero(columns >= 0).astype(np.int32)
+    rows = structure.inverse(equations, len(chosen)).take(derivatives.rows.take(used))
+    new, rows, columns = _fill_reducing_order(rows, columns.take(used), order.unknown[equations])
+    by_column = structure.graph(columns, np.arange(len(used)), (size, len(used)))
+    sources, equations = used.take(by_column.indices), equations[structure.inverse(new, size)]
     return Pattern(
         derivatives,
-        np.r_[0, np.cumsum(np.bincount(new[columns[sequence]], minlength=size))].astype(np.int32),
-        new[rows[sequence]],
-        places,
-        by[derivatives.variables],
+        by_column.indptr,
+        rows.take(by_column.indices),
+        sources,
+        by.take(derivatives.variables.take(sources)),
         order.unknown[equations].astype(np.int32),
         equations,
     )
 
 
-def _fill_reducing_order(rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-    """Each row's new number: a narrow band if there is one, or else by minimum degree."""
+def _fill_reducing_order(
+    rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's new number, and the entries renumbered: in a narrow band if there is one."""
+    for new in _orderings(rows, columns, unknowns):
+        new_rows, new_columns = new.take(rows), new.take(columns)
+        if np.abs(new_rows - new_columns).max(initial=0) <= 2:
+            break
+    return new, new_rows, new_columns
+
+
+def _orderings(rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray) -> Iterator[np.ndarray]:
     size = len(unknowns)
-
-    def is_narrow(new: np.ndarray) -> bool:
-        return np.abs(new.take(rows) - new.take(columns)).max(initial=0) <= 2
-
-    if is_narrow(declared := structure.inverse(np.argsort(unknowns, kind="stable"), size)):
-        return declared
+    yield structure.inverse(np.argsort(unknowns, kind="stable"), size)
     links = structure.graph(np.r_[rows, columns], np.r_[columns, rows], (size, size))
-    if is_narrow(banded := structure.inverse(csgraph.reverse_cuthill_mckee(links, True), size)):
-        return banded
+    yield structure.inverse(csgraph.reverse_cuthill_mckee(links, True), size)
     # SciPy offers its minimum degree ordering only as part of a factorisation.
     dominant = links.astype(float) + sparse.eye_array(size) * (2.0 * links.sum())
     factors = linalg.spilu(
@@ -208,4 +206,4 @@ def _fill_reducing_order(rows: np.ndarray, columns: np.ndarray, unknowns: np.nda
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
     )
-    return factors.perm_c.astype(np.int32)
+    yield factors.perm_c.astype(np.int32)

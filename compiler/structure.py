@@ -22,10 +22,12 @@ def entries(families: Sequence[Family], counted: Any = None) -> tuple[np.ndarray
     """The stacked equation and the variable of each table entry, or each `counted` one."""
     rows, variables = [], []
     for family, first in zip(families, first_rows(families).tolist(), strict=False):
-        table = family.table.ravel()
-        kept = np.arange(len(table)) if counted is None else np.flatnonzero(counted.take(table))
-        rows.append(kept // max(family.table.shape[1], 1) + first)
-        variables.append(table.take(kept))
+        numbers = np.arange(first, first + len(family), dtype=np.int32)
+        for column in family.table.T:
+            kept = np.ones(1, bool) if counted is None else counted.take(column)
+            if kept.any():
+                rows.append(numbers if kept.all() else numbers[kept])
+                variables.append(column if kept.all() else column[kept])
     return joined(rows), joined(variables)
 
 

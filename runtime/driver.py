@@ -282,7 +282,7 @@ class Driver:
             or system.singularity(naming, failed)
             or f"no solution was found for {naming.variables(order.unknown[failed])} from "
             f"{naming.equations(order.families, failed)}. If there is one, give these variables a "
-            "start near it",
+            f"start near it{naming.circulation_hint(order.unknown[failed])}",
             run.values[0],
         )
 

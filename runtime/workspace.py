@@ -159,11 +159,8 @@ class Workspace:
         run.matrix.variables = pattern.variables.copy()
         run.matrix.variables[run.columns[:states]] = plan.states
         reads = np.flatnonzero(pattern.by == BY_RATE)
-        coupling = (
-            reads,
-            pattern.indices[pattern.places[reads]],
-            state_of[pattern.partials.variables[reads]],
-        )
+        sources = pattern.sources[reads]
+        coupling = sources, pattern.indices[reads], state_of[pattern.partials.variables[sources]]
         run.update(coupling=np.stack(coupling, axis=1), coupling_count=len(reads))
         self._integrators: dict[Any, Any] = {}
         self.use_integrator(len(plan.algebraic))
@@ -221,8 +218,7 @@ class Workspace:
         thresholds = np.where(order.implicit[pattern.equations], _IMPLICIT_PIVOT, _EXPLICIT_PIVOT)
         return Matrix(
             partials=native_steps(pattern.partials.schedule),
-            count=len(pattern.places),
-            places=pattern.places,
+            sources=pattern.sources,
             by=pattern.by,
             weights=np.ones(3),
             variables=pattern.variables,

@@ -23,8 +23,7 @@ class Matrix(Record):
     """A `compiler.schedule.Pattern` with values. Rows are scaled by their largest term."""
 
     partials: Steps
-    count: int
-    places: Ints
+    sources: Ints
     by: Ints
     weights: Floats
     variables: Ints
@@ -65,19 +64,15 @@ def assemble(matrix: Matrix, values: Floats, rate_weight: float) -> int:
     lu, partials = matrix.lu, matrix.partials.out
     execute(matrix.partials, values)
     matrix.weights[2] = rate_weight
-    for p in range(lu.pointers[lu.size]):
-        lu.data[p] = 0.0
-    for i in range(matrix.count):
-        if not abs(partials[i]) < inf:  # such as a square root's at zero
-            partials[i] = 0.0
-        if matrix.places[i] >= 0:
-            lu.data[matrix.places[i]] += matrix.weights[matrix.by[i]] * partials[i]
     for k in range(lu.size):
         matrix.row_scales[k] = 0.0
     for k in range(lu.size):
         size = max(matrix.nominal[matrix.variables[k]], abs(values[matrix.variables[k]]))
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
-            row = lu.indices[p]
+            row, source = lu.indices[p], matrix.sources[p]
+            if not abs(partials[source]) < inf:  # such as a square root's at zero
+                partials[source] = 0.0
+            lu.data[p] = matrix.weights[matrix.by[p]] * partials[source]
             matrix.row_scales[row] = max(matrix.row_scales[row], abs(lu.data[p]) * size)
     for k in range(lu.size):
         matrix.row_scales[k] = 1 / matrix.row_scales[k] if matrix.row_scales[k] > 1e-300 else 1.0

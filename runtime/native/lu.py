@@ -37,7 +37,7 @@ class Triangle(Record):
 
 
 class Factors(Record):
-    """A matrix in compressed columns, and its factors.
+    """A matrix in compressed columns, whose repeated entries add up, and its factors.
 
     Column k pivots on row k if that entry is at least `thresholds[k]` of the largest candidate.
     A pivot of zero is replaced by one, which leaves the undetermined variable where it is.
@@ -139,7 +139,7 @@ def factor_with_pivoting(lu: Factors) -> int:
         if not (reserve(lower, below + lu.size - top) and reserve(upper, above + lu.size - top)):
             return 0
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
-            x[lu.indices[p]] = lu.data[p]
+            x[lu.indices[p]] += lu.data[p]
         best, largest = -1, -1.0
         for i in range(top, lu.size):
             row = lu.reach[i]
@@ -172,7 +172,7 @@ def factor_again(lu: Factors) -> int:
         x[i] = 0.0
     for k in range(lu.size):
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
-            x[lu.pivot_order[lu.indices[p]]] = lu.data[p]
+            x[lu.pivot_order[lu.indices[p]]] += lu.data[p]
         for p in range(upper.pointers[k], upper.pointers[k + 1]):
             row = upper.indices[p]
             upper.data[p], x[row] = x[row], 0.0
