@@ -1,7 +1,8 @@
 """Carries units along signals. In: a netlist. Out: the units that outputs inherit, checked.
 
 `connect` compares declared units. This pass compares those that follow from a value given with its
-unit, or that pass through an output declared `like` an input.
+unit, or that pass through an output declared `like` an input. An output that still has none takes
+the unit of the inputs that it drives, if they agree.
 """
 
 from __future__ import annotations
@@ -17,11 +18,15 @@ def propagate_units(netlist: Netlist) -> None:
     layout = netlist.layout
     joints = [pair for pair in netlist.joints if layout.is_variable(pair[0])]
     drivers = {(b.instance, b.member): a for a, b in joints}
+    asked: dict[tuple[int, str], set[str]] = {}
     for source, target in joints:
         given = _unit(layout, drivers, source)
         wanted = _member(layout, target).source.unit
         if given and wanted and given != wanted:
             _compare(layout, source, given, target, wanted)
+        if not given and wanted not in (None, "delta"):
+            asked.setdefault(source[:2], set()).add(wanted)
+    layout.inherited |= {key: units.pop() for key, units in asked.items() if len(units) == 1}
     for group in layout.groups:
         for name, member in group.template.members.items():
             for owner in group.owners if getattr(member.declaration, "like", None) else ():
