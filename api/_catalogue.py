@@ -120,7 +120,7 @@ def foods() -> Entry:
 
     headings = ("name", "half frozen, degC", "density, kg/m3", "heat, kJ/kg", "k, W/(m K)")
     rows = []
-    for name in ("beef", "measured beef", "fish", "gelatin", *materials.FOODS):
+    for name in materials.NAMES:
         try:
             rows.append((name, *_figures(materials.named(name))))
         except fz.ModelError:

@@ -49,3 +49,10 @@ class Grid:
 def compact(values: np.ndarray) -> Any:
     """One number in place of an array of equal ones, which saves a look-up in every cell."""
     return float(values.mean()) if np.allclose(values, values[0], rtol=1e-9, atol=0) else values
+
+
+def middle(values: Any, n: int) -> Any:
+    """The value half way along the last axis, which has n cells."""
+    if n % 2:
+        return values[..., n // 2]
+    return (values[..., n // 2 - 1] + values[..., n // 2]) / 2

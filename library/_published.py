@@ -9,11 +9,12 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.library import materials
-from frazil.library.materials._material import ATMOSPHERE
-from frazil.library.product import Product, _middle
+from frazil.library._constants import ATMOSPHERE
+from frazil.library._grid import middle
+from frazil.library.product import Product
 from frazil.library.thermal import HeatPort
 
-_FISH = materials.fish()
+_FISH: Any = materials.named("fish")
 _SMALLEST_STEP = 1e5  # Pa, which moves the melting point by 0.013 K at most
 
 
@@ -62,7 +63,7 @@ class DifferenceSlab(fz.Block):
         yield fz.Eq(self.ice_fraction, fz.sum(_FISH.ice_fraction(enthalpy)) / (lines * self.cells))
         yield fz.Eq(self.T_equalised, _FISH.temperature(self.mean_enthalpy))
         yield fz.Eq(self.heat_removed, mass * (_FISH.enthalpy(self.T_start) - self.mean_enthalpy))
-        yield fz.Eq(self.T_core, _middle(T[-1] if self._layout else T, self.cells))
+        yield fz.Eq(self.T_core, middle(T[-1] if self._layout else T, self.cells))
 
     def _warming(self) -> Any:
         return _difference_rate(self.T, self.rise, self.cells) / (self.thickness / self.cells) ** 2

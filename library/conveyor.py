@@ -3,19 +3,17 @@
 Its load is a `product.ConveyedProduct`, which takes the belt's `shifts` and `product_area`.
 """
 
-from typing import Any, ClassVar
-
 import sympy
 
 import frazil.blocks as fz
 
-__all__ = ["Belt", "MeanPower", "MeanTemperature"]
+__all__ = ["Belt", "ShiftMean"]
 
 # An empty carrier keeps this cover, so that its product still has a surface temperature.
 _TRACE = 1e-9
-# A shift comes this share of an interval late, so that round-off never decides whether a carrier
-# gets a change of feed that is timed for the same instant.
-_LATE = 1e-9
+# The share of an interval by which a shift is timed in advance. The solver finds a crossing only to
+# within round-off, but it meets a time exactly, in one instant with all else that is due then.
+_NOTICE = 1e-6
 
 
 class Belt(fz.Block):
@@ -39,6 +37,7 @@ class Belt(fz.Block):
         "kg", default=0.0, at_least=0, shape="stations", doc="Product on each carrier"
     )
     travel = fz.variable("1", start=0.0, doc="Way gone towards the next shift, from 0 to 1")
+    due = fz.discrete("s", start=-1.0, doc="Time of the next shift once it is near, else -1")
     covers = fz.discrete("1", shape="stations", doc="Cover of each carrier")
     shifts = fz.Output("1", start=0, doc="Number of shifts so far")
     mean_cover = fz.Output("1", doc="Share of the whole belt covered")
@@ -52,14 +51,17 @@ class Belt(fz.Block):
         yield fz.Eq(self.mean_cover, self.covers.mean())
         yield fz.Eq(self.product_area, carrier * sympy.Max(self.covers, _TRACE))
         yield fz.Eq(self.throughput, self.mass[-1] * rate)
+        left = sympy.Max(1 - fz.pre(self.travel), 0) / fz.pre(rate)
+        yield fz.when(self.travel > 1 - _NOTICE, {self.due: fz.time + left})
         shift = {
-            self.travel: fz.pre(self.travel) - 1,
+            self.travel: 0,
+            self.due: -1,
             self.shifts: fz.pre(self.shifts) + 1,
             self.covers[0]: self.cover,
         }
         if self.stations > 1:
             shift[self.covers[1:]] = fz.pre(self.covers[:-1])
-        yield fz.when(self.travel > 1 + _LATE, shift)
+        yield fz.when(sympy.And(self.due >= 0, fz.time >= self.due), shift)
         # Well above zero, since shifts come ever faster on the way there.
         yield fz.require(
             self.hold_time > 1e-3, "The hold time is {t:g} s. Keep it positive.", t=self.hold_time
@@ -74,17 +76,20 @@ class Belt(fz.Block):
         yield fz.Eq(self.covers, self.cover)
 
 
-class _ShiftMean(fz.Block):
-    """Takes off the sawtooth that moving in steps puts on all that the product affects."""
+class ShiftMean(fz.Block):
+    """The mean of a signal between a belt's last two shifts, and u itself until the first.
 
-    u: fz.Input
-    y: ClassVar[Any]
+    It takes off the sawtooth that moving in steps puts on all that the product affects.
+    """
+
+    u: fz.Input = fz.Input(doc="Signal")
     shifts: fz.Input = fz.Input("1", doc="Number of shifts that the belt has made")
     total = fz.variable(start=0.0, doc="Integral of u")
     mean = fz.discrete(start=0.0, doc="Mean over the last interval")
     last_total = fz.discrete(start=0.0, doc="The integral at the last shift")
     last_time = fz.discrete("s", start=0.0, doc="Time of the last shift")
     shifted = fz.discrete("1", start=0, doc="The count at the last shift")
+    y = fz.Output(like="u", doc="Mean over the last shift")
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(fz.der(self.total), self.u)
@@ -99,17 +104,3 @@ class _ShiftMean(fz.Block):
                 self.shifted: self.shifts,
             },
         )
-
-
-class MeanTemperature(_ShiftMean):
-    """The mean of a temperature between a belt's last two shifts, and u itself until the first."""
-
-    u: fz.Input = fz.Input("K", doc="Temperature")
-    y = fz.Output("K", doc="Mean temperature")
-
-
-class MeanPower(_ShiftMean):
-    """The mean of a heat flow between a belt's last two shifts, and u itself until the first."""
-
-    u: fz.Input = fz.Input("W", doc="Heat flow or power")
-    y = fz.Output("W", doc="Mean heat flow or power")

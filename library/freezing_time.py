@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import frazil.blocks as fz
-from frazil.blocks.declarations import Option, Parameter
+from frazil.library._constants import ZERO_CELSIUS
 from frazil.library._grid import DIMENSIONS
+from frazil.library._values import choice, number
 
 __all__ = ["pham", "plank"]
-
-_ZERO_CELSIUS = 273.15
 
 
 def plank(
@@ -56,9 +55,9 @@ def pham(
 
     Its mean freezing temperature is a fit for watery foods, which start to freeze near -1 degC.
     """
-    start = _positive(T_start, "K", "T_start") - _ZERO_CELSIUS
-    end = _positive(T_end, "K", "T_end") - _ZERO_CELSIUS
-    ambient = _positive(T_ambient, "K", "T_ambient") - _ZERO_CELSIUS
+    start = _positive(T_start, "K", "T_start") - ZERO_CELSIUS
+    end = _positive(T_end, "K", "T_end") - ZERO_CELSIUS
+    ambient = _positive(T_ambient, "K", "T_ambient") - ZERO_CELSIUS
     mean = 1.8 + 0.263 * end + 0.105 * ambient
     if not ambient < end < mean <= start:
         raise fz.ModelError(
@@ -78,13 +77,13 @@ def pham(
 
 def _path(thickness: fz.Value, h: fz.Value, resistance: fz.Value, k: fz.Value, shape: str) -> float:
     """Volume per area, times the mean resistance between the front and the surroundings."""
-    dimensions = DIMENSIONS[Option(choices=tuple(DIMENSIONS)).convert(shape, "shape")]
+    dimensions = DIMENSIONS[choice(shape, DIMENSIONS, "shape")]
     radius = _positive(thickness, "m", "thickness") / 2
-    film = 1 / Parameter("W/(m2 K)", default=float("inf"), above=0).convert(h, "h")
-    packaging = Parameter("m2 K/W", at_least=0).convert(resistance, "resistance")
+    film = 1 / number(h, "W/(m2 K)", "h", default=float("inf"), above=0)
+    packaging = number(resistance, "m2 K/W", "resistance", at_least=0)
     frozen_layer = radius / 2 / _positive(k, "W/(m K)", "k_frozen")
     return radius / dimensions * (film + packaging + frozen_layer)
 
 
 def _positive(value: fz.Value, unit: str, name: str) -> float:
-    return Parameter(unit, above=0).convert(value, name)
+    return number(value, unit, name, above=0)

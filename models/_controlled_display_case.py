@@ -3,14 +3,14 @@
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.blocks.errors import suggestion
-from frazil.blocks.wiring import Part
 from frazil.library import control, signals, thermal
+from frazil.library._values import choice
+from frazil.library.control._setpoint import Setpoint
 from frazil.models._display_case import display_case
 
 _PASSED_ON = (
     *("load", "goods_mass", "air_mass", "wall_mass", "cp_goods", "cp_wall", "G_goods", "G_wall"),
-    *("G_evaporator", "M_max", "m_flow_max", "T_start", "T_wall_start"),
+    *("G_evaporator", "M_max", "m_flow_max", "T_start", "T_wall_start", "fill_start"),
     *("T_air", "T_goods", "T_wall", "T_evap", "M_ref", "superheat", "duty"),
 )
 
@@ -30,9 +30,7 @@ def controlled_display_case(
     evaporator, and nothing of the air, the goods or the load: it spends its first 12 minutes
     finding out. Other keywords go to `display_case`.
     """
-    if controller not in list(_CONTROLLERS):
-        hint = suggestion(controller, _CONTROLLERS)
-        raise fz.ModelError(f"controller cannot be {controller!r}. {hint}")
+    choice(controller, _CONTROLLERS, "controller")
     if "opening" in case:
         raise fz.ModelError("The controller sets opening. For a fixed one, use display_case.")
     loop = fz.System("controlled_display_case")
@@ -42,12 +40,12 @@ def controlled_display_case(
     loop.connect(plant.T_wall, sensors.u[1])
 
     outer, inner = _CONTROLLERS[controller](loop, period, seed, case)
-    wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
-    loop.connect(wanted.port.T, outer.setpoint)
+    wanted = loop.add("wanted", Setpoint(u=setpoint))
+    loop.connect(wanted.y, outer.setpoint)
     loop.connect(sensors.y[0], outer.u)
     loop.connect(inner.y, plant.opening)
 
-    loop.expose("setpoint", wanted.T)
+    loop.expose("setpoint", wanted.u)
     loop.expose("opening", inner.y)
     loop.expose("T_measured", sensors.y[0])
     loop.expose("noise", sensors.noise)
@@ -61,12 +59,12 @@ def controlled_display_case(
     return loop
 
 
-def _thermostat(loop: fz.System, *_: Any) -> tuple[Part, Part]:
+def _thermostat(loop: fz.System, *_: Any) -> tuple[Any, Any]:
     relay = loop.add("controller", control.Hysteresis(band="1 K"))
     return relay, relay
 
 
-def _pi(loop: fz.System, period: fz.Value, *_: Any) -> tuple[Part, Part]:
+def _pi(loop: fz.System, period: fz.Value, *_: Any) -> tuple[Any, Any]:
     block = control.SampledPID(
         K="0.4 1/K", Ti="400 s", action="direct", bias=0.6102, y_min=0, y_max=1, period=period
     )
@@ -74,7 +72,7 @@ def _pi(loop: fz.System, period: fz.Value, *_: Any) -> tuple[Part, Part]:
     return pi, pi
 
 
-def _cascade(loop: fz.System, period: fz.Value, seed: int, case: Any) -> tuple[Part, Part]:
+def _cascade(loop: fz.System, period: fz.Value, seed: int, case: Any) -> tuple[Any, Any]:
     """A self-tuner asks for a cooling duty, and a PI moves the valve until the estimate agrees."""
     tuner = loop.add(
         "controller",

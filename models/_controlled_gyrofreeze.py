@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.library import control, signals, thermal
+from frazil.library import control, signals
+from frazil.library.control._setpoint import Setpoint
 from frazil.models._gyrofreeze import gyrofreeze
 
 _INPUTS = ("T_evap", "cover", "T_in", "w_frost", "base_load", "fan_speed", "thickness")
@@ -35,7 +36,7 @@ def controlled_gyrofreeze(
         raise fz.ModelError("The controller sets hold_time. Give hold_time_start instead.")
     loop = fz.System("controlled_gyrofreeze")
     plant = loop.add("freezer", gyrofreeze(**freezer))
-    wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
+    wanted = loop.add("wanted", Setpoint(u=setpoint))
     switch = loop.add("switch", signals.Step(at=engage))
     forward = loop.add("forward", control.Feedforward(n=2, K=feedforward, at=engage))
     guard = loop.add("selector", control.GainSelector(threshold="0.5 K", factor=1 + bool(selector)))
@@ -51,7 +52,7 @@ def controlled_gyrofreeze(
         ),
     )
     loop.chain(plant.T_exit, guard, pi, plant.hold_time)
-    loop.connect(wanted.port.T, guard.setpoint, pi.setpoint)
+    loop.connect(wanted.y, guard.setpoint, pi.setpoint)
     loop.connect(plant.shifts, pi.trigger)
     loop.connect(switch.y, pi.enabled)
     # Each shift jolts the air, so the readings are all taken at the same moment, just before one.
@@ -61,7 +62,7 @@ def controlled_gyrofreeze(
         loop.connect(plant.shifts, readings[i].trigger)
     loop.connect(forward.y, pi.feedforward)
 
-    loop.expose("setpoint", wanted.T)
+    loop.expose("setpoint", wanted.u)
     loop.expose("engage", switch.at, forward.at)
     for name, member in {
         "K": pi.K,

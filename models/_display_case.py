@@ -3,8 +3,6 @@
 import frazil.blocks as fz
 from frazil.library import refrigerants, refrigeration, signals, thermal
 
-__all__ = ["display_case"]
-
 
 def display_case(
     *,

@@ -81,12 +81,9 @@ def gyrofreeze(
     plant.expose("thickness", food.thickness)
 
     plant.expose("T_exit", food.T_exit)
-    for name, signal, block in (
-        ("T_air_supply", before.T, conveyor.MeanTemperature()),
-        ("T_air_return", after.T, conveyor.MeanTemperature()),
-        ("duty", coil.Q_flow, conveyor.MeanPower()),
-    ):
-        mean = plant.add(f"mean_{name}", block)
+    means = {"T_air_supply": before.T, "T_air_return": after.T, "duty": coil.Q_flow}
+    for name, signal in means.items():
+        mean = plant.add(f"mean_{name}", conveyor.ShiftMean())
         plant.connect(signal, mean.u)
         plant.connect(belt.shifts, mean.shifts)
         plant.expose(name, mean.y)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import frazil.blocks as fz
-from frazil.blocks.declarations import Option
 from frazil.library import materials, thermal
 from frazil.library._published import JumpingProduct
+from frazil.library._values import choice
 from frazil.library.product import Product
 
 _SCHEMES = {"enthalpy": Product, "published": JumpingProduct}
@@ -32,7 +32,7 @@ def hp_vessel(
     have equal `spacing`: "width" or "volume". `scheme="published"` keeps the ice at a pressure
     step, as the paper does, which does not conserve energy.
     """
-    kind = _SCHEMES[Option(choices=tuple(_SCHEMES)).convert(scheme, "scheme")]
+    kind = _SCHEMES[choice(scheme, _SCHEMES, "scheme")]
     cylinder = kind(
         material=material,
         shape="cylinder",

@@ -4,6 +4,8 @@ import attrs
 
 import frazil.blocks as fz
 from frazil.library import control, signals, thermal
+from frazil.library._values import choice
+from frazil.library.control._setpoint import Setpoint
 from frazil.models._display_case import display_case
 
 # The thesis's fits, from duty in W to air in degC. Both give cooling the wrong sign.
@@ -19,8 +21,7 @@ def minimum_variance_display_case(
     Designs 1 and 2 are fixed, without and with an offset term, and design 3 adapts. `patched`
     applies the thesis's remedies: it flips the sign of b0, and in design 3 pins b0 too.
     """
-    if design not in (1, 2, 3):
-        raise fz.ModelError(f"design cannot be {design!r}. It is 1, 2 or 3.")
+    choice(design, (1, 2, 3), "design")
     model = _TOOLBOX if design == 1 else _RECURSIVE
     model = attrs.evolve(model, B=-model.B) if patched else model
     block: fz.Block
@@ -35,16 +36,16 @@ def minimum_variance_display_case(
     loop.name = "minimum_variance_display_case"
     for name in ("liquid", "valve", "evaporator", "suction"):
         loop.remove(name)
-    wanted = loop.add("wanted", thermal.TemperatureSource(T=setpoint))
+    wanted = loop.add("wanted", Setpoint(u=setpoint))
     measured, target = (loop.add(name, signals.Sum(u2=-273.15)) for name in ("degC", "wanted_degC"))
     controller = loop.add("controller", block)
     cooling = loop.add("cooling", signals.Gain(k=-1))
     evaporator = loop.add("evaporator", thermal.HeatSource())
     loop.connect(loop["sensor"].y, measured.u1)
-    loop.connect(wanted.port.T, target.u1)
+    loop.connect(wanted.y, target.u1)
     loop.connect(target.y, controller.setpoint)
     loop.chain(measured, controller, cooling, evaporator.Q_flow)
     loop.connect(evaporator.port, loop["wall"].port)
-    loop.expose("setpoint", wanted.T)
-    loop.expose("duty", controller.y)
+    loop.expose("setpoint", wanted.u)
+    loop.expose("duty", evaporator.port.Q_flow)
     return loop

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.blocks.declarations import Option, Parameter
 from frazil.library import materials, thermal
 from frazil.library._published import DifferenceSlab, DifferenceSlab2D
+from frazil.library._values import choice, si
 from frazil.library.product import Product, Product2D
 
 
@@ -34,7 +34,7 @@ def plate_freezer(
     bottom, where `T_core` is taken. `scheme="published"` gives the paper's difference scheme, which
     does not conserve energy.
     """
-    Option(choices=("enthalpy", "published")).convert(scheme, "scheme")
+    choice(scheme, ("enthalpy", "published"), "scheme")
     upright = rows is not None
     block: dict[str, Any] = {"thickness": thickness, "area": area, "cells": cells}
     block |= {"T_start": T_start, "k_factor": k_factor}
@@ -46,8 +46,8 @@ def plate_freezer(
     plant = fz.System("plate_freezer")
     plates = plant.add("plates", thermal.TemperatureSource(T=T_plate))
     if scheme == "published":
-        contact = Parameter("m2 K/W", shape=2).convert([resistance, top_resistance], "resistance")
-        if materials.named(material) != materials.fish() or contact.any():
+        contact = si([resistance, top_resistance], "m2 K/W", "resistance")
+        if materials.named(material) != materials.named("fish") or contact.any():
             raise fz.ModelError(
                 "The published scheme is fitted to the paper's fish in perfect contact. "
                 "Leave out material and the resistances, or use scheme='enthalpy'."

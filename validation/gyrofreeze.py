@@ -72,7 +72,7 @@ def inlet_step(model, times) -> np.ndarray:
 
 def print_checks(model) -> None:
     print("\n| check | result |\n|---|---|")
-    end, beef = settled(model), materials.beef()
+    end, beef = settled(model), materials.named("beef")
     heat = end["throughput"] * (beef.enthalpy(273.15) - beef.enthalpy(end["T_exit"]))
     print(
         f"| duty over product heat plus base load, less 1 | {end['duty'] / (heat + 23e3) - 1:.0e} |"

@@ -41,7 +41,7 @@ def neumann_front(time: float) -> float:
 
 
 def simulated_front(time: float) -> float:
-    plant = models.plate_freezer(cells=400, material=materials.fish(band=0.05))
+    plant = models.plate_freezer(cells=400, material=materials.named("fish", band=0.05))
     return 0.05 * fz.simulate(plant, stop=time, outputs=["ice_fraction"])["ice_fraction"][-1]
 
 

@@ -1,6 +1,6 @@
 """Prints the largest error of each built-in refrigerant against CoolProp, between the table's rows.
 
-With --write, first makes library/refrigerants.csv anew. Needs `pip install frazil[coolprop]`.
+With --write, makes their table anew instead. Needs `pip install frazil[coolprop]`.
 """
 
 import sys
@@ -10,8 +10,10 @@ import CoolProp
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from frazil.library._coolprop import COLUMNS, MAX_PRESSURE_RATIO, tabulate
+from frazil.library import refrigerants
+from frazil.library.refrigerants._coolprop import COLUMNS, MAX_PRESSURE_RATIO, tabulate
 
+TABLE = Path(__file__).parents[1] / "library" / "refrigerants" / "saturation.csv"
 NAMES = ("R717", "R744", "R134a", "R290", "R404A")
 
 
@@ -23,16 +25,14 @@ def write_tables() -> None:
     ]
     for name in NAMES:
         lines += [",".join([name, *(f"{x:.7g}" for x in row)]) for row in tabulate(name)]
-    (Path(__file__).parents[1] / "library" / "refrigerants.csv").write_text("\n".join(lines) + "\n")
+    TABLE.write_text("\n".join(lines) + "\n")
 
 
 def print_errors() -> None:
-    from frazil.library.refrigerants import refrigerant  # reads the tables, so not before writing
-
     print("| fluid | range, degC | pressure | latent heat | densities | isentropic work |")
     print("|---|---|---|---|---|---|")
     for name in NAMES:
-        fluid = refrigerant(name)
+        fluid = refrigerants.named(name)
         low, high = fluid.T_dew(fluid.p_range[0]), fluid.T_bubble(fluid.p_range[1])
         T = np.linspace(low, high, 400)
         p_l, p_v, h_l, h_v, rho_l, rho_v = (
@@ -57,4 +57,5 @@ def print_errors() -> None:
 if __name__ == "__main__":
     if "--write" in sys.argv:
         write_tables()
-    print_errors()
+    else:
+        print_errors()

@@ -6,16 +6,15 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._constants import FUSION, ZERO_CELSIUS
+from frazil.library._functions import power_law
 from frazil.library.air._port import (
     CP,
     DENSITY,
-    FUSION,
-    T_MELT,
     Duct,
     enthalpy,
     humidity,
     mass_transfer_coefficient,
-    signed_square,
     temperature,
 )
 from frazil.library.thermal import HeatPort
@@ -38,8 +37,8 @@ class _Cooler(Duct):
 class FittedCoil(_Cooler):
     """A dry coil by the fit in Adamsson's thesis (Lund 1985), with no pressure drop.
 
-    The air cools by factor / (density cp) x (T_in / w)^exponent x (T_in - T_cold - dT_metal), but never past
-    the metal. `dT_metal` fades out once the air is within twice that of the cold side.
+    The air cools by factor / (density cp) x (T_in / w)^exponent x (T_in - T_cold - dT_metal), but
+    never past the metal. `dT_metal` fades out once the air is within twice that of the cold side.
     """
 
     section: fz.Parameter = fz.parameter("m2", above=0, doc="Face area")
@@ -89,7 +88,7 @@ class _Finned(_Cooler):
         return T + self._effectiveness(self._film() * self.area / CP) * (T_surface - T)
 
     def _clean_drop(self) -> Any:
-        return self.dp_rated * signed_square(self.V_flow / self.V_flow_rated)
+        return self.dp_rated * power_law(self.V_flow / self.V_flow_rated)
 
 
 class Coil(_Finned):
@@ -134,7 +133,7 @@ class FrostingCoil(_Finned):
         density = self.frost_density
         conductivity = 0.02422 + 7.214e-4 * density + 1.1797e-6 * density**2
         open_share = sympy.Max(1 - 2 * self.thickness / self.fin_gap, _LEAST_OPEN)
-        heat = self.h_melt * self.area * sympy.Max(self.port.T - T_MELT, 0)
+        heat = self.h_melt * self.area * sympy.Max(self.port.T - ZERO_CELSIUS, 0)
         yield fz.Eq(self.thickness, self.frost / (density * self.area))
         yield fz.Eq(
             self.T_surface, self.port.T + self.Q_flow * self.thickness / (conductivity * self.area)

@@ -6,8 +6,9 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._constants import ATMOSPHERE
+from frazil.library._functions import power_law, share
 from frazil.library.air._port import (
-    ATMOSPHERE,
     CP,
     TRICKLE,
     AirPort,
@@ -15,7 +16,6 @@ from frazil.library.air._port import (
     entering,
     enthalpy,
     fan_curve,
-    signed_square,
     temperature,
 )
 
@@ -29,7 +29,7 @@ class Resistance(Duct):
     def equations(self) -> fz.Equations:
         yield from super().equations()
         yield from self._treat()
-        yield fz.Eq(self.dp, self.dp_rated * signed_square(self.V_flow / self.V_flow_rated))
+        yield fz.Eq(self.dp, self.dp_rated * power_law(self.V_flow / self.V_flow_rated))
 
 
 class _Heated(Duct):
@@ -102,7 +102,7 @@ class TemperatureSensor(Duct):
         yield from super().equations()
         yield from self._treat()
         yield fz.Eq(self.dp, 0)
-        forward = sympy.Min(sympy.Max(0.5 + self.m_flow / (1000 * TRICKLE), 0), 1)
+        forward = share(0.5 + self.m_flow / (1000 * TRICKLE))
         ahead, behind = temperature(*entering(self.inlet)), temperature(*entering(self.outlet))
         yield fz.Eq(self.T, forward * ahead + (1 - forward) * behind)
 

@@ -6,13 +6,13 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._constants import ATMOSPHERE, ZERO_CELSIUS
+from frazil.library._functions import exp, least, power_law
+from frazil.library._values import si
 
 DENSITY = 1.293
 CP = 1000.0
-ATMOSPHERE = 101_325.0
-T_MELT = 273.15
 SUBLIMATION = 2834e3
-FUSION = 333.6e3
 # In kg/s. Below this, laws that divide by the flow stop following it.
 TRICKLE = 1e-6
 _LEWIS = 0.9
@@ -20,12 +20,13 @@ _LEWIS = 0.9
 
 def enthalpy(T: Any, x: Any = 0.0) -> Any:
     """J per kg of dry air at humidity x, counted from dry air and ice at 0 degC."""
-    return CP * (T - T_MELT) + SUBLIMATION * x
+    return CP * (si(T, "K", "T") - ZERO_CELSIUS) + SUBLIMATION * si(x, "1", "x", at_least=0)
 
 
-def temperature(h: Any, x: Any = 0.0) -> Any:
+def temperature(enthalpy: Any, x: Any = 0.0) -> Any:
     """The inverse of `enthalpy`."""
-    return T_MELT + (h - SUBLIMATION * x) / CP
+    sensible = si(enthalpy, "J/kg", "enthalpy") - SUBLIMATION * si(x, "1", "x", at_least=0)
+    return ZERO_CELSIUS + sensible / CP
 
 
 def saturation_humidity(T: Any) -> Any:
@@ -33,15 +34,14 @@ def saturation_humidity(T: Any) -> Any:
 
     Magnus's formula, good from -60 to 60 degC.
     """
-    x = humidity(T, 1.0)
-    return x if isinstance(T, sympy.Basic) else fz.evaluate(x)
+    return humidity(si(T, "K", "T"), 1.0)
 
 
 def humidity(T: Any, relative: Any) -> Any:
     """The humidity of air whose vapour pressure is a share of the saturation pressure."""
-    t = T - T_MELT
-    exponent = sympy.Min(22.587 * t / (t + 273.86), 17.625 * t / (t + 243.04))
-    vapour = sympy.Min(relative * 611.2 * sympy.exp(exponent), 0.9 * ATMOSPHERE)
+    t = T - ZERO_CELSIUS
+    exponent = least(22.587 * t / (t + 273.86), 17.625 * t / (t + 243.04))
+    vapour = least(relative * 611.2 * exp(exponent), 0.9 * ATMOSPHERE)
     return 0.622 * vapour / (ATMOSPHERE - vapour)
 
 
@@ -50,14 +50,9 @@ def mass_transfer_coefficient(h: Any) -> Any:
     return h / (CP * _LEWIS ** (2 / 3))
 
 
-def signed_square(ratio: Any) -> Any:
-    """ratio |ratio|, turning linear below 0.01 so that a flow of zero can be solved for."""
-    return ratio * sympy.sqrt(ratio**2 + 1e-4) / (1 + 1e-4) ** 0.5
-
-
 def fan_curve(flow: Any, speed: Any = 1) -> Any:
     """Pressure rise as a share of the shut-off rise, at shares of free delivery and full speed."""
-    return speed * abs(speed) - signed_square(flow)
+    return speed * abs(speed) - power_law(flow)
 
 
 class AirPort(fz.Port):

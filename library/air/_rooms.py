@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._constants import ATMOSPHERE
+from frazil.library._functions import power_law, share
 from frazil.library.air._port import (
-    ATMOSPHERE,
     DENSITY,
     AirPort,
     entering,
@@ -113,9 +114,8 @@ class Door(_Open):
     def equations(self) -> fz.Equations:
         T = temperature(*entering(self.port[1]))
         contrast = 2 * (self.T_outside - T) / (self.T_outside + T)
-        # The root of |contrast|, without its infinite slope at zero.
-        root = abs(contrast) / (contrast**2 + 1e-10) ** 0.25
-        area = self.discharge * sympy.Max(self.opening, 0) * self.width * self.height
+        root = power_law(abs(contrast), 0.5, 1e-5)
+        area = self.discharge * share(self.opening) * self.width * self.height
         x = humidity(self.T_outside, self.relative_humidity)
         yield fz.Eq(self.V_flow, area / 3 * sympy.sqrt(_GRAVITY * self.height) * root)
         yield fz.Eq(self.port.m_flow[0], -DENSITY * self.V_flow)

@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._functions import power_law
 from frazil.library.air._port import (
     CP,
     DENSITY,
@@ -16,7 +17,6 @@ from frazil.library.air._port import (
     fan_curve,
     humidity,
     mass_transfer_coefficient,
-    signed_square,
     temperature,
 )
 from frazil.library.thermal import HeatPort
@@ -169,4 +169,4 @@ class StackResistance(Duct):
         # The floor lets the solver reach the message above.
         yield fz.Eq(self.V_flow_rated, sympy.Max(fitted, 1e-3 * self.V_flow_max))
         dp_rated = self.dp_max * fan_curve(self.V_flow_rated / self.V_flow_max)
-        yield fz.Eq(self.dp, dp_rated * signed_square(self.V_flow / self.V_flow_rated))
+        yield fz.Eq(self.dp, dp_rated * power_law(self.V_flow / self.V_flow_rated))

@@ -9,12 +9,10 @@ import attrs
 import numpy as np
 
 import frazil.blocks as fz
+from frazil.library._values import number, quantity
 from frazil.library.control._polynomials import (
     ARMAX,
-    _field,
-    _number,
     _padded,
-    _period_field,
     _polynomial_field,
     _sum,
     diophantine,
@@ -36,8 +34,8 @@ class ControlLaw:
     S: Any = _polynomial_field("ControlLaw.S")
     T: Any = _polynomial_field("ControlLaw.T")
     observer: Any = _polynomial_field("ControlLaw.observer", default=(1.0,))
-    offset: Any = _field(_number, "ControlLaw.offset", default=0.0)
-    period: Any = _period_field("ControlLaw.period")
+    offset: Any = quantity(None, 0.0)
+    period: Any = quantity("s", 1.0, above=0)
 
     def __attrs_post_init__(self) -> None:
         if self.R[0] == 0:
@@ -85,7 +83,7 @@ def generalized_minimum_variance(model: ARMAX, *, weight: float) -> ControlLaw:
     u counts from its steady value, so the weight leaves no offset. The loop's poles are the roots
     of B + (weight / b0) A, and a weight that leaves one unstable is refused.
     """
-    penalty = _number(weight, "weight", at_least=0) / _leading(_designable(model))
+    penalty = number(weight, None, "weight", at_least=0) / _leading(_designable(model))
     if (pole := _unstable_root(_sum(model.B, penalty * model.A))) is not None:
         raise fz.ModelError(
             f"With weight = {weight:g} the loop has an unstable pole at z = {pole:.4g}. A larger "
@@ -102,7 +100,7 @@ def lqg(model: ARMAX, *, weight: float, integral: bool = False) -> ControlLaw:
     With `integral` the weight is on the change of u at each sample, and the noise is taken to
     drift, as C e / (1 - q^-1). The law then removes any constant load.
     """
-    weight = _number(weight, "weight", above=0)
+    weight = number(weight, None, "weight", above=0)
     A = np.convolve(_designable(model).A, _DIFFERENCE if integral else [1.0])
     R, S = _optimal_feedback(A, model._delayed_B / np.sqrt(weight), model.C)
     return _following(model, np.convolve(R, _DIFFERENCE) if integral else R, S / np.sqrt(weight))

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import frazil.blocks as fz
+from frazil.library._values import whole
 from frazil.library.control._design import _unstable_root
-from frazil.library.control._polynomials import ARMAX, _polynomial, _whole
+from frazil.library.control._polynomials import ARMAX, _polynomial
 
 
 def identify(
@@ -32,8 +33,8 @@ def identify(
     u, y = _samples(u, "u"), _samples(y, "y")
     if u.shape != y.shape or y.ndim != 1:
         raise fz.ModelError(f"u and y must be lists of one length, not {u.shape} and {y.shape}.")
-    na, nb, nc = _whole(na, "na", 0), _whole(nb, "nb", 1), _whole(nc, "nc", 0)
-    first, unknowns = max(na, _whole(delay, "delay", 1) + nb - 1), na + nb + 2 * nc + bool(offset)
+    na, nb, nc = whole(na, "na", 0), whole(nb, "nb", 1), whole(nc, "nc", 0)
+    first, unknowns = max(na, whole(delay, "delay", 1) + nb - 1), na + nb + 2 * nc + bool(offset)
     if len(y) <= first + unknowns:
         raise fz.ModelError(
             f"{len(y)} samples are too few for this model: it needs more than {first + unknowns}."

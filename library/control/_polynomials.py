@@ -1,7 +1,6 @@
 """Sampled models as polynomials in the backward shift q^-1, lowest power first."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,27 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import frazil.blocks as fz
-from frazil.blocks.units import to_si
+from frazil.library._values import quantity, si, whole
 
 
 def _polynomial(coefficients: ArrayLike, name: str) -> np.ndarray:
-    values = np.atleast_1d(to_si(coefficients, None, name))
-    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-        raise fz.ModelError(f"{name} must be a list of finite coefficients, not {coefficients!r}.")
+    values = np.atleast_1d(si(coefficients, None, name))
+    if values.ndim != 1 or not values.size:
+        raise fz.ModelError(f"{name} must be a list of coefficients, not {coefficients!r}.")
     values.flags.writeable = False
     return values
-
-
-def _whole(value: Any, name: str, at_least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < at_least:
-        raise fz.ModelError(f"{name} = {value!r} must be a whole number, {at_least} or more.")
-    return int(value)
-
-
-def _number(
-    value: Any, name: str, unit: str | None = None, *, above: Any = None, at_least: Any = None
-) -> float:
-    return float(fz.parameter(unit, above=above, at_least=at_least).convert(value, name))
 
 
 def _padded(coefficients: np.ndarray, length: int) -> np.ndarray:
@@ -42,17 +29,9 @@ def _sum(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return _padded(a, length) + _padded(b, length)
 
 
-def _field(convert: Callable[[Any, str], Any], name: str, **keywords: Any) -> Any:
-    """An attrs field whose errors give its name."""
-    return attrs.field(converter=lambda value: convert(value, name), **keywords)
-
-
-def _polynomial_field(name: str, **keywords: Any) -> Any:
-    return _field(_polynomial, name, eq=np.ndarray.tobytes, **keywords)
-
-
-def _period_field(name: str) -> Any:
-    return _field(partial(_number, unit="s", above=0), name, default=1.0)
+def _polynomial_field(name: str, default: Any = attrs.NOTHING) -> Any:
+    converter = partial(_polynomial, name=name)
+    return attrs.field(default=default, converter=converter, eq=np.ndarray.tobytes)
 
 
 @attrs.frozen(kw_only=True)
@@ -66,10 +45,10 @@ class ARMAX:
     A: Any = _polynomial_field("ARMAX.A")
     B: Any = _polynomial_field("ARMAX.B")
     C: Any = _polynomial_field("ARMAX.C", default=(1.0,))
-    delay: int = _field(partial(_whole, at_least=1), "ARMAX.delay", default=1)
-    offset: Any = _field(_number, "ARMAX.offset", default=0.0)
-    variance: Any = _field(partial(_number, at_least=0), "ARMAX.variance", default=0.0)
-    period: Any = _period_field("ARMAX.period")
+    delay: int = attrs.field(default=1, converter=lambda n: whole(n, "ARMAX.delay", 1))
+    offset: Any = quantity(None, 0.0)
+    variance: Any = quantity(None, 0.0, at_least=0)
+    period: Any = quantity("s", 1.0, above=0)
 
     def __attrs_post_init__(self) -> None:
         for name, first in ("A", self.A[0]), ("C", self.C[0]):

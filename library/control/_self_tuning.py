@@ -152,7 +152,7 @@ class SelfTuningLQG(_Limited, _Forgetting):
     setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     applied: fz.Input = fz.Input(doc="What the plant really gets; else connect y here")
-    y = fz.Output(start="bias", doc="Command")
+    y = fz.Output(start="bias", like="applied", doc="Command")
     A = fz.Output(shape=lambda self: self.na + 1, doc="Estimated A")
     B = fz.Output(shape="nb", doc="Estimated B")
     u_sum = fz.variable(start=0.0, doc="Mean of u in this period, building up")

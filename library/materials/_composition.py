@@ -6,7 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 import frazil.blocks as fz
-from frazil.library.materials._material import ZERO_CELSIUS, si
+from frazil.library._constants import FUSION, ZERO_CELSIUS
+from frazil.library._values import number
 from frazil.library.materials._tabulated import Tabulated
 
 # Choi and Okos: polynomials in degC, from -40 to 150, for density, cp in kJ/(kg K) and k.
@@ -39,7 +40,6 @@ _K = {
     "ash": (0.32962, 1.4011e-3, -2.9069e-6),
 }
 _COLDEST, _HOTTEST = -40.0, 150.0
-_LATENT_HEAT = 333.6e3
 _BOUND_WATER = 0.4  # kg that never freezes, per kg of protein
 _SUM_TOLERANCE = 0.03  # Food tables round each figure, and measure each by its own method.
 _FROZEN_POINTS, _UNFROZEN_POINTS = 32, 9
@@ -64,12 +64,12 @@ def from_composition(
     """
     given = {"water": water, "protein": protein, "fat": fat}
     given |= {"carbohydrate": carbohydrate, "fibre": fibre, "ash": ash}
-    shares = {part: si(x, "1", part, shape=(), at_least=0) for part, x in given.items()}
+    shares = {part: number(x, "1", part, at_least=0) for part, x in given.items()}
     if abs((total := sum(shares.values())) - 1) > _SUM_TOLERANCE:
         hint = ' Write a percentage as "81 %".' if total > 50 else ""
         raise fz.ModelError(f"The mass fractions of {name} sum to {total:g}, not to 1.{hint}")
     shares = {part: x / total for part, x in shares.items()}
-    t_freeze = si(T_freeze, "K", "T_freeze", shape=()) - ZERO_CELSIUS
+    t_freeze = number(T_freeze, "K", "T_freeze") - ZERO_CELSIUS
     if not -30 <= round(t_freeze, 9) <= -0.01:
         raise fz.ModelError(
             f"{name} has T_freeze = {t_freeze:g} degC, but a food starts to freeze between -30 and "
@@ -90,7 +90,7 @@ def from_composition(
     # Each component is counted from 0 degC, so the latent heat shrinks with cold as it must.
     heats = {part: _integral(t, _CP[part]) for part in mass}
     heats["water"] = np.where(t < 0, _integral(t, _CP_SUPERCOOLED), heats["water"])
-    enthalpy = 1e3 * sum(x * heats[part] for part, x in mass.items()) - _LATENT_HEAT * ice
+    enthalpy = 1e3 * sum(x * heats[part] for part, x in mass.items()) - FUSION * ice
     return Tabulated(
         T=t + ZERO_CELSIUS,
         enthalpy=enthalpy,

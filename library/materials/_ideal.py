@@ -8,17 +8,10 @@ import attrs
 import sympy
 
 import frazil.blocks as fz
-from frazil.library.materials._material import (
-    ATMOSPHERE,
-    T_DATUM,
-    ZERO_CELSIUS,
-    Material,
-    least,
-    most,
-    quantity,
-    si,
-    step,
-)
+from frazil.library._constants import ATMOSPHERE, ZERO_CELSIUS
+from frazil.library._functions import least, most, share, step
+from frazil.library._values import quantity, si
+from frazil.library.materials._material import T_DATUM, Material
 
 # Bridgman's melting line and the latent heat along it, with p in MPa.
 _MELTING_LINE = -0.072192, -0.000155
@@ -86,7 +79,7 @@ class PhaseChange(Material):
         return T, self.cp_frozen * (T - T_DATUM), self._latent_heat(p) + sensible
 
     def _melted(self, above: Any) -> Any:
-        return least(most(above / self.band, 0), 1) if self.band else step(above)
+        return share(above / self.band) if self.band else step(above)
 
     def enthalpy(self, T: Any, p: Any = ATMOSPHERE) -> Any:
         T_solid, solid, melting = self._band(p)
@@ -116,7 +109,7 @@ class PhaseChange(Material):
 
     def ice_fraction(self, enthalpy: Any, p: Any = ATMOSPHERE) -> Any:
         _, solid, melting = self._band(p)
-        return 1 - least(most((si(enthalpy, "J/kg", "enthalpy") - solid) / melting, 0), 1)
+        return 1 - share((si(enthalpy, "J/kg", "enthalpy") - solid) / melting)
 
     def _enthalpy_keeping_ice(self, enthalpy: Any, p_before: Any, p_after: Any) -> Any:
         """After a pressure step that moves temperatures as little as keeping the ice allows."""

@@ -6,47 +6,9 @@ import abc
 import math
 from typing import Any
 
-import attrs
-import numpy as np
-import sympy
+from frazil.library._constants import ATMOSPHERE, ZERO_CELSIUS
 
-import frazil.blocks as fz
-from frazil.blocks.declarations import Parameter
-
-ATMOSPHERE = 101325.0
-ZERO_CELSIUS = 273.15
 T_DATUM = ZERO_CELSIUS - 40
-
-
-def si(value: Any, unit: str, name: str, **bounds: Any) -> Any:
-    """A checked number or array in SI. An expression passes as it is."""
-    if isinstance(value, sympy.Basic):
-        return value
-    return Parameter(unit, **{"shape": ..., **bounds}).convert(value, name)
-
-
-def quantity(unit: str, default: Any = attrs.NOTHING, **bounds: float) -> Any:
-    """A field of a material: one number, which may be given with its unit."""
-
-    def convert(value: Any, field: Any) -> float:
-        return si(value, unit, field.name, shape=(), **bounds)
-
-    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
-
-
-def least(a: Any, b: Any) -> Any:
-    symbolic = isinstance(a, sympy.Basic) or isinstance(b, sympy.Basic)
-    return sympy.Min(a, b, evaluate=False) if symbolic else np.minimum(a, b)
-
-
-def most(a: Any, b: Any) -> Any:
-    symbolic = isinstance(a, sympy.Basic) or isinstance(b, sympy.Basic)
-    return sympy.Max(a, b, evaluate=False) if symbolic else np.maximum(a, b)
-
-
-def step(x: Any) -> Any:
-    """1 from zero upwards, else 0."""
-    return fz.no_event(x >= 0) if isinstance(x, sympy.Basic) else 1.0 * (x >= 0)
 
 
 class Material(abc.ABC):

@@ -6,10 +6,12 @@ import warnings
 from typing import Any
 
 import numpy as np
-import sympy
 
 import frazil.blocks as fz
-from frazil.library.materials._material import ATMOSPHERE, T_DATUM, Material, si
+from frazil.library._constants import ATMOSPHERE
+from frazil.library._functions import symbolic
+from frazil.library._values import number, si
+from frazil.library.materials._material import T_DATUM, Material
 
 # The specific heat of any food outside its freezing range lies between these, in J/(kg K).
 _CP_LEAST, _CP_MOST = 100.0, 10_000.0
@@ -36,7 +38,7 @@ class Tabulated(Material):
         name: str = "tabulated material",
     ) -> None:
         self.name = str(name)
-        self.density = si(density, "kg/m3", "density", shape=(), above=0)
+        self.density = number(density, "kg/m3", "density", above=0)
         self._T = np.atleast_1d(si(T, "K", "T"))
         if self._T.ndim != 1 or len(self._T) < 2:
             raise fz.ModelError(f"{name}: T must be a list of two temperatures or more.")
@@ -88,7 +90,7 @@ class Tabulated(Material):
         T = si(T, "K", "T")
         si(p, "Pa", f"The pressure of {self.name}", at_least=0, at_most=self.p_max)
         low, high = self.T_range
-        if not isinstance(T, sympy.Basic):
+        if not symbolic(T):
             for outside in np.extract((low - 1e-6 > T) | (high + 1e-6 < T), T)[:1]:
                 message = f"{self.name} is known from {low:g} to {high:g} K, not at {outside:g} K."
                 warnings.warn(message, fz.FrazilWarning, stacklevel=3)

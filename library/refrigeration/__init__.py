@@ -1,7 +1,8 @@
 """The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
 
 from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
-from frazil.library.refrigeration._machines import Compressor, CompressorRack, EnergyMeter, Pump
+from frazil.library.refrigeration._machines import Compressor, CompressorRack, Pump
+from frazil.library.refrigeration._meter import EnergyMeter
 from frazil.library.refrigeration._port import Boundary, FlowSource, RefrigerantPort
 from frazil.library.refrigeration._valves import ExpansionValve, FeedValve
 from frazil.library.refrigeration._vessels import Condenser, Separator, SuctionManifold

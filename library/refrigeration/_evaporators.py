@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._functions import symbolic
 from frazil.library.refrigeration._port import RefrigerantPort, _Filled, _Through
 from frazil.library.thermal import HeatPort
 
@@ -71,7 +72,7 @@ class Evaporator(_Filled):
 
     def _stores_heat(self) -> bool:
         """Whether the liquid's enthalpy varies. If it does not, M is the only state."""
-        return isinstance(self.refrigerant.h_liquid(self.outlet.p), sympy.Basic)
+        return symbolic(self.refrigerant.h_liquid(self.outlet.p))
 
     def stored(self) -> Mapping[str, Any]:
         return {"mass": self.M, "energy": self.H}

@@ -8,8 +8,9 @@ import numpy as np
 import sympy
 
 import frazil.blocks as fz
-from frazil.library._coolprop import MAX_PRESSURE_RATIO
-from frazil.library.refrigeration._port import _share, _Through
+from frazil.library._functions import share
+from frazil.library.refrigerants._coolprop import MAX_PRESSURE_RATIO
+from frazil.library.refrigeration._port import _Through
 
 
 class _Machine(_Through):
@@ -39,7 +40,7 @@ class Pump(_Machine):
         yield from super().equations()
         rho = self.refrigerant.density_liquid(self.inlet.p)
         lift = sympy.Max(self.outlet.p - self.inlet.p, 0)
-        yield fz.Eq(self.m_flow, _share(self.speed) * self.V_flow_max * rho)
+        yield fz.Eq(self.m_flow, share(self.speed) * self.V_flow_max * rho)
         yield fz.Eq(self.work, lift / (rho * self.efficiency))
         yield fz.Eq(self.inlet.h, self.refrigerant.h_liquid(self.inlet.p))
 
@@ -96,7 +97,7 @@ class Compressor(_Machine):
         )
 
     def _loaded(self) -> Any:
-        return _share(self.capacity)
+        return share(self.capacity)
 
 
 class CompressorRack(Compressor):
@@ -111,23 +112,7 @@ class CompressorRack(Compressor):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        yield fz.Eq(self.running, sympy.floor(self.stages * _share(self.capacity) + 0.5))
+        yield fz.Eq(self.running, sympy.floor(self.stages * share(self.capacity) + 0.5))
 
     def _loaded(self) -> Any:
         return self.running / self.stages
-
-
-class EnergyMeter(fz.Block):
-    """Adds up the electrical power of `n` machines, and the energy that they have used."""
-
-    n: int = fz.size(default=1, doc="Number of machines")
-    mass: fz.Parameter = fz.parameter("kg", default=1.0, above=0, doc="Mass of product")
-    u: fz.Input = fz.Input("W", shape="n", doc="Power of each machine")
-    power = fz.Output("W", nominal=1e3, doc="Total power")
-    energy = fz.Output("J", start=0.0, nominal=1e6, doc="Energy used so far")
-    specific_energy = fz.Output("J/kg", doc="Energy over mass")
-
-    def equations(self) -> fz.Equations:
-        yield fz.Eq(self.power, fz.sum(self.u))
-        yield fz.Eq(fz.der(self.energy), self.power)
-        yield fz.Eq(self.specific_energy, self.energy / self.mass)

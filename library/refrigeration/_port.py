@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import sympy
-
 import frazil.blocks as fz
 from frazil.library import refrigerants
+from frazil.library._functions import symbolic
 
 
 class RefrigerantPort(fz.Port):
@@ -24,7 +23,7 @@ class _Filled(fz.Block):
     """A block with refrigerant in it. Unless it says otherwise, it stores none."""
 
     refrigerant: Any = fz.option(
-        converter=refrigerants.refrigerant, doc="The fluid, or its name, such as 'R717'"
+        converter=refrigerants.named, doc="The fluid, or its name, such as 'R717'"
     )
 
     def stored(self) -> Mapping[str, Any]:
@@ -43,11 +42,6 @@ class _Through(_Filled):
         yield fz.Eq(self.outlet.m_flow, -self.m_flow)
 
 
-def _share(signal: Any) -> Any:
-    """An actuator stops at its ends, whatever its controller asks for."""
-    return sympy.Min(sympy.Max(signal, 0), 1)
-
-
 class _Source(_Filled):
     """Whatever crosses its port comes from outside the model, or goes there."""
 
@@ -58,12 +52,11 @@ class _Source(_Filled):
         fluid = self.refrigerant
         h = (fluid.h_liquid if self.phase == "liquid" else fluid.h_vapour)(self.port.p)
         yield fz.Eq(self.port.h, h)
-        if isinstance(h, sympy.Basic):  # a constant holds at any pressure
+        if symbolic(h):  # a constant holds at any pressure
             yield fluid.check(self.port.p)
 
     def supplied(self) -> Mapping[str, Any]:
-        m_flow = self.port.m_flow
-        return {"mass": -m_flow, "energy": -m_flow * fz.actual_stream(self.port.h)}
+        return {name: -rate for name, rate in self.port.carried().items()}
 
 
 class Boundary(_Source):

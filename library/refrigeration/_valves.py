@@ -3,7 +3,8 @@
 import sympy
 
 import frazil.blocks as fz
-from frazil.library.refrigeration._port import _share, _Through
+from frazil.library._functions import power_law, share
+from frazil.library.refrigeration._port import _Through
 
 
 class _Throttle(_Through):
@@ -27,8 +28,8 @@ class ExpansionValve(_Throttle):
         yield from super().equations()
         rho = self.refrigerant.density_liquid(self.inlet.p)
         dp = sympy.Max(self.inlet.p - self.outlet.p, 0)
-        root = dp / (dp**2 + 100.0**2) ** 0.25  # sqrt(dp), but with a finite slope below 100 Pa
-        yield fz.Eq(self.m_flow, _share(self.opening) * self.area * sympy.sqrt(2 * rho) * root)
+        root = 1e5**0.5 * power_law(dp / 1e5, 0.5, 1e-3)
+        yield fz.Eq(self.m_flow, share(self.opening) * self.area * sympy.sqrt(2 * rho) * root)
         yield self.refrigerant.check(self.inlet.p)
 
 
@@ -48,7 +49,7 @@ class FeedValve(_Throttle):
     def equations(self) -> fz.Equations:
         yield from super().equations()
         room = sympy.Max(1 - self.fill / self.fill_max, 0)
-        yield fz.Eq(self.m_flow, _share(self.opening) * self.m_flow_max * room)
+        yield fz.Eq(self.m_flow, share(self.opening) * self.m_flow_max * room)
         yield fz.require(
             self.inlet.p >= self.outlet.p,
             "The liquid, at {high:.4g} bar, cannot flow into {low:.4g} bar. Raise its pressure.",

@@ -30,8 +30,26 @@ def test_a_change_of_speed_only_moves_the_next_shift():
 
 
 def test_shifts_do_not_drift():
-    result = belt().simulate(times=[9999.999, 10000.001])
+    result = belt().simulate(times=[9999.999, 10000])
     assert list(result["shifts"]) == [999, 1000]
+
+
+def test_a_result_at_the_time_of_a_shift_is_from_after_it():
+    model = fz.compile(conveyor.Belt(stations=7, area=8, hold_time=1, cover=0.5))
+    for hold_time in 0.1, 40, 1140, 1179.3:
+        times = hold_time / 7 * np.arange(500)
+        cover = fz.Series(times, np.arange(500) / 500, hold=True)
+        result = model.simulate(times=times, inputs={"hold_time": hold_time, "cover": cover})
+        assert np.array_equal(result["shifts"], np.arange(500))
+        assert np.array_equal(result["covers"][:, 0], cover.values)
+
+
+def test_a_slowing_belt_shifts_when_it_has_gone_the_way():
+    # The way gone is 4 ln(1 + t / 40).
+    shifts = 40 * np.expm1(np.arange(1, 5) / 4)
+    times = (shifts[:, None] + [-1e-3, 1e-3]).ravel()
+    result = belt(hold_time=fz.Series([0, 100], [40, 140])).simulate(times=times)
+    assert list(result["shifts"]) == [0, 1, 1, 2, 2, 3, 3, 4]
 
 
 @pytest.mark.parametrize(
@@ -42,9 +60,8 @@ def test_an_impossible_signal_is_refused(name, values, message):
         belt(**{name: fz.Series([0, 15], values, hold=True)}).simulate(stop=30)
 
 
-@pytest.mark.parametrize("block", [conveyor.MeanPower(), conveyor.MeanTemperature()])
-def test_mean_is_over_the_last_interval(block):
-    bench = Bench(block).hold("u", fz.Series([0, 100], [200, 300]))
+def test_mean_is_over_the_last_interval():
+    bench = Bench(conveyor.ShiftMean()).hold("u", fz.Series([0, 100], [200, 300]))
     result = bench.hold("shifts", fz.Series([0, 10, 40], [0, 1, 2], hold=True)).simulate(
         times=[5, 20, 50]
     )

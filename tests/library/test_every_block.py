@@ -75,7 +75,7 @@ EXAMPLES = {
     "estimation.ExtendedKalmanFilter": NOISE | {"model": Cell(), "measured": "T"},
     "estimation.KalmanFilter": NOISE | {"A": [[0.9]], "C": [[1.0]]},
     "estimation.SwitchedKalmanFilter": NOISE | {"model": Cell(), "measured": "T"},
-    "fluid.FlowSource": {"m_flow": 0.5},
+    "fluid.IdealPump": {"m_flow": 0.5},
     "fluid.HeatedPipe": PIPE | {"G": 100},
     "fluid.Pipe": PIPE,
     "fluid.Pump": {"dp_max": 1e5, "m_flow_max": 2},

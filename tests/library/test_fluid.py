@@ -8,7 +8,7 @@ import frazil as fz
 from frazil.library import fluid, thermal
 from frazil.testing import Bench, check_block
 
-WATER = fluid.MEDIA["water"]
+WATER = fluid.named("water")
 PIPE = {"volume": "10 L", "m_flow_rated": 2, "dp_rated": "0.4 bar"}
 PUMP = fluid.Pump(dp_max="3 bar", m_flow_max=4)
 VALVE = fluid.Valve(m_flow_rated=2)
@@ -23,7 +23,7 @@ def line(block, m_flow, T_left=293.15, T_right=293.15):
     system, medium = fz.System(), block.medium
     system.chain(
         system.add("left", fluid.Boundary(T=T_left, medium=medium)),
-        system.add("pump", fluid.FlowSource(m_flow=m_flow, medium=medium)),
+        system.add("pump", fluid.IdealPump(m_flow=m_flow, medium=medium)),
         system.add("it", block),
         system.add("right", fluid.Boundary(T=T_right, medium=medium)),
     )
@@ -34,7 +34,7 @@ def line(block, m_flow, T_left=293.15, T_right=293.15):
     "block",
     [
         fluid.Boundary(),
-        fluid.FlowSource(m_flow=1),
+        fluid.IdealPump(m_flow=1),
         PUMP,
         VALVE,
         fluid.Volume(volume=1),

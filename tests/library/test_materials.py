@@ -17,7 +17,7 @@ TABLE = {
     "density": 1000,
 }
 ALL = [
-    *map(materials.named, ["beef", "measured beef", "fish", "gelatin", "cod", "ice cream"]),
+    *map(materials.named, ["beef", "measured_beef", "fish", "gelatin", "cod", "ice_cream"]),
     materials.Solid(density=1000, cp=2000, k=1),
     materials.Tabulated(**TABLE),
 ]
@@ -59,7 +59,7 @@ def test_materials_are_values(material):
 
 
 def test_beef_follows_the_thesis():
-    beef, t = materials.beef(), np.linspace(-10, 0, 2001)
+    beef, t = materials.named("beef"), np.linspace(-10, 0, 2001)
     cp = 1970 + 1330 * np.exp(0.42 * ((t[1:] + t[:-1]) / 2 + 10))
     enthalpy = beef.enthalpy("-10 degC") + np.cumsum(cp * np.diff(t))
     assert beef.temperature(enthalpy) == pytest.approx(C + t[1:], abs=0.01)
@@ -71,14 +71,14 @@ def test_beef_follows_the_thesis():
 
 
 def test_measured_beef_passes_through_the_measurements():
-    beef = materials.measured_beef()
+    beef = materials.named("measured_beef")
     enthalpy = beef.enthalpy(C + np.array([0, -1, -3, -5, -10, -20]))
     assert (enthalpy - enthalpy[-1]) / 1e3 == pytest.approx([261, 205, 88, 63, 33, 0])
 
 
 @pytest.mark.parametrize("band", [0.0, 1.0, 2.0])
 def test_the_band_moves_no_heat(band):
-    fish = materials.fish(band=band)
+    fish = materials.named("fish", band=band)
     assert fish.enthalpy(283) - fish.enthalpy(235) == pytest.approx(11 * 3800 + 280e3 + 37 * 2200)
     assert fish.temperature((fish.enthalpy(271) + fish.enthalpy(273)) / 2 - 400) == pytest.approx(
         272, abs=0.01
@@ -89,16 +89,17 @@ def test_cod_matches_the_fao_table(shared):
     t, _, measured = np.loadtxt(
         shared / "domain/white_fish_enthalpy_fao.csv", delimiter=",", skiprows=1
     ).T
-    assert materials.food("cod").enthalpy(C + t) / 1e3 == pytest.approx(measured, abs=25)
+    assert materials.named("cod").enthalpy(C + t) / 1e3 == pytest.approx(measured, abs=25)
 
 
 def test_the_catalogue_has_every_listed_composition(shared):
     with open(shared / "domain/foods.csv") as file:
         rows = list(csv.reader(file))[1:]
-    assert len(rows) == len(materials.FOODS)
+    foods = set(materials.NAMES) - {"beef", "measured_beef", "fish", "gelatin"}
+    assert len(rows) == len(foods)
     for title, *figures in rows:
         water, protein, fat, carbohydrate, fibre, ash = (float(x) / 100 for x in figures[:6])
-        (name,) = (name for name in materials.FOODS if set(name.split()) <= set(title.split()))
+        (name,) = (name for name in foods if set(name.split("_")) <= set(title.split()))
         T_freeze = C + (-1 if name in ("cod", "haddock") else float(figures[6] or -5))
         listed = materials.from_composition(
             water=water,
@@ -109,7 +110,7 @@ def test_the_catalogue_has_every_listed_composition(shared):
             ash=ash,
             T_freeze=T_freeze,
         )
-        food = materials.food(name, T_freeze=None if figures[6] else T_freeze)
+        food = materials.named(name, T_freeze=None if figures[6] else T_freeze)
         assert food.enthalpy(T) == pytest.approx(listed.enthalpy(T))
 
 
@@ -163,14 +164,16 @@ def test_impossible_tables_are_refused(change, message):
         (lambda: materials.from_composition(water=0.7, fat=0.1, T_freeze=272), "sum to 0.8"),
         (lambda: materials.from_composition(water=80, fat=20, T_freeze=272), "percentage"),
         (lambda: materials.from_composition(water=1.1, fat=-0.1, T_freeze=272), "fat = -0.1"),
-        (lambda: materials.food("cod", T_freeze="1 degC"), "starts to freeze"),
-        (lambda: materials.food("white bread"), "T_freeze="),
+        (lambda: materials.named("cod", T_freeze="1 degC"), "starts to freeze"),
+        (lambda: materials.named("white_bread"), "T_freeze="),
         (lambda: materials.named("salmn"), "Did you mean 'salmon'"),
-        (lambda: materials.named(materials.beef), "Call it"),
-        (lambda: materials.fish(band=-1), "band = -1"),
-        (lambda: materials.gelatin().melting_point("210 MPa"), "at most 2.086e"),
-        (lambda: materials.fish().enthalpy(270, "100 MPa"), "pressure of fish"),
-        (lambda: materials.beef().enthalpy(270, "100 MPa"), "pressure of beef"),
+        (lambda: materials.named("ice cream"), "Did you mean 'ice_cream'"),
+        (lambda: materials.named("beef", T_freeze=270), "beef has no T_freeze"),
+        (lambda: materials.named("cod", band=2), "cod has no band"),
+        (lambda: materials.named("fish", band=-1), "band = -1"),
+        (lambda: materials.named("gelatin").melting_point("210 MPa"), "at most 2.086e"),
+        (lambda: materials.named("fish").enthalpy(270, "100 MPa"), "pressure of fish"),
+        (lambda: materials.named("beef").enthalpy(270, "100 MPa"), "pressure of beef"),
     ],
 )
 def test_impossible_values_are_refused(make, message):

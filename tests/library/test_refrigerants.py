@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 import frazil as fz
-from frazil.library.refrigerants import R290, R404A, R717, R744, R134a, R134a_fits, refrigerant
+from frazil.library import refrigerants
+
+R290, R404A, R717, R744, R134a, R134a_fits = map(
+    refrigerants.named, ["R290", "R404A", "R717", "R744", "R134a", "R134a_fits"]
+)
 
 TABULATED = [R717, R744, R134a, R290, R404A]
 
@@ -16,7 +20,7 @@ def test_every_row_of_the_saturation_table_is_met(shared):
         rows = list(csv.DictReader(file))
     assert {row["fluid"] for row in rows} == {fluid.name for fluid in TABULATED}
     for row in rows:
-        fluid = refrigerant(row.pop("fluid"))
+        fluid = refrigerants.named(row.pop("fluid"))
         T, *expected = map(float, row.values())
         bubble, dew = fluid.p_bubble(T + 273.15), fluid.p_dew(T + 273.15)
         latent = fluid.h_vapour(dew) - fluid.h_liquid(bubble)
@@ -104,20 +108,25 @@ def test_an_impossible_pressure_is_refused(p):
 
 
 def test_names_aliases_and_pickles_give_the_same_fluid():
-    assert refrigerant("r-717") is refrigerant("ammonia") is refrigerant(R717) is R717
+    assert (
+        refrigerants.named("r-717")
+        is refrigerants.named("ammonia")
+        is refrigerants.named(R717)
+        is R717
+    )
     assert pickle.loads(pickle.dumps(R134a_fits)) == R134a_fits != R134a
 
 
 def test_an_unknown_name_says_what_to_do(monkeypatch):
     monkeypatch.setitem(sys.modules, "CoolProp.CoolProp", None)
     with pytest.raises(fz.ModelError, match=r"frazil\[coolprop\].*Did you mean 'R134a'"):
-        refrigerant("R134b")
+        refrigerants.named("R134b")
 
 
 def test_coolprop_gives_other_fluids():
     pytest.importorskip("CoolProp")
-    assert refrigerant("R32").T_dew("1 atm") == pytest.approx(221.5, abs=0.1)
+    assert refrigerants.named("R32").T_dew("1 atm") == pytest.approx(221.5, abs=0.1)
     with pytest.raises(fz.ModelError, match="does not boil"):
-        refrigerant("Nitrogen")
+        refrigerants.named("Nitrogen")
     with pytest.raises(fz.ModelError, match="CoolProp gives no table"):
-        refrigerant("R134b")
+        refrigerants.named("R134b")

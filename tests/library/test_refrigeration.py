@@ -5,10 +5,11 @@ import pytest
 from pytest import approx
 
 import frazil as fz
+from frazil.library import refrigerants, thermal
 from frazil.library import refrigeration as r
-from frazil.library import thermal
-from frazil.library.refrigerants import R717, R134a, refrigerant
 from frazil.testing import Bench, assert_trajectory, balance, check_block
+
+R717, R134a = map(refrigerants.named, ["R717", "R134a"])
 
 NH3 = {"refrigerant": "R717"}
 LOW, HIGH = 1.9e5, 11.67e5  # ammonia boils at -20 and at 30 degC
@@ -181,7 +182,7 @@ def test_a_separator_that_empties_or_floods_fails_the_run(drawn, message):
 @pytest.mark.parametrize("fluid", ["R744", "R404A"])
 def test_a_closed_dry_expansion_cycle_conserves_mass_and_energy(fluid):
     plant, filled = fz.System(), {"refrigerant": fluid}
-    p_start = refrigerant(fluid).p_dew("-20 degC")
+    p_start = refrigerants.named(fluid).p_dew("-20 degC")
     evaporator = plant.add("evaporator", r.Evaporator(**filled, G=2e3, M_max=2))
     manifold = plant.add("manifold", r.SuctionManifold(**filled, volume=0.5, p_start=p_start))
     compressor = plant.add("compressor", r.Compressor(**filled, swept_volume=3e-3))

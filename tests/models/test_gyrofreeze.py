@@ -24,7 +24,7 @@ def degC(result, name):
 
 
 def product_heat(result):
-    beef = materials.beef()
+    beef = materials.named("beef")
     return result["throughput"][-1] * (beef.enthalpy(273.15) - beef.enthalpy(result["T_exit"][-1]))
 
 
@@ -72,10 +72,16 @@ def test_duty_is_product_heat_plus_base_load(freezer):
     assert degC(result, "T_air_supply") == approx(-34.69, abs=0.15)
 
 
+def test_a_run_that_stops_at_a_shift_includes_it(freezer):
+    result = freezer.simulate(stop="2 h", inputs={"hold_time": "18 min"}, times=[5400, 7128])
+    assert list(result["shifts"]) == [50, 66]
+    assert freezer.simulate(stop="20 min")["shifts"][-1] == 10
+
+
 def test_inlet_step_arrives_one_hold_time_later_and_unsmeared(freezer):
     T_in = fz.Series([0, 5 * H], [273.15, 278.15], hold=True)
     result = freezer.simulate(
-        times=[5 * H - 1, 6 * H - 1, 6 * H + 1, 10 * H], inputs={"T_in": T_in}, rtol=1e-5
+        times=[5 * H - 1, 6 * H - 1, 6 * H, 10 * H], inputs={"T_in": T_in}, rtol=1e-5
     )
     start, before, after, end = result["T_exit"]
     assert (before - start) / (end - start) < 0.01

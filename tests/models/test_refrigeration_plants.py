@@ -8,8 +8,10 @@ import pytest
 from pytest import approx
 
 import frazil as fz
-from frazil.library.refrigerants import R717, R134a_fits
+from frazil.library import refrigerants
 from frazil.testing import balance
+
+R717, R134a_fits = map(refrigerants.named, ["R717", "R134a_fits"])
 
 
 def build(name, **keywords):

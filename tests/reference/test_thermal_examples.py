@@ -28,7 +28,7 @@ def add_heated_pipe(system, Q_flow, suffix="", T_start=AMBIENT):
 def cooling_line(Q_flow, flow, T_start=AMBIENT):
     system = fz.System()
     supply, drain = add_ambients(system)
-    pump = system.add("pump", fluid.FlowSource(medium=UNIT_LIQUID))
+    pump = system.add("pump", fluid.IdealPump(medium=UNIT_LIQUID))
     system.chain(supply, pump, add_heated_pipe(system, Q_flow, T_start=T_start), drain)
     system.connect(system.add("flow", flow).y, pump.m_flow)
     return system
@@ -70,7 +70,7 @@ def test_one_mass(msl_error):
 def test_parallel_cooling(msl_error):
     system = fz.System()
     supply, drain = add_ambients(system)
-    pump = system.add("pump", fluid.FlowSource(medium=UNIT_LIQUID, m_flow=1))
+    pump = system.add("pump", fluid.IdealPump(medium=UNIT_LIQUID, m_flow=1))
     pipe3 = system.add("pipe3", fluid.Pipe(**PIPE))
     system.chain(supply, pump, add_heated_pipe(system, 5, "1"), pipe3, drain)
     system.chain(pump, add_heated_pipe(system, 10, "2"), pipe3)
@@ -111,7 +111,7 @@ def test_indirect_cooling_through_a_closed_loop():
     """After FluidHeatFlow's IndirectCooling, against its balances written out by hand."""
     system = fz.System()
     supply, drain = add_ambients(system)
-    pump = fluid.FlowSource(medium=UNIT_LIQUID, m_flow=1)
+    pump = fluid.IdealPump(medium=UNIT_LIQUID, m_flow=1)
     outer = system.add("outer", fluid.HeatedPipe(G=4, **PIPE))
     inner = system.add("inner", fluid.HeatedPipe(G=4, **PIPE))
     system.connect(outer.port, inner.port)

@@ -141,7 +141,7 @@ def test_models_and_laws_are_values():
         ({"A": [2, 1]}, "A must start with 1"),
         ({"B": []}, "ARMAX.B must be a list"),
         ({"B": [np.nan]}, "ARMAX.B is NaN"),
-        ({"delay": 0}, "delay = 0 must be a whole number"),
+        ({"delay": 0}, "delay = 0 is out of range"),
         ({"period": "3 kg"}, "wrong unit"),
         ({"variance": -1}, "variance = -1 is out of range"),
     ],

@@ -1,8 +1,4 @@
-"""Food, or any solid, that cools, freezes or thaws by conduction.
-
-`Product` holds the physics. `Product2D` gives it a height, and `ConveyedProduct` puts a piece of
-it at each station of a belt.
-"""
+"""Conduction in one dimension, in enthalpy form."""
 
 from __future__ import annotations
 
@@ -14,11 +10,10 @@ import numpy as np
 
 import frazil.blocks as fz
 from frazil.library import materials
-from frazil.library._grid import DIMENSIONS, SPACINGS, Grid, compact
-from frazil.library.materials._material import ATMOSPHERE, least, most
+from frazil.library._constants import ATMOSPHERE
+from frazil.library._functions import least, most
+from frazil.library._grid import DIMENSIONS, SPACINGS, Grid, compact, middle
 from frazil.library.thermal import HeatPort
-
-__all__ = ["ConveyedProduct", "Product", "Product2D"]
 
 _NO_FILM = 1e-9  # W/(m2 K) that stands for h = 0, whose resistance is infinite
 _HAIR = 1e-4  # K by which a range is widened so that it is never empty
@@ -233,137 +228,7 @@ class Product(fz.Block):
 
     @property
     def _core(self) -> Any:
-        return self.T[..., 0] if self.symmetric else _middle(self.T, self.cells)
+        return self.T[..., 0] if self.symmetric else middle(self.T, self.cells)
 
     def _mean(self, values: Any) -> Any:
         return fz.sum(values * compact(self._grid.shares), axis=-1)
-
-
-def _middle(values: Any, n: int) -> Any:
-    if n % 2:
-        return values[..., n // 2]
-    return (values[..., n // 2 - 1] + values[..., n // 2]) / 2
-
-
-class Product2D(Product):
-    """An upright slab or cylinder that also conducts along its height.
-
-    Arrays have a row for each level, from the top down, and so has `port`. `ends[0]` are the ports
-    on top of each column. The bottom is insulated, or a plane of symmetry, and the core lies on it;
-    with `open_ends=2` it has the ports `ends[1]` instead, and the core is half way up.
-    """
-
-    rows: int = fz.size(default=5, doc="Cells from top to bottom")
-    open_ends: int = fz.option(default=1, choices=(1, 2), doc="Ends with ports: the top, or both")
-    height: fz.Parameter = fz.parameter("m", above=0, doc="Height")
-    area: fz.Parameter = fz.parameter(
-        "m2",
-        default=lambda self: _one_piece(self) * self.height,
-        above=0,
-        doc="Surface of the sides; else both faces of a slab 1 m wide, or one cylinder",
-    )
-    end_resistance: fz.Parameter = fz.parameter(
-        "m2 K/W", default=0.0, at_least=0, doc="Contact and packaging resistance of the ends"
-    )
-    h_ends: fz.Input = fz.Input(
-        "W/(m2 K)", default=math.inf, at_least=0, doc="Film coefficient of the ends"
-    )
-    ends = HeatPort(shape=("open_ends", "cells"))
-    end_flux = fz.variable(
-        "W/m2", shape=("open_ends", "cells"), nominal=1e3, doc="Heat flux into the ends"
-    )
-
-    def __attrs_post_init__(self) -> None:
-        super().__attrs_post_init__()
-        if self.shape == "sphere":
-            raise fz.ModelError("A sphere has no height. Use Product for it.")
-
-    def equations(self) -> fz.Equations:
-        yield from super().equations()
-        outermost, depth = self.T[[0, -1][: self.open_ends]], self.height / self.rows / 2
-        film = self.h_ends, self.end_resistance
-        yield from self._surface(self.ends, self.end_flux, outermost, depth, *film)
-        areas = self._volume / self.height * compact(self._grid.shares)
-        yield fz.Eq(self.ends.Q_flow, areas * self.end_flux)
-
-    def _conduction(self) -> Iterator[tuple[Any, Any]]:
-        gradient = (self.end_flux * self.height / self.k_factor).T
-        ends = gradient[:, :1], gradient[:, 1:] if self.open_ends == 2 else 0
-        upright = list(Grid(np.linspace(0, 1, self.rows + 1)).laplacian(self.kirchhoff.T, *ends))
-        for (_, columns), across in super()._conduction():
-            for rows, down in upright:
-                yield (rows, columns), across[rows] + down[columns].T / self.height**2
-
-    @property
-    def _layout(self) -> tuple[int, ...]:
-        return (self.rows,)
-
-    @property
-    def _port_area(self) -> Any:
-        return self.area / math.prod(_faces(self))
-
-    @property
-    def _heat_in(self) -> Any:
-        return super()._heat_in + fz.sum(self.ends.Q_flow)
-
-    @property
-    def _core(self) -> Any:
-        return super()._core[-1] if self.open_ends == 1 else _middle(super()._core, self.rows)
-
-    def _mean(self, values: Any) -> Any:
-        return fz.sum(values * compact(self._grid.shares)) / self.rows
-
-
-class ConveyedProduct(Product):
-    """A piece of product at each station of a belt. Arrays and `port` have a row for each.
-
-    Each time that the count `shifts` rises, every piece moves on by one station: a fresh one enters
-    station 0 at `T_in`, and the last leaves. The belt shifts `area` at the same instant. A station
-    may be empty, with zero area; its temperatures are then those that a piece there would have.
-    """
-
-    stations: int = fz.size(default=10, doc="Number of pieces")
-    start_fresh: bool = fz.option(
-        default=False, choices=(False, True), doc="Start at the first `T_in`, not at `T_start`"
-    )
-    area: fz.Input = fz.Input("m2", shape="stations", at_least=0, doc="Cooled surface of each")
-    T_in: fz.Input = fz.Input("K", doc="Temperature of fresh product")
-    shifts: fz.Input = fz.Input("1", default=0.0, doc="Number of shifts that the belt has made")
-    shifted = fz.discrete("1", start=0, doc="The count at the last shift")
-    enthalpy_in = fz.discrete(
-        "J/kg",
-        shape="stations",
-        start=lambda self: self.material.enthalpy(self.T_start),
-        doc="Specific enthalpy with which each piece entered",
-    )
-    loaded = fz.discrete("J", start=0.0, doc="Enthalpy that has entered less that which has left")
-    T_exit = fz.Output("K", start="T_start", doc="Equalised temperature of the last piece to leave")
-
-    def equations(self) -> fz.Equations:
-        yield from super().equations()
-        fresh = self.material.enthalpy(self.T_in, self.pressure)
-        shift = {self.shifted: self.shifts, self.T_exit: fz.pre(self.T_equalised[-1])}
-        leaving = fz.pre(self.mass[-1] * self.mean_enthalpy[-1])
-        shift[self.loaded] = fz.pre(self.loaded) + self.mass[0] * fresh - leaving
-        for carried in self.enthalpy, self.enthalpy_in:
-            shift[carried[0]] = fresh
-            if self.stations > 1:
-                shift[carried[1:]] = fz.pre(carried[:-1])
-        yield fz.when(self.shifts > self.shifted + 0.5, shift)
-
-    def initial(self) -> fz.Equations:
-        if self.start_fresh:
-            for carried in self.enthalpy, self.enthalpy_in:
-                yield fz.Eq(carried, self.material.enthalpy(self.T_in, self.pressure))
-            yield fz.Eq(self.T_exit, self.T_in)
-
-    def stored(self) -> Mapping[str, Any]:
-        return {"energy": fz.sum(self.mass * self.mean_enthalpy) - self.loaded}
-
-    @property
-    def _count(self) -> tuple[int, ...]:
-        return (self.stations,)
-
-    @property
-    def _enthalpy_given(self) -> Any:
-        return self.enthalpy_in

@@ -1,0 +1,5 @@
+"""Constants that several domains share, in SI."""
+
+ATMOSPHERE = 101_325.0
+ZERO_CELSIUS = 273.15
+FUSION = 333.6e3  # of ice at 0 degC

@@ -1,0 +1,25 @@
+"""Liquid circuits, such as cooling water and secondary brine. Mass flow is positive into a block.
+
+The liquid is incompressible, with constant properties, and friction does not warm it. Flow may
+stop or reverse anywhere. A closed loop needs one `Boundary` to set its pressure, just as a real
+one needs an expansion vessel.
+"""
+
+from frazil.library.fluid._fittings import IdealPump, Pump, Valve
+from frazil.library.fluid._holdups import HeatedPipe, Pipe, Volume
+from frazil.library.fluid._media import NAMES, Medium, named
+from frazil.library.fluid._port import Boundary, FluidPort
+
+__all__ = [
+    "NAMES",
+    "Boundary",
+    "FluidPort",
+    "HeatedPipe",
+    "IdealPump",
+    "Medium",
+    "Pipe",
+    "Pump",
+    "Valve",
+    "Volume",
+    "named",
+]

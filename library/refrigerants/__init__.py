@@ -1,0 +1,6 @@
+"""Saturation properties of refrigerants, for equations and for plain numbers alike."""
+
+from frazil.library.refrigerants._catalogue import NAMES, named
+from frazil.library.refrigerants._refrigerant import Refrigerant
+
+__all__ = ["NAMES", "Refrigerant", "named"]
