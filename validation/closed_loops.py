@@ -153,7 +153,7 @@ def draw(examples: dict[str, list["fz.Result"]]) -> None:
         axis.set_title(name, loc="left")
         axis.set_ylabel("air, degC")
     axes[-1].set_xlabel("hours")
-    figure.savefig(IMAGES / "display_case_control.png", dpi=80)
+    figure.savefig(IMAGES / "display-case-control.png", dpi=80)
 
 
 if __name__ == "__main__":

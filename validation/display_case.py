@@ -53,7 +53,7 @@ def draw(model) -> None:
     bottom.set_xlabel("time, min")
     for axes in top, bottom:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    figure.savefig(images / "display_case_run.png", dpi=100)
+    figure.savefig(images / "display-case-run.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -121,9 +121,9 @@ def draw(model) -> None:
         axes.set(xlabel="time [h]", ylabel=unit)
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small")
-    figure.savefig(IMAGES / "blast_tunnel.png", dpi=100)
+    figure.savefig(IMAGES / "blast-tunnel.png", dpi=100)
     diagram = fz.diagram(models.gyrofreeze())
-    diagram.render(str(IMAGES / "gyrofreeze_diagram"), format="svg", cleanup=True)
+    diagram.render(str(IMAGES / "gyrofreeze"), format="svg", cleanup=True)
 
 
 if __name__ == "__main__":

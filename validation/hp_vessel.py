@@ -83,9 +83,9 @@ def draw() -> None:
         axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
         axes.grid(alpha=0.3)
     IMAGES.mkdir(exist_ok=True)
-    figure.savefig(IMAGES / "hp_vessel.png", dpi=100)
+    figure.savefig(IMAGES / "hp-vessel.png", dpi=100)
     diagram = fz.diagram(models.hp_vessel())
-    diagram.render(str(IMAGES / "hp_vessel_diagram"), format="svg", cleanup=True)
+    diagram.render(str(IMAGES / "hp-vessel"), format="svg", cleanup=True)
 
 
 if __name__ == "__main__":

@@ -110,9 +110,9 @@ def draw() -> None:
     section.set(title="low block after 1 h", xlabel="across [mm]", ylabel="height [mm]")
     figure.colorbar(image, label="temperature [°C]")
     IMAGES.mkdir(exist_ok=True)
-    figure.savefig(IMAGES / "plate_freezer.png", dpi=100)
+    figure.savefig(IMAGES / "plate-freezer.png", dpi=100)
     diagram = fz.diagram(models.plate_freezer(rows=5))
-    diagram.render(str(IMAGES / "plate_freezer_diagram"), format="svg", cleanup=True)
+    diagram.render(str(IMAGES / "plate-freezer"), format="svg", cleanup=True)
 
 
 if __name__ == "__main__":
