@@ -15,7 +15,8 @@ from frazil.runtime.studies.shooting import Shooting
 
 TOLERANCE = 1e-4  # of a terminal constraint, as a share of how far its variable moves
 COST_TOLERANCE = 1e-6  # as a share of how far the inputs move the cost
-ROUNDS = 4
+ROUNDS = 6
+_AT_REST = (0, 8)  # SLSQP's codes for converged, and for no direction that leads down
 _HOPELESS = 1e6  # in place of the outcome of a failed run, so that the line search backs off
 
 
@@ -71,7 +72,7 @@ class Descent:
     def reach(self, x: np.ndarray) -> np.ndarray:
         """The shares near `x` with the least sum of squared excesses."""
         for _ in range(ROUNDS):
-            before = np.linalg.norm(self.excess(x))
+            before = float(np.linalg.norm(self.excess(x)))
             if self.is_spent or self.is_feasible(x):
                 break
             x = self._reach_once(x, 30 / before)
@@ -111,17 +112,23 @@ class Descent:
         `reach` is how far the inputs move the cost. Each round starts afresh from the best point,
         because noise in the slopes can spoil SLSQP's estimate of the curvature.
         """
+        size, has_converged = reach, False
         for _ in range(ROUNDS):
             before = self.shooting(x)[0]
-            size = min(reach, max(abs(before), 1e-6 * reach))
-            x = self._improve_once(x, size)
+            x, converges = self._improve_once(x, size)
+            after = self.shooting(x)[0]
             if self.is_spent:
                 break
-            if before - self.shooting(x)[0] <= 100 * COST_TOLERANCE * size:
-                return x, True
+            # Wide bounds make `reach` far larger than the cost near the optimum.
+            finer = min(size, max(abs(after), 1e-6 * reach))
+            is_still = before - after <= 100 * COST_TOLERANCE * size
+            has_converged = converges or (has_converged and is_still)
+            if is_still and finer > size / 10:
+                return x, has_converged
+            size = finer
         return x, False
 
-    def _improve_once(self, x: np.ndarray, size: float) -> np.ndarray:
+    def _improve_once(self, x: np.ndarray, size: float) -> tuple[np.ndarray, bool]:
         best, origin = x, self.shooting(x)[0]
         # SLSQP first assumes unit curvature, and has one accuracy for cost and constraints.
         weight = 10 * self.shooting.count
@@ -140,7 +147,7 @@ class Descent:
                 best = x
             return weight * (value - origin) / size
 
-        self._minimise(
+        converges = self._minimise(
             cost,
             lambda x: weight * self.shooting.slopes(np.clip(x, 0, 1))[0] / size,
             lambda x: gain * (self._margins(np.clip(x, 0, 1)) + 0.9 * relief),
@@ -148,11 +155,11 @@ class Descent:
             x,
             accuracy,
         )
-        return best
+        return best, converges
 
     def _minimise(
         self, cost: Any, slope: Any, margins: Any, margin_slopes: Any, z: Any, accuracy: float
-    ) -> None:
+    ) -> bool:
         from scipy import optimize
 
         slacks = len(z) - self._steps.shape[1]
@@ -170,7 +177,7 @@ class Descent:
         # A failure in the slopes means that SLSQP went where no run succeeds: keep the best so far.
         with warnings.catch_warnings(), contextlib.suppress(SimulationError):
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            optimize.minimize(
+            outcome = optimize.minimize(
                 cost,
                 z,
                 jac=slope,
@@ -180,3 +187,5 @@ class Descent:
                 callback=count,
                 options={"maxiter": max(self._allowed - self.iterations, 1), "ftol": accuracy},
             )
+            return outcome.status in _AT_REST
+        return False

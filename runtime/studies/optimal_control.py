@@ -10,23 +10,28 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import ModelError, SimulationError, listing, suggestion
+from frazil.blocks.errors import ModelError, SimulationError, listing
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
-from frazil.blocks.units import to_si
 from frazil.compiler.balance import element_name
 from frazil.runtime.model import Model, compile
 from frazil.runtime.result import Result
-from frazil.runtime.settings import items, seconds, tolerance
+from frazil.runtime.settings import items, tolerance
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
+from frazil.runtime.studies.control_problem import (
+    cost_rate,
+    free_input,
+    interval_edges,
+    rate_limits,
+    terminal_range,
+)
 from frazil.runtime.studies.descent import TOLERANCE, Descent
 from frazil.runtime.studies.shooting import MOST_PANELS, Shooting
 from frazil.runtime.studies.trials import (
     Trials,
     Unknown,
     difference_unit,
-    interval,
     level,
     quietly,
     series_values,
@@ -35,7 +40,7 @@ from frazil.runtime.studies.trials import (
 )
 
 DEFAULT_RTOL = 1e-9
-MOST_UNKNOWNS = 2000  # SLSQP's matrices are dense
+_ABOVE_NOISE = 10 / TOLERANCE  # keeps a constraint's tolerance at ten times the solver's
 _CONSTANT_SHARES = (0.5, 0.0, 1.0, 0.25, 0.75)
 
 Limits = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -45,7 +50,7 @@ Limits = dict[str, tuple[np.ndarray, np.ndarray]]
 class ControlPlan:
     """What `optimal_control` found.
 
-    status: `"optimal"`, `"infeasible"`, or `"unfinished"` if the iterations ran out.
+    status: `"optimal"`, `"infeasible"`, or `"unfinished"` if the search did not settle.
     inputs: a held series for each input, ready for `simulate`. If infeasible, the nearest miss.
     violations: for each terminal constraint that fails, the final value less the limit, in SI.
     result: a run of those inputs. `statistics` counts the iterations and runs.
@@ -72,7 +77,7 @@ class ControlPlan:
 
     def __str__(self) -> str:
         if self.feasible:
-            ending = "" if self.status == "optimal" else ", and was still falling"
+            ending = "" if self.status == "optimal" else ", which may not be the least"
             return f"{self.status.capitalize()}: the cost is {self.cost:.6g}{ending}."
         misses = (
             f"{name} ends {text(abs(miss), difference_unit(self.result.unit(name)))} too "
@@ -120,15 +125,15 @@ def optimal_control(
     model = compile(system)
     rtol = tolerance(DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
     trials = Trials(model, parameters, start, inputs, rtol, atol)
-    unknowns = [_free_input(trials, *each) for each in items(vary, "vary")]
+    unknowns = [free_input(trials, *each) for each in items(vary, "vary")]
     if not unknowns:
         raise ModelError("Name an input to vary, such as {'T_plate': (235, 255)}.")
     if not isinstance(iterations, int | np.integer) or iterations < 1:
         raise ModelError(f"iterations = {iterations!r} must be a whole number from 1.")
-    edges = _edges(stop, intervals, len(unknowns))
-    integrand, costed = _integrand(model, cost, track, weights)
-    limits = {name: _limits(model, name, each) for name, each in items(terminal, "terminal")}
-    rates = _rate_limits(unknowns, edges, rate_limit)
+    edges = interval_edges(stop, intervals, len(unknowns))
+    integrand, costed = cost_rate(model, cost, track, weights)
+    limits = {name: terminal_range(model, name, each) for name, each in items(terminal, "terminal")}
+    rates = rate_limits(unknowns, edges, rate_limit)
     recorded = None if callable(cost) else [*costed, *limits]
     shooting = Shooting(trials, unknowns, edges, integrand, list(limits), recorded)
     low, high = (
@@ -142,6 +147,12 @@ def optimal_control(
         sizes = _sizes(shooting, starts, limits)
         descent = Descent(shooting, (low, high), sizes, rates, iterations, progress)
         shares, status = _search(descent, starts, _guess(shooting))
+        for _ in range(2):  # wide bounds move a variable much further than the answer does
+            own = np.minimum(sizes, np.maximum(_travel(shooting, shares, limits), sizes / 1000))
+            if status != "optimal" or (own > sizes / 3).all():
+                break
+            descent.sizes = sizes = own
+            shares, status = _search(descent, starts, shares)
         is_met = descent.is_feasible(shares)
         shooting.use_panels(4 * shooting.panels)
         total, finals = shooting(shares)
@@ -210,15 +221,17 @@ def _starts(shooting: Shooting) -> list[np.ndarray]:
         try:
             shooting(x)
             starts.append(x)
-        except SimulationError as error:
+        except (SimulationError, ModelError) as error:
             failures.append(error)
     if guess is not None:
         shooting(guess)
         return starts or [guess]
+    if not starts and not isinstance(failures[0], SimulationError):
+        raise failures[0]
     if not starts:
         raise SimulationError(
             f"No constant input gives a whole run. Give a first guess in inputs. {failures[0]}",
-            failures[0].result,
+            getattr(failures[0], "result", None),
         )
     return starts
 
@@ -244,7 +257,7 @@ def _guess(shooting: Shooting) -> np.ndarray | None:
 def _sizes(shooting: Shooting, starts: list[np.ndarray], limits: Limits) -> np.ndarray:
     """For each final value, how far the inputs move its variable."""
     finals, sizes = np.array([shooting(x)[1] for x in starts]), []
-    floor = 1e5 * shooting.trials.tolerances["rtol"]  # keeps the tolerance above the solver's
+    floor = _ABOVE_NOISE * shooting.trials.tolerances["rtol"]
     for low, high in limits.values():
         own, finals = finals[:, : low.size], finals[:, low.size :]
         bounds = np.abs(np.append(low, high))
@@ -255,113 +268,11 @@ def _sizes(shooting: Shooting, starts: list[np.ndarray], limits: Limits) -> np.n
     return np.concatenate([[], *sizes])
 
 
-def _free_input(trials: Trials, name: str, bounds: Any) -> Unknown:
-    if name not in trials.model.inputs:
-        raise ModelError(
-            f"{name} is not an input of the system, so it cannot change in time. Expose it as one. "
-            + suggestion(name, trials.model.inputs)
-        )
-    unknown = trials.unknown(name, bounds)
-    if not math.isfinite(unknown.high - unknown.low) or (unknown.unit == "K" and not unknown.low):
-        raise ModelError(f"{name} needs a lower and an upper bound: (low, high).")
-    return unknown
-
-
-def _edges(stop: Any, intervals: Any, inputs: int) -> np.ndarray:
-    stop = seconds(stop, "stop", 0.0)
-    if np.ndim(stop) or not stop > 0:
-        raise ModelError("stop must be one time after 0.")
-    is_count = isinstance(intervals, int | np.integer)
-    times = [] if is_count else seconds(intervals, "intervals", 0.0)
-    if np.ndim(times) != 1 or (is_count and intervals < 1) or (np.diff(times) <= 0).any():
-        raise ModelError("intervals is a whole number from 1, or a list of rising times.")
-    if (count := inputs * (intervals if is_count else len(times))) > MOST_UNKNOWNS:
-        raise ModelError(f"intervals gives {count:,} unknowns. The limit is {MOST_UNKNOWNS:,}.")
-    if is_count:
-        return np.linspace(0, stop, intervals + 1)
-    if np.max(times, initial=0) > stop * (1 + 1e-12):
-        raise ModelError(f"intervals reaches {times[-1]:g} s, which is after stop = {stop:g} s.")
-    return np.array([0.0, *(each for each in times if 0 < each < stop * (1 - 1e-12)), stop])
-
-
-def _fitted(values: Any, model: Model, name: str) -> np.ndarray:
-    try:
-        return np.broadcast_to(values, model.shape(name))
-    except ValueError:
-        raise ModelError(
-            f"{name} has shape {model.shape(name)}, but is given values of {np.shape(values)}."
-        ) from None
-
-
-def _limits(model: Model, name: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
-    is_range = isinstance(given, tuple) or (isinstance(given, list) and not model.shape(name))
-    ends = interval(model, name, given if is_range else (given, given))
-    low, high = (_fitted(each, model, name) for each in ends)
-    if (low > high).any() or not np.isfinite([low, high]).any():
-        raise ModelError(f"The terminal range of {name} needs a limit, and low must not pass high.")
-    return low, high
-
-
-def _integrand(
-    model: Model, cost: Any, track: Values, weights: Values
-) -> tuple[Callable[[Result], np.ndarray], list[str]]:
-    """The cost per second as a function of a run, and the names that it is known to read."""
-    references: dict[str, Any] = {}
-    for name, value in items(track, "track"):
-        if isinstance(value, Series):
-            values = series_values(value, model.unit(name), name)
-            _fitted(values[0], model, name)
-            references[name] = Series(value.times, values, value.hold)
-        else:
-            references[name] = _fitted(level(model, name, value), model, name)
-    if not (references or isinstance(cost, str) or callable(cost)):
-        raise ModelError("Say what to minimise: cost='duty', say, or track={'T': '-18 degC'}.")
-    if not (cost is None or isinstance(cost, str) or callable(cost)):
-        raise ModelError(f"cost is a variable's name or a function of a result, not {cost!r}.")
-    names = [*references, *([cost] if isinstance(cost, str) else [])]
-    factors = {name: np.ones(model.shape(name)) for name in names}
-    for name, value in items(weights, "weights"):
-        if name not in factors:
-            raise ModelError(f"{name} has a weight but is not costed. {suggestion(name, names)}")
-        factors[name] = _fitted(to_si(value, None, f"The weight of {name}"), model, name)
-
-    def integrand(result: Result) -> np.ndarray:
-        terms, count = [], len(result.time)
-        for name, reference in references.items():
-            if isinstance(reference, Series):
-                deviation = (result[name].T - reference(result.time).T).T
-            else:
-                deviation = result[name] - reference
-            terms.append(factors[name] * deviation**2)
-        if cost is not None:
-            terms.append(cost(result) if callable(cost) else factors[cost] * result[cost])
-            if np.shape(terms[-1])[:1] != (count,):
-                raise ModelError(
-                    f"cost must return a value for each of the result's {count} instants, but "
-                    f"gives shape {np.shape(terms[-1])}. Return the integrand, not its integral."
-                )
-        return np.sum([np.reshape(each, (count, -1)).sum(axis=1) for each in terms], axis=0)
-
-    return integrand, names
-
-
-def _rate_limits(
-    unknowns: Sequence[Unknown], edges: np.ndarray, given: Values
-) -> tuple[np.ndarray, np.ndarray]:
-    """A matrix that takes the steps between neighbouring shares, and the most for each."""
-    names, count = [each.name for each in unknowns], len(edges) - 1
-    identity = np.eye(len(names) * count)
-    steps, most = [identity[:0]], [np.empty(0)]
-    for name, value in items(given, "rate_limit"):
-        if name not in names:
-            raise ModelError(
-                f"{name} has a rate limit but is not varied. {suggestion(name, names)}"
-            )
-        i = names.index(name)
-        unit = unknowns[i].unit and f"({unknowns[i].unit})/s"
-        rate = to_si(value, unit, f"The rate limit of {name}")
-        if np.ndim(rate) or not 0 < rate < math.inf:
-            raise ModelError(f"The rate limit of {name} must be one finite value above 0.")
-        steps.append(np.diff(identity[i * count : (i + 1) * count], axis=0))
-        most.append(rate * (edges[2:] - edges[:-2]) / 2 / (unknowns[i].high - unknowns[i].low))
-    return np.vstack(steps), np.concatenate(most)
+def _travel(shooting: Shooting, shares: np.ndarray, limits: Limits) -> np.ndarray:
+    """For each final value, how far its variable moves in one run."""
+    trials, sizes = shooting.trials, []
+    run = trials.run(shooting.inputs(shares), stop=shooting.edges[-1], outputs=list(limits) or None)
+    for name, (low, _) in limits.items():
+        floor = _ABOVE_NOISE * trials.tolerances["rtol"] * np.abs(run[name]).max()
+        sizes.append(np.full(low.size, max(np.ptp(run[name], axis=0).max(), floor) or math.inf))
+    return np.concatenate([[], *sizes])

@@ -70,8 +70,10 @@ def spread(
     tangled: list[set[int]] = []
     for value, direction, is_visible in zip(singular, np.abs(directions), visible, strict=True):
         group = set(np.flatnonzero(direction > (0.2 if is_visible else 0.02)).tolist())
-        is_vague = value < SIMILAR and any(errors[i] > sizes[i] for i in group)
-        if len(group) > 1 and (value < ALIKE or is_vague or not is_visible):
+        # However alike two effects are, exact enough readings still tell them apart.
+        poor = sizes / 10 if value < ALIKE else sizes
+        is_vague = value < SIMILAR and sum(errors[i] > poor[i] for i in group) > 1
+        if is_vague or (len(group) > 1 and not is_visible):
             overlapping = [each for each in tangled if each & group]
             tangled = [each for each in tangled if not each & group] + [group.union(*overlapping)]
     blind = np.flatnonzero(~seen).tolist()
