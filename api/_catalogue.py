@@ -7,6 +7,7 @@ import inspect
 import itertools
 import pkgutil
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ import frazil as fz
 from frazil.blocks.datasheet import Row, datasheet
 from frazil.blocks.display_units import option_text, quantity_text
 from frazil.blocks.wiring import End, look_up
+from frazil.compiler.hierarchy import dissolve
+from frazil.compiler.signal_units import propagate_units
 
 
 class Entry(NamedTuple):
@@ -72,11 +75,14 @@ def _defaults(function: Callable[..., Any]) -> list[tuple[str, Any]]:
 
 def describe(name: str, each: Any) -> Entry:
     """The entry of a block, a port or a function that builds a system."""
-    about = inspect.cleandoc(each.__doc__ or "")
-    if isinstance(each, type):
-        rows: list[Any] = datasheet(each)
-    else:
-        rows = _system_rows(each)
+    return _entry(name, inspect.cleandoc(each.__doc__ or ""), _rows(each))
+
+
+def _rows(each: Any) -> list[Row]:
+    return datasheet(each) if isinstance(each, type) else _system_rows(each)
+
+
+def _entry(name: str, about: str, rows: list[Row]) -> Entry:
     filled = [k for k in range(len(Row._fields)) if any(row[k] for row in rows)]
     headings = tuple(Row._fields[k].replace("value", "default") for k in filled)
     return Entry(name, about, headings, [tuple(row[k] for k in filled) for row in rows])
@@ -87,7 +93,8 @@ def _system_rows(function: Callable[..., fz.System]) -> list[Row]:
     defaults = dict(_defaults(function))
     needs_values = any(each is inspect.Parameter.empty for each in defaults.values())
     system = fz.System() if needs_values else function()
-    rows = []
+    netlist, rows = dissolve(system), []
+    propagate_units(netlist)
     for name in dict.fromkeys([*defaults, *system._exposed]):
         kinds, unit, meaning = ["keyword"] * (name in defaults), None, ""
         if name in system._exposed:
@@ -96,6 +103,8 @@ def _system_rows(function: Callable[..., fz.System]) -> list[Row]:
                 type(member.declaration).__name__ if member.role == "port" else member.role
             )
             unit, meaning = member.declaration.unit, _meaning(system, name, member.declaration.doc)
+            if unit is None and member.role == "output":
+                unit = netlist.layout.resolve(name)[0].unit
         value = _default_text(defaults[name], unit) if name in defaults else ""
         shown = "" if unit in (None, "1", "delta") else unit
         rows.append(Row(name, ", ".join(kinds), shown or "", value, "", meaning))
@@ -148,27 +157,54 @@ def markdown() -> str:
     """The page docs/library.md."""
     parts = [
         "# Library reference",
-        "Generated from the declarations by `frazil list --markdown > docs/library.md`. Values are "
-        'held in the unit given, and can be set in any other, as in `"-40 degC"`.',
+        "Generated from the declarations by `frazil list --markdown > docs/library.md`. A table "
+        'holds what can be set. Values may be given in any unit, as in `"-40 degC"`.',
         "## Plants",
-        *(_section(describe(f"models.{name}", each)) for name, each in plants().items()),
+        *(_section(f"models.{name}", each, {}) for name, each in plants().items()),
     ]
-    for module, members in itertools.groupby(library().items(), lambda m: m[0].partition(".")[0]):
+    blocks = library()
+    for module, members in itertools.groupby(blocks.items(), lambda m: m[0].partition(".")[0]):
         about = inspect.getdoc(importlib.import_module(f"frazil.library.{module}")) or ""
-        parts += [f"## {module}", about, *(_section(describe(*member)) for member in members)]
+        parts += [f"## {module}", _unwrapped(about)]
+        parts += [_section(name, each, blocks) for name, each in members]
     materials = foods()
-    return (
-        "\n\n".join(filter(None, [*parts, "## Foods", materials.about, _table(materials)])) + "\n"
-    )
+    return "\n\n".join([*parts, "## Foods", materials.about, _table(materials)]) + "\n"
 
 
-def _section(entry: Entry) -> str:
-    return "\n\n".join(filter(None, [f"### {entry.name}", entry.about, _table(entry)]))
+def _section(name: str, each: Any, blocks: dict[str, Any]) -> str:
+    """What can be set as a table, and the rest in a line for each kind, less what is inherited."""
+    about, rows = _unwrapped(inspect.cleandoc(each.__doc__ or "")), _rows(each)
+    names = {block: title for title, block in blocks.items()}
+    if base := next((up for up in getattr(each, "__mro__", ())[1:] if up in names), None):
+        about += f" It has all that `{names[base]}` has, and what follows."
+        rows = [row for row in rows if row not in datasheet(base)]
+    settable, others = [], defaultdict(list)
+    for row in rows:
+        if row.value or row.kind in ("input", "parameter"):
+            settable.append(row)
+        else:
+            is_port = row.kind[0].isupper()
+            note = row.kind if is_port else row.unit
+            text = (
+                f"`{row.name}`" + f" [{note}]" * bool(note) + f": {row.meaning}" * bool(row.meaning)
+            )
+            others["port" if is_port else row.kind].append(_escaped(text))
+    lines = "\n".join(f"- **{kind}** {'; '.join(texts)}" for kind, texts in others.items())
+    parts = f"### {name}", about, _table(_entry(name, about, settable)), lines
+    return "\n\n".join(filter(None, parts))
+
+
+def _unwrapped(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([|*<])", r"\\\1", text)
 
 
 def _table(entry: Entry) -> str:
     def line(cells: Any) -> str:
-        return "| " + " | ".join(re.sub(r"([|*<])", r"\\\1", cell) for cell in cells) + " |"
+        return "| " + " | ".join(map(_escaped, cells)) + " |"
 
     rows = (line([f"`{name}`", *rest]) for name, *rest in entry.rows)
     rule = "|---" * len(entry.headings) + "|"

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import frazil.blocks as fz
-from frazil.blocks.units import to_si
 from frazil.library import estimation, signals
+from frazil.library._values import number
 from frazil.library.estimation._probes import RadialProbes
 from frazil.models._hp_vessel import hp_vessel
 
@@ -40,7 +40,7 @@ def observed_hp_vessel(
     input. The filter starts `start_error` too warm, and assumes 100 W/(m2 K) whatever the plant's
     `h`. `feedback=0` leaves its model uncorrected.
     """
-    T_guess = to_si(T_start, "K", "T_start") + to_si(start_error, "delta_K", "start_error")
+    T_guess = number(T_start, "K", "T_start") + number(start_error, "delta_K", "start_error")
     kalman = estimation.SwitchedKalmanFilter(
         model=hp_vessel(cells=cells, spacing="volume", T_start=T_guess, scheme=scheme),
         inputs=["pressure", "T_bath"],

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.blocks.declarations import Option
-from frazil.blocks.units import to_si
 from frazil.library import control, estimation, materials, signals
+from frazil.library._values import choice, number
 from frazil.library.estimation._probes import TemperatureEstimate
 from frazil.library.estimation._reduced import ReducedSlab
 from frazil.models._plate_freezer import plate_freezer
@@ -46,8 +45,8 @@ def observed_plate_freezer(
     that model too, but estimates its conductivity. No observer is told of the plant's `k_factor`.
     `feedback=0` leaves the observer's model uncorrected.
     """
-    Option(choices=tuple(_TUNINGS)).convert(observer, "observer")
-    T_guess = to_si(T_start, "K", "T_start") + to_si(start_error, "delta_K", "start_error")
+    choice(observer, _TUNINGS, "observer")
+    T_guess = number(T_start, "K", "T_start") + number(start_error, "delta_K", "start_error")
     model = plate_freezer(cells=cells, rows=rows, T_start=T_guess)
     if observer != "exact":
         right = model.graph.nodes["product"]["block"].__getstate__()

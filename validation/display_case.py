@@ -39,7 +39,7 @@ def draw(model) -> None:
 
     images = Path(__file__).parents[1] / "docs" / "images"
     images.mkdir(exist_ok=True)
-    fz.diagram(model.system).render(str(images / "display_case"), format="svg", cleanup=True)
+    fz.diagram(model.system).render(str(images / "display-case"), format="svg", cleanup=True)
     result = model.simulate(stop="1 h", times=range(0, 3601, 3), inputs=SHUT_A_WHILE)
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))

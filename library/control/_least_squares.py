@@ -53,12 +53,12 @@ class RecursiveLeastSquares(_Forgetting):
     regressors: fz.Input = fz.Input(shape="n", doc="What the coefficients multiply")
     u: fz.Input = fz.Input(doc="Measurement")
     theta = fz.Output(shape="n", start="theta_start", doc="Estimate")
-    covariance = fz.Output(shape=("n", "n"), start=0.0, doc="Covariance of the estimate")
+    P = fz.Output(shape=("n", "n"), start=0.0, doc="Covariance of the estimate")
     root = fz.discrete(shape=("n", "n"), start=0.0, doc="Root of the information matrix")
 
     def equations(self) -> fz.Equations:
         step = fz.call(self._step, fz.pre(self.theta), fz.pre(self.root), self.regressors, self.u)
-        yield fz.when(fz.sample(self.period), {(self.theta, self.root, self.covariance): step})
+        yield fz.when(fz.sample(self.period), {(self.theta, self.root, self.P): step})
 
     def _step(self, *arguments: Any) -> tuple[np.ndarray, ...]:
         theta, root = self._update(*arguments)
