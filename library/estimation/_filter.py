@@ -13,6 +13,7 @@ from frazil.blocks.block import stand_in
 from frazil.blocks.units import Measured, parse_unit
 from frazil.library.estimation import _covariance
 from frazil.library.estimation._log import Estimates, read_log
+from frazil.library.estimation._threads import one_thread
 
 
 class Belief(NamedTuple):
@@ -140,6 +141,7 @@ class Filter(fz.Block):
         yield fz.when(fz.sample(self.period), {(*kept, *reported): step})
         yield fz.when(fz.sample(self.period), {self.u_sampled: self.u, self.sampled_at: fz.time})
 
+    @one_thread()
     def _sample(self, last: float, time: float, *values: Any) -> tuple:
         reading, valid, switch, u_after_last, u_before, u, *kept = values
         Q, R_root = self._tunings[int(switch > 0.5)]
@@ -168,6 +170,7 @@ class Filter(fz.Block):
         # A copy has caches of its own, so that threads may share the block.
         return stand_in(self, {"_layout": self._layout})._filter(*rows)
 
+    @one_thread()
     def _filter(self, time: np.ndarray, readings: Any, inputs: Any, switch: Any) -> Estimates:
         clock, findings = time - time[0], []
         belief = self._begin(inputs[0])

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from scipy import linalg, stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import frazil as fz
 from frazil import models
@@ -200,6 +201,14 @@ def test_a_run_that_fails_keeps_its_estimates():
     with pytest.raises(fz.SimulationError, match="not a whole number of periods") as caught:
         linear().run([0, 1, 2.5], np.ones((3, 2)), inputs=0)
     assert list(caught.value.result.time) == [0, 1]
+
+
+def test_a_filter_gives_back_the_threads_even_when_it_fails():
+    with threadpool_limits(2, user_api="blas"):
+        before = threadpool_info()
+        with pytest.raises(fz.SimulationError):
+            linear().run([0, 0.5], np.ones((2, 2)), inputs=0)
+        assert threadpool_info() == before
 
 
 # The extended filter
