@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -44,13 +45,21 @@ class Line(NamedTuple):
 
 
 def calling_line() -> Line:
-    """The innermost line on the stack that is outside the language itself."""
+    """The innermost line on the stack that is outside the language and its plants."""
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("frazil.blocks", "frazil.runtime", "attr.")
+        ("frazil.blocks", "frazil.runtime", "frazil.models", "attr.")
     ):
         frame = frame.f_back
     return Line(frame.f_code.co_filename, frame.f_lineno)
+
+
+def warn(message: str) -> None:
+    """A FrazilWarning at the innermost line on the stack that is outside frazil."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("frazil.", "attr.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FrazilWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:
@@ -67,7 +76,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     wanted = str(name).lower()
     folded = {each.lower(): each for each in names}
     nearest = difflib.get_close_matches(wanted, folded, n=1)
-    nearest = nearest or [each for each in folded if each.endswith("." + wanted)]
+    nearest = nearest or sorted((each for each in folded if each.endswith("." + wanted)), key=len)
     if nearest:
         return f"Did you mean {folded[nearest[0]]!r}?"
     if len(names) > 12:

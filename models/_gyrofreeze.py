@@ -5,6 +5,7 @@ from typing import Any
 
 import frazil.blocks as fz
 from frazil.library import air, conveyor, product, thermal
+from frazil.library._values import whole
 
 _AREA_FACTORS = {"slab": 2.0, "cylinder": math.pi, "sphere": 4.0}
 _STACK_SECTION = "2.50 m2"
@@ -44,7 +45,7 @@ def gyrofreeze(
         shape=shape,
         thickness=thickness,
         stations=stations,
-        cells=layers,
+        cells=whole(layers, "layers", 1),
         start_fresh=True,
     )
     food = plant.add("product", pieces)

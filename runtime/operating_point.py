@@ -88,16 +88,36 @@ def steady_state(
             stacklevel=2,
         )
     _continue_to_rest(stepper, moving[program.plan.states])
+    _refuse_timers(stepper, ~moving[program.plan.states])
     return OperatingPoint(model, stepper)
 
 
 def _feeding_rates(program: Program) -> np.ndarray:
     """Marks the variables that some rate depends on."""
+    return _feeding(program, program.plan.rates)
+
+
+def _feeding(program: Program, targets: np.ndarray) -> np.ndarray:
     order = program.plan.dynamic.order
     rows, variables = structure.entries(order.families)
     feeding = np.zeros(len(program.dae.kinds), bool)
-    feeding[variables[order.upstream(np.isin(order.unknown, program.plan.rates))[rows]]] = True
+    feeding[variables[order.upstream(np.isin(order.unknown, targets))[rows]]] = True
     return feeding
+
+
+def _refuse_timers(stepper: Stepper, meters: np.ndarray) -> None:
+    """A meter may run on in a steady state, but not one that sets off a `when`."""
+    program, states = stepper._program, stepper._program.plan.states
+    hooks = program.dae.hooked("above", "at_least", "equal", "floor")
+    if not (gaps := [hook.table[:, 0] for hook in hooks if hook.detail]):
+        return
+    rates = stepper.rates
+    running = np.abs(rates) > STILL * np.maximum(np.abs(stepper.state), stepper.state_scale)
+    for i in np.flatnonzero(meters & running & _feeding(program, np.concatenate(gaps))[states]):
+        raise SimulationError(
+            f"There is no steady state: {program.naming.variable(states[i])} keeps changing, at "
+            f"{rates[i]:g} per second, and sets off events. Simulate until the plant settles."
+        )
 
 
 def _continue_to_rest(stepper: Stepper, fed_back: np.ndarray) -> None:

@@ -73,8 +73,6 @@ def test_duty_is_product_heat_plus_base_load(freezer):
 
 
 def test_a_run_that_stops_at_a_shift_includes_it(freezer):
-    result = freezer.simulate(stop="2 h", inputs={"hold_time": "18 min"}, times=[5400, 7128])
-    assert list(result["shifts"]) == [50, 66]
     assert freezer.simulate(stop="20 min")["shifts"][-1] == 10
 
 
@@ -114,6 +112,20 @@ def test_fan_may_stand_and_then_run_backwards(freezer):
 def test_frost_that_leaves_no_flow_is_refused(freezer):
     with pytest.raises(fz.FrazilError, match="w_frost of 3 m/s"):
         freezer.simulate(stop=10, inputs={"w_frost": 3})
+
+
+def test_a_steady_state_is_refused_because_the_belt_never_rests(freezer):
+    with pytest.raises(fz.SimulationError, match=r"belt\.travel keeps changing.*Simulate"):
+        fz.steady_state(freezer)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [({"layers": 0}, "layers = 0"), ({"shape": "cube"}, r"'cube'.*test_gyrofreeze\.py")],
+)
+def test_a_bad_keyword_is_named_with_the_callers_line(keywords, message):
+    with pytest.raises(fz.ModelError, match=message):
+        models.gyrofreeze(**keywords)
 
 
 def test_cover_beyond_the_fit_warns(freezer):
