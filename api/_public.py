@@ -49,9 +49,12 @@ from frazil.runtime.model import Model, compile, simulate
 from frazil.runtime.operating_point import LinearModel, OperatingPoint, linearize, steady_state
 from frazil.runtime.result import Result
 from frazil.runtime.stepper import Stepper
+from frazil.runtime.storage import load
 from frazil.runtime.studies.fit import Fit, fit
 from frazil.runtime.studies.optimal_control import ControlPlan, optimal_control
 from frazil.runtime.studies.solve import Solution, solve
+from frazil.runtime.studies.sweep import monte_carlo, sweep
+from frazil.runtime.studies.sweep_result import MonteCarlo, Sweep
 from frazil.runtime.tables import read_table
 
 __all__ = [
@@ -68,6 +71,7 @@ __all__ = [
     "LinearModel",
     "Model",
     "ModelError",
+    "MonteCarlo",
     "OperatingPoint",
     "Output",
     "Parameter",
@@ -77,6 +81,7 @@ __all__ = [
     "SimulationError",
     "Solution",
     "Stepper",
+    "Sweep",
     "System",
     "Value",
     "actual_stream",
@@ -92,6 +97,8 @@ __all__ = [
     "in_stream",
     "interpolate",
     "linearize",
+    "load",
+    "monte_carlo",
     "no_event",
     "noise",
     "optimal_control",
@@ -110,6 +117,7 @@ __all__ = [
     "stop_when",
     "stream",
     "sum",
+    "sweep",
     "time",
     "variable",
     "warn_unless",

@@ -1,38 +1,78 @@
-"""A run's whole state as plain arrays."""
+"""A run's whole state: as the compiler's own arrays in memory, and by name anywhere else."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import DataError
+from frazil.blocks.errors import ModelError
 from frazil.blocks.series import Series
-from frazil.runtime.calls import Calls
+from frazil.compiler.program import Program
+from frazil.runtime import archive, resuming, saved_run
 from frazil.runtime.driver import Driver
-from frazil.runtime.native import instant
+from frazil.runtime.saved_run import SavedRun
 from frazil.runtime.settings import Settings
 
 
 @attrs.frozen(eq=False)
 class Checkpoint:
-    """A point that a run can go on from. `Stepper.save` makes one."""
+    """A point that a run can go on from. `Stepper.save` makes one, and `fz.load` reads one."""
 
     model: str
     time: float
-    _fingerprint: str = attrs.field(repr=False)
-    _arrays: Mapping[str, np.ndarray] = attrs.field(repr=False)
+    # Either these two, which only that program can read,
+    _program: Program | None = attrs.field(default=None, repr=False)
+    _arrays: Mapping[str, np.ndarray] = attrs.field(factory=dict, repr=False)
+    # or this.
+    _saved: SavedRun | None = attrs.field(default=None, repr=False)
+    _source: str = attrs.field(default="The checkpoint", repr=False)
+    _command: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store it for `fz.load`, in a file that every later release can go on from."""
+        saved = self._by_name()
+        facts = {name: getattr(saved, name) for name in saved_run.FACTS}
+        facts |= {"model": self.model, "time": self.time, "command": dict(self._command)}
+        archive.write(path, "checkpoint", facts, {n: getattr(saved, n) for n in saved_run.TABLES})
+
+    def _by_name(self) -> SavedRun:
+        if self._program is not None:
+            return saved_run.name_arrays(self._program, self._arrays)
+        assert self._saved
+        return self._saved
+
+    def __reduce__(self) -> tuple:
+        saved = self._by_name()
+        return Checkpoint, (self.model, self.time, None, {}, saved, self._source, self._command)
+
+
+def stored_checkpoint(path: str, facts: dict[str, Any], tables: dict[str, Any]) -> Checkpoint:
+    saved = SavedRun(
+        **{name: facts[name] for name in saved_run.FACTS},
+        **{name: tables[name] for name in saved_run.TABLES},
+    )
+    time = float(facts["time"])
+    return Checkpoint(facts["model"], time, saved=saved, source=path, command=facts["command"])
 
 
 def capture(driver: Driver) -> Checkpoint:
     run, program, history = driver.run, driver.program, driver.run.history
+    if run.in_instant or run.values[0] != run.t or driver.stopped:
+        driver.advance(run.t)  # an interrupted run has left the values of a trial step
+    doubts = run.doubts
     arrays = {
         "values": run.values[: driver.workspace.size].copy(),
         "nominal": driver.workspace.nominal.copy(),
         "given": driver.settings.given,
         "states": driver.workspace.plan.states,
         "reported": np.isnan(run.hooks.failing[: driver.workspace.check_count]),
+        "doubts": np.array(
+            [doubts.bounded_count < len(doubts.bounded), doubts.tied_count < len(doubts.tied)]
+        ),
         "pace": np.array([run.explicit_step, run.stride]),
     }
     if history.count:
@@ -41,16 +81,30 @@ def capture(driver: Driver) -> Checkpoint:
     for name, series in driver.settings.series.items():
         arrays |= {f"times:{name}": series.times, f"values:{name}": series.values}
         arrays |= {f"hold:{name}": np.array(series.hold)}
-    return Checkpoint(program.layout.name, run.t, program.fingerprint, arrays)
+    return Checkpoint(program.layout.name, run.t, program, arrays)
 
 
-def reinstate(driver: Driver, checkpoint: Checkpoint) -> None:
+def reinstate(
+    driver: Driver, checkpoint: Checkpoint, change: Callable[[], None] = lambda: None
+) -> None:
+    """Go to a checkpoint, and then make the caller's changes."""
+    if not isinstance(checkpoint, Checkpoint):
+        hint = "Only a checkpoint, from Stepper.save(), holds all that a run needs to go on."
+        if isinstance(checkpoint, str | os.PathLike):
+            hint = "Open the file with fz.load first."
+        raise ModelError(f"A run cannot go on from {checkpoint!r}. {hint}")
+    if checkpoint._program is driver.program:
+        _copy_back(driver, checkpoint)
+        change()
+    else:
+        saved = checkpoint._by_name()
+        saved_run.resume(driver, checkpoint.time, saved, checkpoint._source)
+        change()
+        saved_run.warn_of_overruled(driver, saved)
+
+
+def _copy_back(driver: Driver, checkpoint: Checkpoint) -> None:
     run, program, arrays = driver.run, driver.program, checkpoint._arrays
-    if checkpoint._fingerprint != program.fingerprint:
-        raise DataError(
-            f"The checkpoint is of another model: it was saved from {checkpoint.model}, whose "
-            f"blocks, connections or equations differ from those of this {program.layout.name}."
-        )
     settings = Settings(program)
     settings.given = arrays["given"]
     for name in settings.own_inputs:
@@ -59,23 +113,17 @@ def reinstate(driver: Driver, checkpoint: Checkpoint) -> None:
             settings.series[name] = Series(times, values, bool(hold))
     run.values[: driver.workspace.size] = arrays["values"]
     driver.workspace.nominal[:] = arrays["nominal"]
-    run.update(t=checkpoint.time, ahead=checkpoint.time, cycle=np.inf, time_count=0, quick_cycles=0)
-    run.update(progress_time=0.0, progress_steps=run.steps, calls_are_settled=0)
     # What follows must depend on the checkpoint alone, not on where this stepper has been.
+    resuming.rewind(driver, checkpoint.time, settings)
     run.explicit_step, run.stride = arrays["pace"]
-    for learnt in run.hooks.crossings, run.hooks.slopes, run.hooks.peaks:
-        learnt.fill(0)
-    for matrix in driver.workspace.matrices():
-        matrix.lu.is_factored = 0
     run.hooks.failing[: len(arrays["reported"])] = np.where(arrays["reported"], np.nan, 0)
-    if run.history.count:
+    for count, has_warned in zip(saved_run.DOUBTS.values(), arrays["doubts"], strict=True):
+        if has_warned:
+            setattr(run.doubts, count, 0)
+    if "pieces" in arrays:
         history, pieces = run.history, arrays["pieces"].copy()
         history.update(pieces=pieces, length=len(pieces), capacity=len(pieces))
+        history.update(count=len(history.delays), stride=0.0)
         history.fences[:], history.peaks[:] = arrays["fences"], arrays["peaks"]
-    flat = program.resolver.evaluate(settings.given)[0]
-    driver.apply(settings, attrs.evolve(driver.starts, flat=flat))
-    driver.calls, driver.stopped = Calls(program, flat), None
     driver.use(program.plan_for(arrays["states"]))
-    instant.begin_instant(run)
-    run.must_restart = 1
-    driver.advance(run.t)
+    resuming.restart(driver)

@@ -13,6 +13,7 @@ from frazil.blocks.errors import SimulationError
 from frazil.blocks.system import System
 from frazil.compiler.listing import FlatEquations
 from frazil.compiler.program import Program
+from frazil.runtime.checkpoint import Checkpoint
 from frazil.runtime.result import Result, given_values, own_outputs
 from frazil.runtime.settings import VARIABLES, Settings, convert
 from frazil.runtime.stepper import Stepper, Values
@@ -80,9 +81,13 @@ class Model:
         inputs: Values = None,
         rtol: float | None = None,
         atol: float | None = None,
+        resume: Checkpoint | None = None,
     ) -> Stepper:
-        """A run at time 0, to be advanced piece by piece."""
-        return Stepper(Workspace(self._program), parameters, start, inputs, rtol, atol)
+        """A run to be advanced piece by piece, from time 0 or from the checkpoint `resume`.
+
+        A resumed run keeps its parameters, inputs and states, apart from those given here.
+        """
+        return Stepper(Workspace(self._program), parameters, start, inputs, rtol, atol, resume)
 
     def equations(self) -> Sequence[Any]:
         """The flat DAE with the user's names: print it, or read it as a sequence of `sympy.Eq`."""

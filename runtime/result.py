@@ -14,7 +14,7 @@ from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
 from frazil.compiler.layout import split_index
 from frazil.compiler.program import Program
-from frazil.runtime import presentation
+from frazil.runtime import archive, presentation
 from frazil.runtime.settings import VARIABLES
 
 
@@ -210,6 +210,19 @@ class Result:
         """A matplotlib figure of the named variables, or the outputs, in engineering units."""
         return presentation.figure(self, names or self.outputs)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store all of it for `fz.load`, in a file that every later release can open."""
+        names, parameters = self.names, self.parameters
+        facts = {
+            "model": self._columns.title,
+            "units": {name: self.unit(name) for name in (*names, *parameters)},
+            "outputs": self.outputs,
+            "statistics": self.statistics,
+            "stopped": self.stopped,
+        }
+        tables = {"time": {"time": self.time}, "variables": self, "parameters": parameters}
+        archive.write(path, "result", facts, tables)
+
     def _detached(self) -> Table:
         names, values = self.names, self.parameters
         units = {name: self.unit(name) for name in (*names, *values)}
@@ -224,3 +237,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         return presentation.html_summary(self)
+
+
+def stored_result(_: str, facts: dict[str, Any], tables: dict[str, Any]) -> Result:
+    values = {name: v if v.ndim else float(v) for name, v in tables["parameters"].items()}
+    columns = Table(facts["model"], tables["variables"], facts["units"], facts["outputs"], values)
+    return Result(tables["time"]["time"].copy(), columns, facts["statistics"], facts["stopped"])

@@ -39,17 +39,25 @@ class Stepper:
         inputs: Values,
         rtol: Any,
         atol: Any,
+        resume: Checkpoint | None = None,
     ) -> None:
         self._program = program = workspace.program
         rtol = given.tolerance(given.DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
         atol = None if atol is None else given.tolerance(atol, "atol", 1e-300)
+        self._driver = Driver(workspace, rtol, atol)
+        self._run = workspace.run
+        if resume is not None:
+            changes = {"parameters": parameters, "inputs": inputs, "states": start}
+            self._driver.starts = program.starts
+            reinstate(
+                self._driver, resume, lambda: self.set(**changes) if any(changes.values()) else None
+            )
+            return
         settings = given.Settings(program).changed(parameters, inputs)
         overrides = settings.start_overrides(start)
         starts = program.starts
         if overrides or settings.given is not program.flat.given:
             starts = program.resolver.resolve(settings.given, overrides)
-        self._driver = Driver(workspace, rtol, atol)
-        self._run = workspace.run
         try:
             self._driver.initialise(settings, starts)
         except SimulationError as error:
@@ -164,7 +172,7 @@ class Stepper:
         return capture(self._driver)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        """Go back, or forward, to a checkpoint of the same model."""
+        """Go back, or forward, to a checkpoint of the same model, and to its parameters."""
         reinstate(self._driver, checkpoint)
 
     def simulate(

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from frazil._cli import check, diagram, fit, listing, optimal_control, run, solve
+from frazil._cli import check, diagram, fit, listing, optimal_control, run, solve, sweep
 from frazil._cli.terminal import explain, say, show_warning
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ app.command("run")(run.run)
 app.command("solve")(solve.solve)
 app.command("fit")(fit.fit)
 app.command("optimal-control")(optimal_control.optimal_control)
+app.command("sweep")(sweep.sweep)
+app.command("monte-carlo")(sweep.monte_carlo)
 app.command("diagram")(diagram.diagram)
 app.command("check")(check.check)
 app.command("list")(listing.listing)

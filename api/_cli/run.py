@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,8 @@ def run(
         typer.Option(metavar="TIME", help="The time between rows. Default: a 500th of the run."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", help="Write the result as CSV, in SI.")
+        Path | None,
+        typer.Option("--out", "-o", help="Write the result in SI: .csv, or .fz for fz.load."),
     ] = None,
     plot: Annotated[
         Path | None,
@@ -45,6 +47,13 @@ def run(
     everything: Annotated[
         bool, typer.Option("--all", help="Write every variable to --out, not only the outputs.")
     ] = False,
+    save: Annotated[
+        Path | None, typer.Option(help="Store the end of the run in an .fz file, to go on from.")
+    ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(help="Go on from a stored run, with its settings and any new --set."),
+    ] = None,
     inputs: options.Inputs = None,
     input_units: options.InputUnits = None,
     holds: options.Holds = None,
@@ -57,17 +66,24 @@ def run(
     from frazil._cli.assignments import values
     from frazil._cli.logs import find_columns, read_options, read_series
     from frazil._cli.plants import load_plant
+    from frazil._cli.stages import Stage
     from frazil._report.destinations import check_suffix, check_writable
     from frazil._report.page import Run, write_report
     from frazil._report.summary import MOST_OUTPUTS
 
-    check_suffix("--out", out, (".csv", ".txt", ".dat", ""))
+    check_suffix("--out", out, (".csv", ".txt", ".dat", ".fz", ""))
+    check_suffix("--save", save, (".fz",))
     check_suffix("--plot", plot, (".png", ".svg", ".pdf"))
     check_suffix("--report", report, (".html", ".htm"))
     columns = find_columns(inputs, input_units, holds)
-    plant = load_plant(plant_name, settings)
+    if resume and report:
+        raise fz.ModelError("A report covers a whole run, so it cannot go with --resume.")
+    stage = Stage(resume, settings, columns, rtol)
+    plant = load_plant(plant_name, stage.settings)
     plot = Path(f"{plant.name}.png") if plot == Path(_NAMED_AFTER_PLANT) else plot
-    check_writable([out, plot, report], [plant.file, *(each.file for each in columns.values())])
+    sources = [plant.file, *(each.file for each in columns.values())]
+    check_writable([out, plot, report, save], sources)
+    check_writable([out, plot, report], [resume])
     if both := sorted(columns.keys() & values(settings, "--set").keys()):
         raise fz.ModelError(f"{both[0]} has both --set and --input. Give one of them.")
 
@@ -77,20 +93,23 @@ def run(
     chosen, added = show or model.outputs, [*series, *ends]
     for name in chosen + added:
         model.unit(name)  # refuses a misspelt name before the run
-    keywords = _instants(stop, interval, series) | {
+    keywords = _instants(stop, interval, series, stage.begin) | {
         "parameters": plant.parameters,
         "start": values(starts, "--start"),
         "inputs": series,
         "until": ends,
-        "rtol": rtol,
+        "rtol": stage.rtol,
     }
     keeps_all = everything or not chosen
     # The report lists the resting values of all inputs, so it too needs everything.
     recorded = None if keeps_all or report else chosen + added
     failure: BaseException | None = None
+    simulate = (
+        partial(stage.simulate, plant_name, plant, model) if save or resume else model.simulate
+    )
     try:
         with progress_bar(plant.name) as progress:
-            result = model.simulate(outputs=recorded, progress=progress, **keywords)
+            result = simulate(outputs=recorded, progress=progress, **keywords)
     except (fz.SimulationError, KeyboardInterrupt) as error:
         failure, result = error, getattr(error, "result", None)
         if result is None or not len(result.time):
@@ -99,7 +118,8 @@ def run(
     names = list(dict.fromkeys([*(chosen or result.outputs[:MOST_OUTPUTS]), *added]))
     record = Run(model, keywords, result, failure)
     writers = {
-        out: lambda path: result.to_csv(path, names=None if keeps_all else names),
+        None if isinstance(failure, fz.SimulationError) else save: stage.save,
+        out: lambda path: _save_result(result, None if keeps_all else names, path),
         plot: lambda path: _save_plot(result, names, path),
         report: lambda path: write_report(record, path, None, names),
     }
@@ -130,17 +150,26 @@ def duration(text: str, flag: str) -> float:
     return Parameter("s", above=0).convert(text, flag)
 
 
-def _instants(stop: str | None, interval: str | None, series: dict[str, Any]) -> dict[str, Any]:
+def _instants(
+    stop: str | None, interval: str | None, series: dict[str, Any], begin: float = 0.0
+) -> dict[str, Any]:
     import warnings
 
     import numpy as np
 
     import frazil as fz
 
-    log_ends = {name: each.times[-1] for name, each in series.items() if each.times[-1] > 0}
-    end = duration(stop, "--stop") if stop else min(log_ends.values(), default=_DEFAULT_STOP)
+    log_ends = {name: each.times[-1] for name, each in series.items() if each.times[-1] > begin}
+    end = (
+        duration(stop, "--stop") if stop else min(log_ends.values(), default=begin + _DEFAULT_STOP)
+    )
+    if end <= begin:
+        raise fz.ModelError(
+            f"The stored run is at {begin:g} s already. --stop counts from the start of the "
+            "first stage, so it must be later."
+        )
     for name, each in series.items():
-        if each.times[0] > 0 or each.times[-1] < end:
+        if each.times[0] > begin or each.times[-1] < end:
             warnings.warn(
                 f"The log of {name} covers {each.times[0]:g} s to {each.times[-1]:g} s of a run "
                 f"of {end:g} s. Outside it, the nearest value applies.",
@@ -150,11 +179,12 @@ def _instants(stop: str | None, interval: str | None, series: dict[str, Any]) ->
     if interval is None:
         return {"stop": end}
     step = duration(interval, "--interval")
-    if end / step > _MOST_ROWS:
+    count = (end - begin) / step
+    if count > _MOST_ROWS:
         raise fz.ModelError(
-            f"--interval {interval} gives {end / step:.3g} rows. The limit is {_MOST_ROWS:,}."
+            f"--interval {interval} gives {count:.3g} rows. The limit is {_MOST_ROWS:,}."
         )
-    return {"times": np.append(step * np.arange(np.ceil(end / step * (1 - 1e-12))), end)}
+    return {"times": np.append(begin + step * np.arange(np.ceil(count * (1 - 1e-12))), end)}
 
 
 def _write(path: Path, write: Callable[[Path], Any]) -> bool:
@@ -166,6 +196,13 @@ def _write(path: Path, write: Callable[[Path], Any]) -> bool:
         return False
     say(f"Wrote {path}")
     return True
+
+
+def _save_result(result: Any, names: list[str] | None, path: Path) -> None:
+    if path.suffix.lower() == ".fz":
+        result.save(path)
+    else:
+        result.to_csv(path, names=names)
 
 
 def _save_plot(result: Any, names: list[str], path: Path) -> None:

@@ -1,0 +1,166 @@
+"""The file that a sweep adds to as its cases end, and resumes from. See docs/formats.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from frazil.blocks.errors import DataError
+from frazil.blocks.series import Series
+from frazil.blocks.units import to_si
+from frazil.runtime import archive, identity
+from frazil.runtime.archive import FilePath
+from frazil.runtime.files import write_atomically
+from frazil.runtime.register import setting_numbers
+from frazil.runtime.saved_run import settings_by_name
+from frazil.runtime.studies.cases import Job, Outcome
+
+_LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]\r?\n?', re.S)
+
+
+def is_journal(first_bytes: bytes) -> bool:
+    return bool(re.match(rb'\["[0-9a-f]{8}",', first_bytes))
+
+
+def _line(entry: dict[str, Any]) -> bytes:
+    text = json.dumps(entry, separators=(",", ":"), allow_nan=False).encode()
+    return b'["%08x",%s]\n' % (zlib.crc32(text), text)
+
+
+def _entry(line: bytes) -> Any:
+    found = _LINE.fullmatch(line)
+    is_whole = found and zlib.crc32(found[2]) == int(found[1], 16)
+    return json.loads(found[2]) if found and is_whole else None
+
+
+def _finite(values: Sequence[float]) -> list[float | str]:
+    """JSON has no NaN or infinity, so these are written as text."""
+    return [each if math.isfinite(each) else str(each) for each in values]
+
+
+def plan_of(job: Job, method: str) -> dict[str, Any]:
+    """What a sweep's table is made from."""
+    return {
+        "method": method,
+        "model": job.model._program.layout.name,
+        "varied": [list(each.column[:2]) for each in job.varied],
+        "outputs": [[name, unit, list(shape)] for name, unit, shape in job.columns],
+        "cases": job.table,
+    }
+
+
+def _circumstances(job: Job) -> dict[str, Any]:
+    """All else that decides the numbers, as far as it can be written down."""
+    model, keywords = job.model, job.keywords
+    built = settings_by_name(setting_numbers(model._program.flat), model._program.flat.given)
+    run = {name: keywords[name] for name in ("stop", "times", "rtol", "atol")}
+    run |= keywords["parameters"] | keywords["inputs"]
+    run |= {f"the start of {name}": value for name, value in keywords["start"].items()}
+    for name, level in keywords["until"].items():
+        run[f"until {name}"] = to_si(level, model.unit(name), name)
+    return {
+        "structure": identity.describe(model._program.layout),
+        "built": {name: _brief(value) for name, value in built.items()},
+        "run": {name: _brief(value) for name, value in run.items() if value is not None},
+    }
+
+
+def _brief(value: Any) -> str:
+    """A value to 12 digits, or the digest of many."""
+    if isinstance(value, Series):
+        value = np.r_[value.times, value.values.ravel(), value.hold]
+    text = " ".join(f"{each:.12g}" for each in np.ravel(value).tolist())
+    return text if len(text) <= 40 else f"values {hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+
+def read(path: FilePath) -> tuple[dict[str, Any], dict[int, Outcome], int]:
+    """The plan, each case's latest outcome, and the length of the whole lines in bytes."""
+    with archive.reading(path), open(path, "rb") as file:
+        if not is_journal(file.read(16)):
+            raise DataError(f"{path} exists, and is not a saved sweep. Choose another name.")
+        file.seek(0)
+        if (plan := _entry(first := file.readline())) is None or not first.endswith(b"\n"):
+            raise ValueError("its first line fails its checksum")
+        archive.check_heading(path, plan)
+        plan["cases"] = np.array([[float(each) for each in row] for row in plan["cases"]])
+        outcomes, length = {}, len(first)
+        for number, line in enumerate(file, 2):
+            if not line.endswith(b"\n"):
+                break  # torn as it was written
+            if (entry := _entry(line)) is None:
+                raise DataError(
+                    f"{path} is damaged at line {number}. Delete that line, and its case will "
+                    "run again."
+                )
+            entry["values"] = [float(each) for each in entry["values"]]
+            outcomes[entry["case"]] = Outcome(**{name: entry[name] for name in Outcome._fields})
+            length += len(line)
+    return plan, outcomes, length
+
+
+class Journal:
+    """Creates the file, or checks that it belongs to this sweep. `outcomes` is what it held."""
+
+    def __init__(self, path: FilePath, job: Job, plan: dict[str, Any]) -> None:
+        self.path, head = path, archive.heading("sweep") | plan | _circumstances(job)
+        self.outcomes: dict[int, Outcome] = {}
+        self._torn_at: int | None = None
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise DataError(f"Cannot save a sweep to {path}: it is not a file.")
+        if not os.path.exists(path) or not os.path.getsize(path):
+            head["cases"] = [_finite(row) for row in job.table.tolist()]
+            with write_atomically(path) as draft:
+                draft.write_bytes(_line(head))
+            return
+        saved, self.outcomes, length = read(path)
+        if clauses := list(_differences(saved, head)):
+            raise self.refusal(identity.summary(clauses))
+        self._torn_at = length if length < os.path.getsize(path) else None
+
+    def refusal(self, reason: str) -> DataError:
+        return DataError(
+            f"{self.path} belongs to a different sweep: {reason}. "
+            "To start afresh, delete it or choose another name."
+        )
+
+    def add(self, outcomes: Sequence[Outcome]) -> None:
+        lines = (_line(each._replace(values=_finite(each.values))._asdict()) for each in outcomes)  # type: ignore[arg-type]
+        try:
+            with open(self.path, "ab") as file:
+                if self._torn_at is not None:
+                    file.truncate(self._torn_at)
+                    self._torn_at = None
+                file.write(b"".join(lines))
+        except OSError as error:
+            raise DataError(f"Cannot write {self.path}: {error.strerror}.") from error
+
+
+def _differences(saved: dict[str, Any], head: dict[str, Any]) -> Iterator[str]:
+    yield from identity.differences(saved["structure"], head["structure"])
+    for part, verb in ("varied", "varies"), ("outputs", "keeps"):
+        then, now = (", ".join(column[0] for column in each[part]) for each in (saved, head))
+        if then != now:
+            yield f"it {verb} {then}, not {now}"
+    old, new = saved["cases"], head["cases"]
+    if len(old) != len(new):
+        yield f"it has {len(old)} cases, not {len(new)}"
+    elif old.shape == new.shape:
+        for case, column in np.argwhere(~np.isclose(old, new, rtol=1e-11, atol=0))[:1]:
+            values = f"{old[case, column]:.12g}, not {new[case, column]:.12g}"
+            yield f"in its case {case}, {saved['varied'][column][0]} is {values}"
+    names = {
+        "built": saved["built"].keys() & head["built"].keys(),
+        "run": saved["run"].keys() | head["run"].keys(),
+    }
+    for part, name in ((key, each) for key in names for each in sorted(names[key])):
+        then, now = (each[part].get(name, "not given") for each in (saved, head))
+        if then != now:
+            yield f"{name} was {then} and is {now} here"
