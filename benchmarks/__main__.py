@@ -15,6 +15,11 @@ PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 # Each case is a function of that name in its module. It takes the options, and yields records.
 MODULES = {
     "peers": ["plate", "plate_2d", "display_case", "chain", "rod", "long_rod", "gyrofreeze"],
+    "compiling": ["compile_ratios"],
+    "scaling": ["cells", "blocks", "duration", "memory"],
+    "overheads": ["script", "command_line", "repeated"],
+    "sweep": ["sweep"],
+    "tables": ["tables"],
 }
 CASES = {case: module for module, cases in MODULES.items() for case in cases}
 

@@ -103,7 +103,8 @@ def _conditions(rounds):
     return (
         f"{clock} times of {datetime.date.today()} on {_processor()}, {os.cpu_count()} cores, "
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB, {platform.system()} "
-        f"{platform.machine()}.\nPython {platform.python_version()}, {versions}.\nProcesses behind each median: {rounds}."
+        f"{platform.machine()}.\nPython {platform.python_version()}, {versions}.\n"
+        f"Processes behind each median: {rounds}."
     )
 
 

@@ -1,4 +1,4 @@
-"""Prints how much faster a sweep is on two cores than on one. Run it on an idle machine."""
+"""The case that sweeps on two cores and on one. It reads the wall clock, so it needs both idle."""
 
 import contextlib
 import statistics
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import frazil as fz
+from benchmarks.processes import in_fresh_process
+from benchmarks.report import Finding, speedup
 from frazil import models
 from frazil.library import thermal
-
-REPEATS = 3
 
 
 def two_masses() -> fz.System:
@@ -57,22 +57,23 @@ def seconds(model: fz.Model, vary: dict[str, Any], stop: float, workers: int) ->
     return time.perf_counter() - began
 
 
-def main() -> None:
-    print(
-        "| work | cases | one core | two cores | ratio | ratio with threads |\n" + "|---" * 6 + "|"
-    )
-    for title, (build, name, values, stop) in WORK.items():
-        model, vary, rounds = fz.compile(build()), {name: values}, []
-        seconds(model, {name: values[:1]}, stop, 1)
-        for _ in range(REPEATS):
-            one, two = (seconds(model, vary, stop, workers) for workers in (1, 2))
-            with another_thread():
-                rounds.append((one, two, seconds(model, vary, stop, 2)))
-        one, two, threaded = map(statistics.median, zip(*rounds, strict=True))
-        times = f"{one:.2f} s | {two:.2f} s | {one / two:.2f} | {one / threaded:.2f}"
-        print(f"| {title} | {len(values)} | {times} |", flush=True)
-    print("\nThe target for the ratio is 1.7.")
+def _rounds(title: str, share: float, rounds: int) -> tuple[int, list[float]]:
+    """The number of cases, and their seconds on one core, on two, and on two with threads."""
+    build, name, values, stop = WORK[title]
+    values = values[: round(share * len(values))]
+    model, vary, trials = fz.compile(build()), {name: values}, []
+    seconds(model, {name: values[:1]}, stop, 1)
+    for _ in range(rounds):
+        one, two = (seconds(model, vary, stop, workers) for workers in (1, 2))
+        with another_thread():
+            trials.append((one, two, seconds(model, vary, stop, 2)))
+    return len(values), list(map(statistics.median, zip(*trials, strict=True)))
 
 
-if __name__ == "__main__":
-    main()
+def sweep(options: Any) -> Iterator[Finding]:
+    for title in WORK:
+        share = 0.1 if options.quick else 1
+        cases, (one, two, threaded) = in_fresh_process(_rounds, title, share, options.rounds)
+        work = f"sweep of {cases:,} cases, {title}: two"
+        yield speedup(f"{work} cores", "one core", two, one, 1.7)
+        yield speedup(f"{work} threads", "one core", threaded, one)

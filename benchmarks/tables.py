@@ -1,19 +1,19 @@
-"""Time `fz.read_table` against pandas on logs of a million rows.
+"""The case that times `fz.read_table` against pandas on logs of a million rows.
 
 pandas is told each file's delimiter, decimal mark and date format, and converts the stamps too.
-Each figure is the least processor time of three readings.
 """
 
 import tempfile
-import time
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
 import frazil as fz
+from benchmarks.processes import timed
+from benchmarks.report import speedup
 
-ROWS = 1_000_000
 LOGS = {
     "seconds": (None, {}),
     "ISO stamps with offset": ("%Y-%m-%dT%H:%M:%S%z", {}),
@@ -21,9 +21,9 @@ LOGS = {
 }
 
 
-def write(path, stamp, dialect):
-    seconds = np.arange(ROWS)
-    values = np.random.default_rng(1).normal(-20, 5, (ROWS, 4)).round(2)
+def write(path, rows, stamp, dialect):
+    seconds = np.arange(rows)
+    values = np.random.default_rng(1).normal(-20, 5, (rows, 4)).round(2)
     frame = pd.DataFrame(values, columns=[f"T{k} [degC]" for k in range(4)])
     stamps = pd.to_datetime(seconds, unit="s", origin="2024-06-01", utc=True)
     frame.insert(0, "time", stamps.strftime(stamp) if stamp else seconds)
@@ -43,26 +43,19 @@ def with_frazil(path):
     return table.time, table["T3"]
 
 
-def timed(read, *arguments):
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        columns = read(*arguments)
-        seconds.append(time.process_time() - start)
-    return min(seconds), columns
-
-
-def main():
-    print("| log | frazil | pandas | ratio |\n|---|---|---|---|")
+def tables(options):
+    rows = 10_000 if options.quick else 1_000_000
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         for name, form in LOGS.items():
-            write(path, *form)
-            ours, columns = timed(with_frazil, path)
-            theirs, expected = timed(with_pandas, path, *form)
-            np.testing.assert_array_equal(columns, expected)
-            print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.2f} |")
-
-
-if __name__ == "__main__":
-    main()
+            write(path, 2000, *form)
+            with_frazil(path)  # so that imports are not counted
+            write(path, rows, *form)
+            trials = []
+            for _ in range(options.rounds):
+                ours, columns = timed(with_frazil, path)
+                theirs, expected = timed(with_pandas, path, *form)
+                np.testing.assert_array_equal(columns, expected)
+                trials.append((ours, theirs))
+            times = map(median, zip(*trials, strict=True))
+            yield speedup(f"log of {rows:,} rows, {name}: read", "pandas", *times)

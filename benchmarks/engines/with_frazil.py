@@ -44,12 +44,11 @@ def plate(cells, rows=None):
     return solve
 
 
-def display_case(hours, instants=None):
-    """With `instants`, only that many are recorded, however long the run."""
+def display_case(hours):
     model = fz.compile(models.controlled_display_case(controller="pi", noise=None))
     changes = np.arange(0, hours * 3600 + problems.SHIFT, problems.SHIFT)
     inputs = {"load": fz.Series(changes, np.resize(problems.LOADS, len(changes)), hold=True)}
-    times = np.linspace(0, hours * 3600, instants) if instants else problems.case_times(hours)
+    times = problems.case_times(hours)
     names = ["T_goods", "T_air", "T_wall"]
 
     def solve(rtol):
@@ -82,12 +81,24 @@ def chain(pairs, stop):
     return lambda rtol: model.simulate(times=[stop], rtol=rtol, outputs=["mass0.T"])["mass0.T"]
 
 
+def two_masses_system():
+    system = fz.System("two_masses")
+    hot = system.add("hot", thermal.HeatCapacitor(C=15, T_start="100 degC"))
+    cold = system.add("cold", thermal.HeatCapacitor(C=15, T_start="0 degC"))
+    system.chain(hot, system.add("wall", thermal.Conductor(G=10)), cold)
+    return system
+
+
+def two_masses():
+    model = fz.compile(two_masses_system())
+    return lambda rtol: model.simulate(stop=1.0, rtol=rtol)["hot.T"]
+
+
 def supermarket_system(cases):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "supermarket.py"))
     return example["build"](cases=cases)
 
 
-def gyrofreeze(hours, instants=501):
+def gyrofreeze(hours):
     model = fz.compile(models.gyrofreeze())
-    times = np.linspace(0, hours * 3600, instants)
-    return lambda rtol: model.simulate(times=times, rtol=rtol)["T_exit"]
+    return lambda rtol: model.simulate(stop=hours * 3600, rtol=rtol)["T_exit"]
