@@ -155,7 +155,10 @@ class Result:
         self._columns = columns
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self._columns.read(name)
+        return self.time.copy() if self._is_clock(name) else self._columns.read(name)
+
+    def _is_clock(self, name: str) -> bool:
+        return name == "time" and name not in self.names and name not in self.parameters
 
     def get(self, name: str, unit: str | None = None) -> np.ndarray:
         """A variable in the unit asked for, such as `"degC"`."""
@@ -163,7 +166,7 @@ class Result:
 
     def unit(self, name: str) -> str | None:
         """The SI unit of a variable, or None if it has none declared."""
-        return self._columns.unit(name)
+        return "s" if self._is_clock(name) else self._columns.unit(name)
 
     def __contains__(self, name: object) -> bool:
         try:
@@ -208,6 +211,8 @@ class Result:
 
     def plot(self, *names: str) -> Any:
         """A matplotlib figure of the named variables, or the outputs, in engineering units."""
+        if any(isinstance(name, list | tuple) for name in names):
+            raise ModelError("plot takes names one by one: plot('a', 'b') or plot(*names).")
         return presentation.figure(self, names or self.outputs)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -15,6 +15,11 @@ from frazil.library.estimation._model_filter import ModelFilter, Slopes, as_mapp
 from frazil.library.estimation._twin import Twin, sizes
 
 
+def _name_and_element(label: str) -> tuple[str, list[int]]:
+    found = re.fullmatch(r"(.*)\[([\d, ]+)\]", label, re.S)
+    return (found[1], [int(each) for each in found[2].split(",")]) if found else (label, [])
+
+
 class ExtendedKalmanFilter(ModelFilter):
     """Estimates the states of any system, and chosen parameters with them, from sampled readings.
 
@@ -24,7 +29,7 @@ class ExtendedKalmanFilter(ModelFilter):
     """
 
     states: Any = fz.option(
-        default=(), converter=as_names, doc="States to correct; else all, in order"
+        default=(), converter=as_names, doc="States to correct; else all, sorted by name"
     )
     estimated: Any = fz.option(
         default=(), converter=as_names, doc="Parameters or inputs to estimate"
@@ -40,9 +45,15 @@ class ExtendedKalmanFilter(ModelFilter):
         return self.states
 
     @functools.cached_property
+    def _order(self) -> list[int]:
+        """The model's states by name and element. Their own order is the compiler's affair."""
+        keys = [_name_and_element(label) for label in self.model.states]
+        return sorted(range(len(keys)), key=keys.__getitem__)
+
+    @functools.cached_property
     def _parts(self) -> list[tuple[str, int]]:
         """The name and length of each part of x."""
-        arrays = (re.sub(r"\[[^[]*\]$", "", label) for label in self.model.states)
+        arrays = sorted(_name_and_element(label)[0] for label in self.model.states)
         every = [(name, len(list(run))) for name, run in itertools.groupby(arrays)]
         named = [*self.states, *self.estimated]
         return [*([] if self.states else every), *zip(named, sizes(self.model, named), strict=True)]
@@ -51,13 +62,14 @@ class ExtendedKalmanFilter(ModelFilter):
         return [size for _, size in self._parts]
 
     def _x(self, twin: Twin) -> np.ndarray:
-        states = twin.read(self.states) if self.states else twin.stepper.state
+        states = twin.read(self.states) if self.states else twin.stepper.state[self._order]
         return np.r_[states, twin.read(self.estimated)]
 
     def _x_slopes(self, twin: Twin, corrected: np.ndarray) -> np.ndarray:
         identity = np.eye(corrected.shape[1])
         picks = corrected.round(9)  # whole numbers, but for the rounding of a linear solve
-        return np.vstack([picks, identity[len(twin.stepper.state) if self.states else 0 :]])
+        states = picks if self.states else identity[self._order]
+        return np.vstack([states, identity[len(self._order) :]])
 
     def _check_model(self, twin: Twin) -> None:
         if both := set(self.estimated) & set(self.inputs):

@@ -103,7 +103,8 @@ class ModelFilter(Filter):
 
     def _new_twin(self, inputs: Mapping[str, Any]) -> Twin:
         given = {**self.parameters, **inputs}
-        return Twin(self.model, parameters=given, start=self.start, rtol=self.rtol)
+        written = *self.inputs, *self._estimated()
+        return Twin(self.model, written, parameters=given, start=self.start, rtol=self.rtol)
 
     def _trial_twin(self) -> Twin:
         """A run for learning the model's structure, before its inputs are known."""

@@ -6,25 +6,22 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 import frazil.blocks as fz
 from frazil.runtime.model import Model
-
-# A discrete variable must be finite, so these stand for what is not.
-_NAN, _INFINITY = 1.0e308, 1.5e308
+from frazil.runtime.resuming import Memory
 
 
 class Twin:
-    """A stepper whose variables are read and set as flat vectors."""
+    """A stepper whose variables are read and set as flat vectors. `written` names what is set."""
 
-    def __init__(self, model: Model, **settings: Any) -> None:
+    def __init__(self, model: Model, written: Sequence[str], **settings: Any) -> None:
         self._model, self._own_inputs = model, set(model.inputs)
         self.stepper = model.stepper(**settings)
-        self._first = self.stepper.save()
+        self._memory = Memory(self.stepper._driver, written)
         self._linearised: tuple[Any, Any] = None, None
-        if "pieces" in self._first._arrays:
+        if self.stepper._driver.run.history.count:
             raise fz.ModelError(
                 "The filter's model has a delay, whose past a finite covariance cannot describe. "
                 "Replace it by a chain of lags, or delay the filter's input outside the model."
@@ -48,19 +45,11 @@ class Twin:
         return self._linearised[1]
 
     def park(self) -> np.ndarray:
-        """The whole run, apart from its time."""
-        arrays = self.stepper.save()._arrays.values()
-        vector = np.concatenate([each.ravel() for each in arrays], dtype=float)
-        return np.nan_to_num(vector, nan=_NAN, posinf=_INFINITY, neginf=-_INFINITY)
+        """The run apart from its time, in an order that no change of the compiler affects."""
+        return self._memory.read()
 
     def resume(self, memory: np.ndarray, time: float) -> None:
-        vector = np.where(np.abs(memory) == _INFINITY, np.copysign(np.inf, memory), memory)
-        vector[memory == _NAN] = np.nan
-        arrays, used = {}, 0
-        for name, like in self._first._arrays.items():
-            arrays[name] = vector[used : used + like.size].astype(like.dtype).reshape(like.shape)
-            used += like.size
-        self.stepper.restore(attrs.evolve(self._first, time=time, arrays=arrays))
+        self._memory.write(memory, time)
 
 
 def sizes(model: Model, names: Sequence[str]) -> list[int]:

@@ -86,6 +86,10 @@ class Varied:
             convert_to_si(1.0, si.unit, self.unit, f"{self.name} = {value!r}")
         return float(si)
 
+    def as_given(self, si: float) -> float | str:
+        """A bare temperature would be queried again if it is very low."""
+        return f"{si!r} K" if self._declared == "K" else si
+
     def difference_to_si(self, value: Any) -> float:
         """A spread, for which 2 degC is 2 K."""
         unit = "delta_K" if self.unit == "K" else self.unit or "delta"
@@ -150,7 +154,7 @@ class Job:
         keywords = self.keywords | self._recording
         keywords |= {name: dict(keywords[name]) for name in ("parameters", "start")}
         for each, value in zip(self.varied, self.table[case].tolist(), strict=True):
-            keywords["start" if each.is_start else "parameters"][each.name] = value
+            keywords["start" if each.is_start else "parameters"][each.name] = each.as_given(value)
         with collecting() as heard:
             try:
                 result = self.model.simulate(**keywords, progress=pulse)
@@ -189,7 +193,7 @@ def _reading(output: str) -> tuple[str, str]:
 
 
 def _checked(model: Model, keywords: dict[str, Any], varied: list[str]) -> dict[str, Any]:
-    """The shared settings in SI. A mistake in them is an error now, and not one in every case."""
+    """The shared settings. A mistake in them is an error now, and not one in every case."""
     checked = dict(keywords)
     for keyword in "parameters", "start", "inputs", "until":
         checked[keyword] = dict(given.items(keywords[keyword], keyword))
@@ -207,7 +211,7 @@ def _checked(model: Model, keywords: dict[str, Any], varied: list[str]) -> dict[
             if isinstance(value, Series):
                 settings.changed({name: value}, None)
             else:
-                checked[keyword][name] = model.to_si(name, value)
+                model.to_si(name, value)
     for name, level in checked["until"].items():
         to_si(level, model.unit(name), name)
     for name, least in ("rtol", 1e-14), ("atol", 1e-300):

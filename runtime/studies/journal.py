@@ -62,8 +62,10 @@ def _circumstances(job: Job) -> dict[str, Any]:
     model, keywords = job.model, job.keywords
     built = settings_by_name(setting_numbers(model._program.flat), model._program.flat.given)
     run = {name: keywords[name] for name in ("stop", "times", "rtol", "atol")}
-    run |= keywords["parameters"] | keywords["inputs"]
-    run |= {f"the start of {name}": value for name, value in keywords["start"].items()}
+    for name, value in (keywords["parameters"] | keywords["inputs"]).items():
+        run[name] = value if isinstance(value, Series) else model.to_si(name, value)
+    for name, value in keywords["start"].items():
+        run[f"the start of {name}"] = model.to_si(name, value)
     for name, level in keywords["until"].items():
         run[f"until {name}"] = to_si(level, model.unit(name), name)
     return {

@@ -10,7 +10,8 @@ import sympy
 
 import frazil as fz
 from frazil import models
-from frazil.library import thermal
+from frazil.library import signals, thermal
+from frazil.library.estimation import ExtendedKalmanFilter
 from frazil.runtime.resuming import Memory
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -186,6 +187,27 @@ def test_a_stage_changes_parameters_and_states(cooled, reopened):
         assert stepper.simulate(20)["box.T"][-1] == pytest.approx(250 + 50 * np.exp(-3))
     stepper = model.stepper(resume=cooled, start={"box.T": 260})
     assert stepper.simulate(20)["box.T"][-1] == pytest.approx(250 + 10 * np.exp(-1))
+
+
+def test_a_filter_resumes_although_its_model_is_numbered_otherwise(reopened):
+    def observed(order):
+        guess = box(order=order, air=thermal.HeatCapacitor(C=300, T_start=260))
+        plant = box(air=thermal.HeatCapacitor(C=300, T_start=250))
+        sensor = plant.add("sensor", signals.Sensor(period=1, noise=0.1))
+        kalman = ExtendedKalmanFilter(
+            model=guess, measured="box.T", Q=0, R=0.01, P_start=[100, 1], period=1
+        )
+        plant.chain(plant["box"].T, sensor, plant.add("filter", kalman).reading)
+        return fz.compile(plant)
+
+    one, other = observed(("box", "wall", "air")), observed(("air", "wall", "box"))
+    first = one.stepper()
+    first.advance(4.5)
+    second = other.stepper(resume=reopened(first.save()))
+    for stepper in first, second:
+        stepper.advance(20)
+    assert second["filter.x"] == pytest.approx(first["filter.x"], abs=1e-4)
+    assert second["filter.x"] == pytest.approx([first["air.T"], first["box.T"]], abs=0.3)
 
 
 def test_a_value_built_into_the_new_model_is_not_dropped_in_silence(cooled):

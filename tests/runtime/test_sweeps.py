@@ -82,6 +82,11 @@ def test_a_grid_gives_every_combination_and_the_exact_solution(model):
     )
 
 
+def test_a_very_low_temperature_with_its_unit_is_not_queried(model):
+    table = fz.sweep(model, {"T_air": ["4 K"]}, stop=0.1, workers=1)
+    assert table["T_air"].tolist() == [4] and table.warnings == [[]]
+
+
 def test_until_gives_the_time_and_names_the_cases_that_never_arrive(model):
     cases = [{"wall.G": 1}, {"wall.G": 10}, {"wall.G": 20}]
     with pytest.warns(fz.FrazilWarning, match="1 of 3 cases ran to the stop time"):
@@ -276,7 +281,7 @@ def test_a_damaged_or_foreign_output_is_refused(model, tmp_path):
         ({"vary": {"T_air": [-20]}}, "-20 degC"),
         ({"vary": {"guard.T": [1]}}, "an output drives it"),
         ({"vary": {"wall.Q_flow": [1]}}, "would have no effect"),
-        ({"vary": {"T_air": [1], "air.T": [2]}}, "set the same value"),
+        ({"vary": {"T_air": [250], "air.T": [260]}}, "set the same value"),
         ({"vary": [{"wall.G": 1}, {"box.C": 1}]}, "Only one of the cases"),
         ({"vary": {"wall.G": range(10**9)}}, "The limit is"),
         ({"parameters": {"wall.G": 2}}, "also has a fixed value"),
@@ -343,6 +348,6 @@ def test_monte_carlo_finds_the_spread_and_repeats(model):
     figure = table.plot("T")
     assert sum(bar.get_width() for bar in figure.axes[0].patches) == 400
     pyplot.close(figure)
-    for text in "normal(260)", "gauss(1, 2)", "uniform(2, 1)", "normal(260, -1)", [1, 2]:
+    for text in "normal(260)", "gauss(1, 2)", "uniform(270, 260)", "normal(260, -1)", [1, 2]:
         with pytest.raises(fz.ModelError, match="T_air = "):
             fz.monte_carlo(model, {"T_air": text}, runs=2, stop=1)
