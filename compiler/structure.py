@@ -11,6 +11,8 @@ from scipy.sparse import csgraph
 
 from frazil.compiler.family import Family, first_rows, joined
 
+SMALL = 200  # rows, for which the plainest matching is the quickest
+
 
 def graph(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
     """A matrix with a positive entry at each (row, column)."""
@@ -39,7 +41,39 @@ def incidence(families: Sequence[Family], counted: np.ndarray) -> sparse.csr_arr
 
 def match(matrix: sparse.csr_array) -> np.ndarray:
     """A maximum matching: each row's column, or -1."""
-    return csgraph.maximum_bipartite_matching(matrix, perm_type="column")
+    matching = np.full(matrix.shape[0], -1, np.int32)
+    rows, rest = np.arange(len(matching), dtype=np.int32), matrix
+    # Most rows have one unknown left once those before them are taken.
+    while len(rows) > SMALL:
+        lengths = np.diff(rest.indptr)
+        single = np.flatnonzero(lengths == 1)
+        if 50 * len(single) < len(rows):
+            matching[rows] = _match_by_flow(rest)
+            return matching
+        owner = np.full(matrix.shape[1], -1, np.int32)
+        owner[rest.indices[rest.indptr[single]]] = rows[single]
+        taken = np.flatnonzero(owner >= 0)
+        matching[owner[taken]] = taken
+        rows, rest = rows[lengths > 1], rest[np.flatnonzero(lengths > 1)]
+        rest.data[owner[rest.indices] >= 0] = 0
+        rest.eliminate_zeros()
+    matching[rows] = csgraph.maximum_bipartite_matching(rest, perm_type="column")
+    return matching
+
+
+def _match_by_flow(matrix: sparse.csr_array) -> np.ndarray:
+    """Dinic's algorithm. SciPy's own matching takes exponential time on meshes."""
+    pairs, height = matrix.tocoo(), matrix.shape[0]
+    columns, places = np.unique(pairs.col, return_inverse=True)
+    source = height + len(columns)
+    tails = np.r_[pairs.row, np.full(height, source), height:source]
+    heads = np.r_[height + places, :height, np.full(len(columns), source + 1)]
+    network = graph(tails, heads, (source + 2,) * 2).astype(np.int32)
+    flow = csgraph.maximum_flow(network, source, source + 1, method="dinic").flow.tocoo()
+    used = (flow.data > 0) & (flow.row < height)
+    matching = np.full(height, -1, np.int32)
+    matching[flow.row[used]] = columns[flow.col[used] - height]
+    return matching
 
 
 def inverse(matching: np.ndarray, columns: int) -> np.ndarray:

@@ -228,6 +228,16 @@ def test_parallel_parts_that_touch_no_ground(ends, inner, current):
     assert fz.simulate(system, stop=1)["a.i"][-1] == pytest.approx(current, rel=1e-5)
 
 
+def test_resistor_mesh_is_at_half_voltage_across_its_middle():
+    n = 20
+    across = {f"a{node}": (R, node, node - 1) for node in range(n * n) if node % n}
+    down = {f"d{node}": (R, node, node - n) for node in range(n, n * n)}
+    result = fz.simulate(
+        circuit(V=(Source(u=1), n * n - 1, 0), **across, **down), stop=1, times=[1]
+    )
+    assert [result[f"a{k * (n - 1)}.p.v"][0] for k in range(1, n)] == pytest.approx([0.5] * (n - 1))
+
+
 def test_bridge_rectifier_with_ideal_diodes():
     system = circuit(
         V=(Source(), 1, 2),
