@@ -14,7 +14,7 @@ class Medium:
 
     density: Any = quantity("kg/m3", above=0)
     cp: Any = quantity("J/(kg K)", above=0)
-    T_freeze: Any = quantity("K", 0.0)
+    T_freeze: Any = quantity("K", "0 K")
     name: str = "liquid"
 
     def enthalpy(self, T: Any) -> Any:
