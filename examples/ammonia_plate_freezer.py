@@ -43,7 +43,8 @@ def build(T_evap="235 K", T_water="22 degC"):
     plant.connect(condenser.port, water.port)
     plant.connect(separator.fill, valve.fill)
 
-    slide = add("slide", control.PI(K=-0.3, Ti="200 s", setpoint=T_evap, y_min=0, y_max=1))
+    law = control.PI(K=0.3, Ti="200 s", action="direct", setpoint=T_evap, y_min=0, y_max=1)
+    slide = add("slide", law)
     plant.chain(separator.T, slide, compressor.capacity)
 
     meter = add("meter", refrigeration.EnergyMeter(n=2, mass=BATCH))

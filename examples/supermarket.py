@@ -63,7 +63,9 @@ def build(cases=2, stages=2, closing_time="2 h"):
     dead_band = shop.add("dead_band", control.DeadBand(band="0.2 bar"))
     staging = shop.add(
         "staging",
-        control.SampledPID(K=-0.75e-5, Ti="50 s", period="60 s", setpoint=0, y_min=0, y_max=1),
+        control.SampledPID(
+            K="0.75 1/bar", Ti="50 s", action="direct", period="60 s", setpoint=0, y_min=0, y_max=1
+        ),
     )
     shop.connect(manifold.p, error.u1)
     shop.connect(by_day_and_night("setpoint", "1.5 bar", "1.7 bar"), error.u2)

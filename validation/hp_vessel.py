@@ -54,13 +54,13 @@ def print_table() -> None:
                 f"| thaw time at {p} MPa, {cells} cells | {times[p]:,.0f} s "
                 f"| {reference:,} s, computed | {100 * (times[p] / reference - 1):+.2f} % |"
             )
-    print(f"| 200 MPa over 0.1 MPa | {times[200] / times[0.1]:.2f} | about 0.15, published | |")
     for scheme in "enthalpy", "published":
         gap = energy_gap(metered(NINE_STEPS, scheme=scheme))
         print(
             f"| rise in enthalpy over nine steps, {scheme} scheme | | heat from the bath "
             f"| {gap:.1e} relative |"
         )
+    print(f"\n200 MPa over 0.1 MPa: {times[200] / times[0.1]:.2f}")
 
 
 def draw() -> None:

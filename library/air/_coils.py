@@ -112,7 +112,7 @@ class FrostingCoil(_Finned):
     """
 
     fin_gap: fz.Parameter = fz.parameter("m", above=0, doc="Clear distance between fins")
-    frost_density: fz.Parameter = fz.parameter(
+    density_frost: fz.Parameter = fz.parameter(
         "kg/m3", default=200.0, above=0, at_most=917, doc="Density of the frost"
     )
     h_melt: fz.Parameter = fz.parameter(
@@ -130,7 +130,7 @@ class FrostingCoil(_Finned):
     def equations(self) -> fz.Equations:
         yield from super().equations()
         yield from self._treat(self._leaving)
-        density = self.frost_density
+        density = self.density_frost
         conductivity = 0.02422 + 7.214e-4 * density + 1.1797e-6 * density**2
         open_share = sympy.Max(1 - 2 * self.thickness / self.fin_gap, _LEAST_OPEN)
         heat = self.h_melt * self.area * sympy.Max(self.port.T - ZERO_CELSIUS, 0)

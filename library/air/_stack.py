@@ -162,7 +162,7 @@ class StackResistance(Duct):
         )
         yield fz.warn_unless(
             self.cover <= self.cover_max + 1e-9,
-            "The mean cover is {cover:.3g}, but the air flow's fit holds from 0 to {most:g}.",
+            "The mean cover is {cover:.3g}, but the flow's fit is trusted from 0 to {most:g}.",
             cover=self.cover,
             most=self.cover_max,
         )

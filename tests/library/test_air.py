@@ -29,6 +29,14 @@ def test_saturation_follows_the_steam_and_ice_tables(T, p):
     assert air.saturation_humidity(T) == approx(0.622 * p / (101325 - p), rel=3e-3)
 
 
+def test_properties_take_units_and_arrays_and_refuse_bare_celsius():
+    x = air.saturation_humidity(["-20 degC", "20 degC"])
+    assert x == approx([air.saturation_humidity(253.15), air.saturation_humidity(293.15)])
+    assert air.temperature(air.enthalpy("-20 degC", x), x) == approx(253.15)
+    with pytest.raises(fz.ModelError, match="-20 degC"):
+        air.saturation_humidity(-20)
+
+
 @pytest.mark.parametrize("m_flow", FLOWS)
 def test_resistance_goes_with_the_square_of_the_flow(m_flow):
     point = blown(air.Resistance(dp_rated=50, V_flow_rated=2), m_flow).steady()

@@ -5,6 +5,7 @@ from pytest import approx
 import frazil as fz
 from frazil import models
 from frazil.library import air, control, materials
+from frazil.testing import balance
 
 H = 1200
 
@@ -70,6 +71,15 @@ def test_duty_is_product_heat_plus_base_load(freezer):
     assert result["throughput"][-1] == approx(43 * 0.58 * 0.01 * 980 / H)
     assert result["duty"][-1] == approx(product_heat(result) + 23e3, rel=1e-5)
     assert degC(result, "T_air_supply") == approx(-34.69, abs=0.15)
+
+
+def test_energy_closes_while_every_input_moves(freezer):
+    ends = {"hold_time": (1500, 900), "T_evap": (230, 240), "cover": (0.3, 0.7), "T_in": (270, 285)}
+    inputs = {name: fz.Series([0, 2000], values) for name, values in ends.items()}
+    books = balance(freezer, stop=2000, inputs=inputs | {"w_frost": fz.Series([0, 2000], [0, 1])})
+    assert books.worst < 1e-5
+    assert books["energy"].moved > 1e8
+    assert not books["energy"].undeclared
 
 
 def test_a_run_that_stops_at_a_shift_includes_it(freezer):
@@ -154,7 +164,7 @@ def test_coil_is_swapped_in_one_line():
 def test_controller_reads_the_exit_of_the_current_shift():
     loop = fz.System()
     plant = loop.add("plant", models.gyrofreeze())
-    pid = loop.add("pid", control.TriggeredPID(K=-20, setpoint="-18 degC", bias=H))
+    pid = loop.add("pid", control.TriggeredPID(K=20, action="direct", setpoint="-18 degC", bias=H))
     loop.connect(plant.shifts, pid.trigger)
     loop.connect(plant.T_exit, pid.u)
     loop.connect(pid.y, plant.hold_time)

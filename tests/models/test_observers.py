@@ -1,4 +1,4 @@
-"""One seed of each study in validation/estimation.py, on a block of two rows to save time."""
+"""One seed of each study in validation/estimation.py, some on a block of two rows to save time."""
 
 import numpy as np
 import pytest
@@ -14,13 +14,13 @@ def lateness(result, level):
     return estimate / true - 1
 
 
-def freezing(observer):
-    loop = models.observed_plate_freezer(observer=observer, rows=2, period=40)
+def freezing(observer, rows=2):
+    loop = models.observed_plate_freezer(observer=observer, rows=rows, period=40)
     return fz.simulate(loop, times=np.arange(0, 7000, 40))
 
 
 def test_the_exact_observer_finds_the_freezing_time():
-    result = freezing("exact")
+    result = freezing("exact", rows=5)
     assert result["T_core_estimate"][0] == pytest.approx(286)
     assert abs(lateness(result, 271.5)) < 0.02
     assert abs(lateness(result, 255.15)) < 0.02
