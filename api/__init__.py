@@ -19,6 +19,9 @@ else:
             if name == "__all__" or name in public.__all__:
                 globals()[name] = getattr(public, name)
                 return globals()[name]
+            from frazil._signposts import advice, missing
+
+            raise missing(__name__, name, advice(name))
         raise AttributeError(f"module 'frazil' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from frazil._balance import UNITS
 from frazil._bench import Bench
 from frazil._boundary import of_kind, resting, typical
 from frazil._ledger import Entry, Ledger, Terms, symbolic
-from frazil.blocks.errors import ModelError, listing
+from frazil.blocks.errors import ModelError, listing, warn
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.units import to_si
 
@@ -41,12 +41,20 @@ def check_block(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fz.FrazilWarning)  # trial conditions may be unusual
-            _check(bench, _STOPS if stop is None else [to_si(stop, "s", "stop")], tolerance)
+            unchecked = _check(
+                bench, _STOPS if stop is None else [to_si(stop, "s", "stop")], tolerance
+            )
     except ModelError as error:
         raise CheckFailed(str(error)) from None
+    if unchecked:
+        warn(
+            f"Conservation was not checked in {listing(unchecked)}, for lack of stored(). Say what "
+            'the block holds, like {"energy": C * T}, and in supplied() what comes from outside.'
+        )
 
 
-def _check(bench: Bench, stops: Any, tolerance: float) -> None:
+def _check(bench: Bench, stops: Any, tolerance: float) -> list[str]:
+    """Raise for a fault. Otherwise, the blocks with a state and ports that declare no store."""
     free = bench._free_potentials(bench._held)
     trials = [_conditions(bench, free, sign) for sign in ((1, -1) if free else (1,))]
     wired = [bench._wire(held, free, soft=free) for held in trials]
@@ -64,13 +72,20 @@ def _check(bench: Bench, stops: Any, tolerance: float) -> None:
         if path not in boundaries and (terms.declared or _only_passes_on(block, terms))
     }
 
+    unchecked = [
+        path or type(block).__name__
+        for path, (block, all_terms) in ledger.blocks.items()
+        if path not in boundaries and all_terms and not any(t.declared for t in all_terms)
+        if _has_state(symbolic(block))
+    ]
+
     def cannot_flow(quantity: str) -> bool:
         return all(_is_sealed(*each) for key, each in owed.items() if key[1] == quantity)
 
     unproven, failure = {quantity for _, quantity in owed}, ""
     for stop in stops:
         if not unproven:
-            return
+            break
         times = np.linspace(0, 1, 201) ** 3 * stop
         for _, inputs in wired:
             try:
@@ -86,6 +101,7 @@ def _check(bench: Bench, stops: Any, tolerance: float) -> None:
             f"of it flowed.{failure} Give the block values that let it flow, or choose the "
             "conditions with check_block(Bench(block).hold(...))."
         )
+    return unchecked
 
 
 def _conditions(bench: Bench, free: list[str], sign: int) -> dict[str, Any]:
@@ -108,8 +124,11 @@ def _conditions(bench: Bench, free: list[str], sign: int) -> dict[str, Any]:
 
 
 def _trial_value(signal: Any) -> float:
+    def in_si(bound: Any) -> float:
+        return to_si(bound, signal.unit, signal.name) if isinstance(bound, str) else bound
+
     low, high = (
-        next((to_si(each, signal.unit, signal.name) for each in bounds if each is not None), None)
+        next((in_si(each) for each in bounds if each is not None), None)
         for bounds in ((signal.above, signal.at_least), (signal.below, signal.at_most))
     )
     value = _TRIAL_INPUTS.get(signal.unit, 1.0)
@@ -131,7 +150,11 @@ def _only_passes_on(block: fz.Block, terms: Terms) -> bool:
     own = symbolic(block)
     if len(terms.ports) < 2 or own.stored():
         return False
-    return not any(ref.layer == "der" for ref in refs_in(*_equations(own)))
+    return not _has_state(own)
+
+
+def _has_state(own: Any) -> bool:
+    return any(ref.layer == "der" for ref in refs_in(*_equations(own)))
 
 
 def _is_sealed(block: fz.Block, terms: Terms) -> bool:

@@ -62,9 +62,13 @@ def symbolic(block: Block) -> Any:
 def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
     with _explained(path or type(block).__name__, block):
         own = symbolic(block)
-        stored, supplied = dict(own.stored()), dict(own.supplied())
+        stored, supplied = own.stored(), own.supplied()
         ports = [name for name, member in block._members.items() if member.kind == "port"]
         carried = {name: getattr(own, name).carried() for name in ports}
+    if not (isinstance(stored, Mapping) and isinstance(supplied, Mapping)):
+        raise fz.ModelError(
+            f'{type(block).__name__}: stored and supplied return a dict, like {{"energy": C * T}}.'
+        )
     quantities = dict.fromkeys(
         [*stored, *supplied, *(q for each in carried.values() for q in each)]
     )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, ClassVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 import attrs
 import numpy as np
 
 from frazil.blocks.declarations import (
     REQUIRED,
-    Declaration,
     Input,
     Option,
     Setting,
@@ -21,6 +20,7 @@ from frazil.blocks.declarations import (
     size,
 )
 from frazil.blocks.errors import ModelError, calling_line, suggestion
+from frazil.blocks.slips import Immutable, check_class, check_undecorated, unknown_keyword
 from frazil.blocks.statements import Statement
 
 Equations = Iterable[Statement]
@@ -43,9 +43,7 @@ class Block(_Fields):
 
     def __init_subclass__(cls) -> None:
         cls._members = collect(cls)
-        for name, value in vars(cls).items():
-            if isinstance(value, type) and issubclass(value, Declaration):
-                raise ModelError(f"{cls.__name__}.{name} needs brackets: {value.__name__}().")
+        check_class(cls)
         for name, member in cls._members.items():
             if hasattr(Block, name) or name.startswith("_"):
                 raise ModelError(f"{cls.__name__} cannot have a member called {name!r}.")
@@ -61,7 +59,20 @@ class Block(_Fields):
             if isinstance(member, Setting | Size | Option)
         }
         fields = {name: attrs.field() for name in cls._fields}
-        attrs.frozen(cls, these=fields, slots=False, kw_only=True, init=False, eq=False, repr=False)
+        plain: dict[str, Any] = {"slots": False, "init": False, "eq": False, "repr": False}
+        attrs.define(cls, these=fields, kw_only=True, on_setattr=attrs.setters.NO_OP, **plain)
+
+    if not TYPE_CHECKING:  # which would hide the constructor's keywords from editors
+
+        def __new__(cls, *positional: Any, **given: Any) -> Block:
+            check_undecorated(cls)
+            return super().__new__(cls)
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            raise Immutable(self, name)
+
+        def __delattr__(self, name: str) -> None:
+            raise Immutable(self, name)
 
     def __init__(self, *positional: Any, **given: Any) -> None:
         try:
@@ -80,9 +91,7 @@ class Block(_Fields):
             raise ModelError(f"{title} takes keywords only, like {title}({example}).")
         for name in given:
             if name not in cls._fields:
-                raise ModelError(
-                    f"{title} has no parameter {name!r}. {suggestion(name, cls._fields)}"
-                )
+                raise ModelError(f"{title} has no parameter {name!r}. {unknown_keyword(cls, name)}")
         values: dict[str, Any] = {}
         for name, field in cls._fields.items():
             value, default = given.get(name, field.default), field.default

@@ -124,9 +124,11 @@ class Setting(Declaration):
             fine = holds(si, limit)
             if not (fine if scalar else fine.all()):
                 unit = "" if self.unit in (None, "1") else f" {self.unit}"
+                share = scalar and not unit and limit == 1 < si <= 100
                 raise ModelError(
                     f"{name} = {si if scalar else si[~fine][0]:g}{unit} is out of range: "
                     f"it must be {word.replace('_', ' ')} {limit:g}{unit}."
+                    + (f' For a percentage write "{si:g} %".' if share else "")
                 )
 
 
@@ -136,10 +138,15 @@ class Parameter(Setting):
     kind = "parameter"
 
 
+@attrs.define(eq=False, repr=False, slots=False, kw_only=True)
 class Input(Setting):
-    """A signal into a block. Unconnected, it keeps the value given to the block, or `default`."""
+    """A signal into a block. Unconnected, it keeps the value given to the block, or `default`.
+
+    With `like="u"` its value is checked against the unit of whatever drives the input u.
+    """
 
     kind = "input"
+    like: str | None = None
 
 
 @attrs.define(eq=False, repr=False, slots=False)

@@ -20,9 +20,11 @@ import sympy
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.primitives import Above, reduce_to_primitives
+from frazil.blocks.tracing import written_by_user
 
 Shape = tuple[int, ...]
 Layer = Literal["value", "der", "pre", "held"]
+_NUMERIC = (int, float, sympy.Expr)
 _OPERATOR_METHODS = ("__add__", "__sub__", "__mul__", "__truediv__", "__pow__", "__mod__")
 
 
@@ -103,6 +105,25 @@ class Arithmetic:
     __floordiv__, __rfloordiv__ = _binary(lambda a, b: sympy.floor(_quotient(a, b)))
     __lt__, __le__ = _relation(sympy.Lt), _relation(sympy.Le)
     __gt__, __ge__ = _relation(sympy.Gt), _relation(sympy.Ge)
+
+    def __eq__(self, other: object) -> bool:
+        same = self is other or super().__eq__(other)
+        if same is not True and isinstance(other, _NUMERIC) and written_by_user("__ne__"):
+            raise ModelError(
+                f"{self} == {other} compares symbols, not their values, and is not an equation. "
+                "Write fz.Eq(a, b) for an equation, and sympy.Eq or sympy.Ne for a condition."
+            )
+        return same
+
+    __hash__ = sympy.Basic.__hash__
+
+    def diff(self, *symbols: Any, **options: Any) -> Any:
+        in_time = any(isinstance(each, Ref) and each.source.kind == "time" for each in symbols)
+        if in_time and written_by_user("diff"):
+            kinds = {ref.source.kind for ref in refs_in(self)}
+            if kinds - {"time", "parameter", "constant"}:
+                raise ModelError(f"diff takes variables for constants. Write fz.der({self}).")
+        return super().diff(*symbols, **options)  # type: ignore[misc]
 
     def __neg__(self) -> Any:
         result = sympy.Mul(-1, as_number(self))
@@ -224,12 +245,20 @@ def as_expression(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return _stack([as_number(each) for each in value])
     if not isinstance(value, np.ndarray):
-        raise ModelError(f"{value!r} cannot be used in an equation: it is not a number or symbol.")
+        raise ModelError(_not_an_expression(value))
     if value.ndim == 0:
         return as_expression(value.item())
     if value.dtype == object:
         return as_expression(value.tolist())
     return Source("array", "constant", value.shape, definition=value.astype(float)).whole()
+
+
+def _not_an_expression(value: Any) -> str:
+    if getattr(value, "kind", None) == "port":
+        names = " or ".join(value._members)
+        return f"A whole {type(value).__name__} cannot be used in an equation. Use its {names}."
+    hint = " Write the number in SI, or declare an fz.parameter." if isinstance(value, str) else ""
+    return f"{value!r} cannot be used in an equation: it is not a number or symbol.{hint}"
 
 
 def _stack(items: list[Any]) -> Ref:

@@ -9,10 +9,18 @@ import attrs
 
 from frazil.blocks.errors import Line, ModelError, calling_line
 from frazil.blocks.expressions import Ref, as_condition, as_number
+from frazil.blocks.tracing import note
+
+
+class _Noted:
+    __slots__ = ()
+
+    def __attrs_post_init__(self) -> None:
+        note(self)
 
 
 @attrs.frozen(eq=False)
-class Eq:
+class Eq(_Noted):
     """The equation `lhs = rhs`, for scalars or whole arrays."""
 
     lhs: Any = attrs.field(converter=as_number)
@@ -30,7 +38,7 @@ class Call:
 
 
 @attrs.frozen(eq=False)
-class When:
+class When(_Noted):
     condition: Any
     assignments: tuple[tuple[tuple[Ref, ...], Any], ...]
     line: Line
@@ -41,7 +49,7 @@ class When:
 
 
 @attrs.frozen(eq=False)
-class Assertion:
+class Assertion(_Noted):
     """Acts as soon as `condition` fails."""
 
     condition: Any

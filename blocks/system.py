@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import networkx as nx
 import numpy as np
@@ -62,6 +62,16 @@ class System:
         """The part that was added under a name."""
         self._part(name)
         return Part(self, name)
+
+    if not TYPE_CHECKING:  # so that editors still find misspelt methods
+
+        def __getattr__(self, name: str) -> Any:
+            hint = ""
+            if name in ("simulate", "compile", "diagram", "steady_state", "linearize", "fit"):
+                hint = f" Write fz.{name}(system)."
+            elif name in vars(self).get("_graph", ()):
+                hint = f" For the part, write system[{name!r}]."
+            raise AttributeError(f"A System has no attribute {name!r}.{hint}", name=name, obj=self)
 
     def __contains__(self, name: object) -> bool:
         return name in self._graph
@@ -199,6 +209,13 @@ class System:
         if isinstance(terminal, Part):
             raise ModelError(
                 f"{terminal._name} is a whole part. Name one of: {', '.join(dir(terminal))}."
+            )
+        if isinstance(terminal, str):
+            raise ModelError(f"{terminal!r} is text. Write it without quotes, from add's result.")
+        if not isinstance(terminal, Terminal | Declaration | Block) and terminal is not None:
+            raise ModelError(
+                f"This {type(terminal).__name__} is not a port or signal. Give a constant as the "
+                "block's keyword, and a series through expose and inputs=, or signals.Table."
             )
         if not isinstance(terminal, Terminal):
             what = (

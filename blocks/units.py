@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import math
 import numbers
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frazil.blocks.errors import ModelError
+from frazil.blocks.errors import ModelError, warn
 
 BASE_UNITS = {
     "[mass]": "kg",
@@ -26,6 +27,7 @@ DIMENSIONLESS: Dimension = (0, 0, 0, 0, 0, 0, 0)
 TIME: Dimension = (0, 0, 1, 0, 0, 0, 0)
 TEMPERATURE: Dimension = (0, 0, 0, 1, 0, 0, 0)
 ANY_DIFFERENCE = "delta"
+LIQUID_NITROGEN = 77.0  # K; a colder bare number was most likely meant as Celsius
 
 _NAMED = {
     (1, 2, -2, 0, 0, 0, 0): "J",
@@ -84,6 +86,8 @@ def _registry() -> Any:
     except Exception:  # an unwritable or half-written cache costs time, nothing else
         registry = pint.UnitRegistry()
     registry.define("delta_K = kelvin")
+    registry.define("TR = ton_of_refrigeration")
+    registry.define("cfm = foot ** 3 / minute")
     return registry
 
 
@@ -112,7 +116,12 @@ def everyday_unit(text: str) -> Unit | None:
 
 
 def any_unit(text: str) -> Unit:
-    spelled = re.sub(r"(?<=[A-Za-z])(-?\d)(?![\w.])", r"**\1", text.strip())
+    if re.search(r"\btons?\b", text):
+        raise ModelError(f"{text!r} is ambiguous. Write 'tonne', 'short_ton' or, for power, 'TR'.")
+    # Data sheets write W/m2K and kJ/kg K, and mean that both factors divide.
+    spelled = re.sub(r"/(m[23²³]?|kg)[ ·.]?(K|°C|degC)$", r"/(\1 K)", text.strip())
+    spelled = re.sub(r"^(deg|°) ([CF])$", r"deg\2", spelled)
+    spelled = re.sub(r"(?<=[A-Za-z])(-?\d)(?![\w.])", r"**\1", spelled)
     spelled = "1" + spelled if spelled.startswith("/") else spelled
     registry = _registry()
     try:
@@ -187,7 +196,9 @@ def split_quantity(value: Any, name: str) -> tuple[Any, str | None]:
         if not match or re.match(r"[,.]|(?!1\s*/)\d", match[2]):
             raise ModelError(f"{name} = {value!r} is not a number with a unit, like '2.5 min'.")
         return float(match[1]), match[2].strip() or None
-    if hasattr(value, "magnitude") and hasattr(value, "units"):
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds(), "s"
+    if hasattr(type(value), "magnitude") and hasattr(value, "units"):
         return value.magnitude, format(value.units, "D") or "1"
     return value, None
 
@@ -195,7 +206,7 @@ def split_quantity(value: Any, name: str) -> tuple[Any, str | None]:
 def to_si(value: Any, unit: str | None, name: str) -> Any:
     """A number, text, pint quantity or array of these as a float or array in `unit`."""
     if isinstance(value, list | tuple) and not all(type(each) in (int, float) for each in value):
-        value = [to_si(each, unit, name) for each in value]
+        return _as_numbers([to_si(each, unit, name) for each in value], name)
     if isinstance(value, Measured) and unit is None:
         return value
     magnitude, given = split_quantity(value, name)
@@ -210,10 +221,25 @@ def to_si(value: Any, unit: str | None, name: str) -> Any:
             f"{name} = {np.min(si):g} K is below absolute zero. {hint}"
             "A temperature difference is declared with the unit 'delta_K'."
         )
+    if unit in ("K", "kelvin") and given is None and np.size(si) and np.max(si) < LIQUID_NITROGEN:
+        number = f"{np.max(si):g}"
+        warn(
+            f"{name} = {number} is taken as kelvin, which is colder than liquid nitrogen. "
+            f'Write "{number} degC", or "{number} K" if that is meant.'
+        )
     if given is not None and unit in (None, ANY_DIFFERENCE) and isinstance(si, float):
         si = Measured(si)
         si.unit = given if unit is None else si_unit(given)
     return si
+
+
+def check_against(value: Any, unit: str, name: str) -> None:
+    """Check the value of a field that takes any unit, once the unit that it stands for is known."""
+    given = getattr(value, "unit", None)
+    if given is None:
+        to_si(value, unit, name)
+    elif _compatible(given, unit, name).offset != parse_unit(given).offset:
+        raise ModelError(f"{name} is a temperature difference. Give it in K, not in {given}.")
 
 
 def _as_numbers(magnitude: Any, name: str) -> Any:
@@ -225,9 +251,16 @@ def _as_numbers(magnitude: Any, name: str) -> Any:
             raise TypeError
         array = array.astype(float)
     except (TypeError, ValueError):
-        raise ModelError(
-            f"{name} = {magnitude!r} is not a number. Give a number in SI, or text like '20 degC'."
-        ) from None
+        what, hint = repr(magnitude), "Give a number in SI, or text like '20 degC'."
+        if callable(magnitude):
+            what = f"a {type(magnitude).__name__}"
+            hint = (
+                "For a value that changes, expose the input and give simulate an fz.Series in "
+                "inputs=, or connect it to a block such as signals.Table."
+            )
+        elif type(magnitude).__name__ == "Terminal":
+            hint = "To drive an input with a signal, use connect."
+        raise ModelError(f"{name} = {what} is not a number. {hint}") from None
     return array if array.ndim else float(array)
 
 

@@ -160,6 +160,15 @@ class Part:
             raise AttributeError(member)
         return Terminal(self, End(self._name, member))
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self.__slots__:
+            path = f"{self._name}.{name}"
+            raise ModelError(
+                f"{path} cannot be assigned. Give simulate parameters={{{path!r}: {value!r}}}, "
+                "or put another block in its place with replace."
+            )
+        super().__setattr__(name, value)
+
     def __dir__(self) -> list[str]:
         part = self._system._part(self._name)
         return list(part._members if isinstance(part, Block) else part._exposed)

@@ -8,7 +8,7 @@ the unit of the inputs that it drives, if they agree.
 from __future__ import annotations
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.units import is_difference, parse_unit, si_unit
+from frazil.blocks.units import check_against, is_difference, parse_unit, si_unit
 from frazil.compiler.hierarchy import Netlist
 from frazil.compiler.layout import Layout, Leaf
 from frazil.compiler.trace import Member
@@ -32,6 +32,24 @@ def propagate_units(netlist: Netlist) -> None:
             for owner in group.owners if getattr(member.declaration, "like", None) else ():
                 if unit := _unit(layout, drivers, Leaf(owner, name)):
                     layout.inherited[owner, name] = si_unit(unit)
+    _check_like_inputs(netlist, drivers)
+
+
+def _check_like_inputs(netlist: Netlist, drivers: dict[tuple[int, str], Leaf]) -> None:
+    """A set point must be of the kind that its measurement turns out to be."""
+    layout = netlist.layout
+    defaults = {leaf[:2]: value for leaf, value, _ in netlist.defaults}
+    for key, unit in layout.inherited.items():
+        leaf = Leaf(*key)
+        if _member(layout, leaf).source.kind != "input":
+            continue
+        if key in drivers:
+            if given := _unit(layout, drivers, drivers[key]):
+                _compare(layout, drivers[key], given, leaf, unit)
+            continue
+        value = defaults.get(key, getattr(layout.instances[leaf.instance].block, leaf.member))
+        if value is not None:
+            check_against(value, unit, f"{layout.path(leaf.instance)}.{leaf.member}")
 
 
 def _member(layout: Layout, leaf: Leaf) -> Member:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import graphlib
+import linecache
 import traceback
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -17,6 +18,7 @@ from frazil.blocks.errors import Line, ModelError, listing, suggestion
 from frazil.blocks.expressions import Source, as_number, refs_in, shape_of
 from frazil.blocks.primitives import reduce_to_primitives
 from frazil.blocks.statements import Assertion, Eq, Statement, When
+from frazil.blocks.tracing import watching
 from frazil.blocks.units import Measured, declared_unit, to_si
 from frazil.compiler.balance import check_balance
 from frazil.compiler.dimensions import check_dimensions, infer_units
@@ -28,6 +30,9 @@ _HINTS = {
     "sympy.Piecewise, And, Or, Min and Max, or declare the field with fz.option.",
     "to float": "math and numpy functions need numbers. Use sympy's, such as sympy.exp.",
     "ufunc": "numpy functions need numbers. Use sympy's, such as sympy.exp.",
+    "with a sequence": "numpy functions need numbers. Use sympy's, or fz.interpolate for a table.",
+    "for ^": "A power is written **.",
+    "takes 0 positional": "A method needs the argument self.",
     "to int": "A parameter is a symbol here. Declare a count with fz.size.",
     "as an integer": "A parameter is a symbol here. Declare a count with fz.size.",
 }
@@ -84,8 +89,10 @@ def trace(block: Block, path: str) -> Template:
         symbolic, declared = _symbols(block)
         members = _members(declared, symbolic, block)
         vars(symbolic).update(dict.fromkeys(left_out(block)))
-        statements = _statements(symbolic.equations(), "equations")
-        initial = _statements(symbolic.initial(), "initial")
+        with watching() as made:
+            statements = _statements(symbolic.equations(), "equations")
+            initial = _statements(symbolic.initial(), "initial")
+        _refuse_unyielded(made, {*statements, *initial})
     lowering = Lowering([source for source, _ in declared], statements)
     for each, lower in ((statements, lowering.statement), (initial, lowering.initial_equation)):
         for statement in each:
@@ -209,6 +216,13 @@ def _statements(yielded: Any, method: str) -> list[Statement]:
     return statements
 
 
+def _refuse_unyielded(made: list[Statement], kept: set[Statement]) -> None:
+    for each in made:
+        # A subclass may drop what its base class yields.
+        if each not in kept and not linecache.getline(*each.line).lstrip().startswith("yield"):
+            raise ModelError(f"The statement at {each.line} has no effect. Put yield before it.")
+
+
 @contextlib.contextmanager
 def _explained(path: str, block: Block) -> Iterator[None]:
     """Turn whatever goes wrong in a block's own code into a ModelError with its line."""
@@ -219,7 +233,7 @@ def _explained(path: str, block: Block) -> Iterator[None]:
             Line(frame.f_code.co_filename, number)
             for frame, number in traceback.walk_tb(error.__traceback__)
             if not frame.f_globals.get("__name__", "").startswith(
-                ("frazil.blocks", "frazil.compiler", "sympy", "numpy", "contextlib")
+                ("frazil.blocks", "frazil.compiler", "sympy", "numpy", "contextlib", "attr.")
             )
         ]
         where = f" ({frames[-1]})" if frames else ""
@@ -228,5 +242,7 @@ def _explained(path: str, block: Block) -> Iterator[None]:
         hint = next((hint for sign, hint in _HINTS.items() if sign in str(error)), "")
         if isinstance(error, AttributeError) and hasattr(error.obj, "_members"):
             hint = suggestion(error.name, error.obj._members)
+        if isinstance(error, NameError) and error.name in block._members:
+            hint = f"Write self.{error.name}."
         problem = str(error).strip().rstrip(".")
         raise ModelError(f"{path}: {problem}{where}. {hint}".strip()) from error

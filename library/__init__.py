@@ -37,6 +37,11 @@ else:
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
+            if name[:1].isupper():
+                from frazil.library._finding import home_of, missing
+
+                modules = f"Its modules are {', '.join(__all__)}."
+                raise missing(__name__, name, home_of(name) or modules)
             raise AttributeError(f"module 'frazil.library' has no attribute {name!r}")
         return importlib.import_module(f"frazil.library.{name}")
 

@@ -26,7 +26,7 @@ def _range_of(member: Member) -> tuple[float, float]:
     )
     for word in ("above", "at_least", "below", "at_most") if source.kind == "input" else ():
         if (bound := getattr(member.declaration, word)) is not None:
-            limit = to_si(bound, source.unit, source.name)
+            limit = to_si(bound, source.unit, source.name) if isinstance(bound, str) else bound
             low, high = (limit, high) if word in ("above", "at_least") else (low, limit)
     return low, high
 
@@ -43,6 +43,11 @@ class Monitor:
                     own = group.numbers(member.source).ravel()
                     numbers.append(own[program.flat.dae.kinds[own] != Kind.CONSTANT])
                     ranges.append(np.tile(bounds, (len(numbers[-1]), 1)))
+                elif member.source.unit == "K" and member.start is None:
+                    # A temperature that nothing gave a start begins at absolute zero.
+                    own = group.numbers(member.source).ravel()
+                    numbers.append(own[np.isin(reduced.position[own], program.plan.states)])
+                    ranges.append(np.tile([2 * SLACK, math.inf], (len(numbers[-1]), 1)))
         self._numbers, self._ranges = joined(numbers), np.concatenate(ranges)
         loose = self._ranges + SLACK * np.maximum(np.abs(self._ranges), 1) * [-1, 1]
         limits = np.sort(loose * reduced.sign[self._numbers, None], axis=1)
@@ -74,6 +79,8 @@ class Monitor:
                 reason = (
                     "below absolute zero. A bare number is in kelvin; a difference is 'delta_K'"
                 )
+            elif at and at[1].unit == "K" and value < 2 * SLACK:
+                reason = "at absolute zero. Give it a start, like start='5 degC'"
             _warn(
                 doubts.stray_time,
                 f"{program.layout.label(self._numbers[i])} = {value:g} is {reason}",

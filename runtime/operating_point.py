@@ -51,7 +51,7 @@ class OperatingPoint:
         return self._model.variables
 
     def __repr__(self) -> str:
-        names = (self._model.outputs or self._model.states)[:12]
+        names = (self._model.outputs or self._model.states or self.names)[:12]
         shown = (
             f"{name}={np.array2string(np.array(self[name]), precision=6, threshold=4)}"
             for name in names

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.display_units import engineering_unit
-from frazil.blocks.errors import FrazilError
+from frazil.blocks.errors import FrazilError, ModelError
 from frazil.blocks.units import from_si
 from frazil.compiler.balance import element_name
 from frazil.runtime.files import write_atomically
@@ -40,6 +40,8 @@ def header_cell(name: str, unit: str | None) -> str:
 def write_csv(
     result: Any, path: str | os.PathLike[str], names: Iterable[str] | None, units: Mapping[str, str]
 ) -> None:
+    if not isinstance(units, Mapping):
+        raise ModelError(f"units takes a dict from names to units, not {units!r}.")
     for name in units.keys() - {"time"}:
         result.unit(name)
     clock = units.get("time", "s")

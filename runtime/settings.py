@@ -14,7 +14,7 @@ from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.limits import MAX_OUTPUT_BYTES
 from frazil.blocks.series import Series
-from frazil.blocks.units import convert_to_si, to_si
+from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
 from frazil.compiler.layout import Address
 from frazil.compiler.program import Program
@@ -43,6 +43,8 @@ def convert(address: Address, value: Any, name: str) -> Any:
         si = declaration.convert(value, name)
     if source.given_unit and hasattr(si, "unit"):
         convert_to_si(1.0, si.unit, address.unit, f"{name} = {value!r}")
+    if getattr(declaration, "like", None) and source.kind == "input" and address.unit:
+        check_against(si, address.unit, name)
     check_fit(si, address.numbers.shape, name)
     return si
 
@@ -155,15 +157,16 @@ def _checked_series(address: Address, series: Series, name: str) -> Series:
     declaration, shape = address.member.declaration, address.numbers.shape
     if series.values.shape[1:] not in ((), shape):
         raise ModelError(f"{name} has shape {shape}, but its series has {series.values.shape[1:]}.")
-    values = series.values
+    values, unit = series.values, declaration.unit or (declaration.like and address.unit)
     if series.unit is not None:
         # A series in degC holds temperatures; a difference takes the same numbers without the zero.
         own, wanted = (
-            convert_to_si(0.0, series.unit, u, f"The series for {name}")
-            for u in (None, declaration.unit)
+            convert_to_si(0.0, series.unit, u, f"The series for {name}") for u in (None, unit)
         )
         values = values + (wanted - own)
-    declaration.check_range(to_si(values, declaration.unit, name), name)
+    if series.unit is None or values.min() < 0:
+        to_si(values, unit, name)  # Celsius taken for kelvin
+    declaration.check_range(values, name)
     return Series(series.times, values, series.hold)
 
 

@@ -27,7 +27,7 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for line, code in blocks(page, "python"):
-        if re.search(r"\.(render|pipe)\(", code):
+        if re.search(r"\.(render\(|pipe\(|save\(.*\.(svg|png|pdf)\b)", code):
             request.getfixturevalue("dot")
         exec(compile("\n" * line + code, str(page), "exec"), namespace)
     for name, test in list(namespace.items()):

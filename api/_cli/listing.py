@@ -1,5 +1,6 @@
 """`frazil list`."""
 
+import re
 import textwrap
 from typing import Annotated, Any
 
@@ -50,7 +51,13 @@ def listing(
         _print_overview(module)
     if rows := [row for row in foods.rows if row[0] == what]:
         _print_entry(foods._replace(rows=rows))
-    if not (named or module or rows):
+    if named or module or rows:
+        return
+    word = re.compile(rf"\b{re.escape(what)}s?\b", re.IGNORECASE)
+    if mentions := {n: each for n, each in known.items() if word.search(f"{n} {each.__doc__}")}:
+        print(f"Nothing is called {what!r}, but these mention it:\n")
+        _print_overview(mentions)
+    else:
         words = [word for name in known for word in name.split(".")]
         hint = suggestion(what, [*_GROUPS, *words, *(row[0] for row in foods.rows)])
         raise ModelError(f"There is no plant, block or food {what!r}. {hint}")

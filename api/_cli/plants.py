@@ -73,6 +73,8 @@ def _find(spec: str) -> tuple[str, Path | None, Any]:
     match = re.fullmatch(r"(.+\.py)(?::(.*))?", spec, re.S)
     if not match:
         known = plants()
+        if spec not in known and Path(f"{spec}.py").is_file():
+            raise fz.ModelError(f"There is no plant {spec!r}. For your file, write {spec}.py.")
         if spec not in known:
             raise fz.ModelError(
                 f"There is no plant {spec!r}. {suggestion(spec, known)} "

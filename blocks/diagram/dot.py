@@ -7,6 +7,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
+from pathlib import Path
 from typing import Any
 
 import graphviz
@@ -27,6 +28,15 @@ _MOST_LINES_TO_UNTANGLE = 120
 
 class Drawing(graphviz.Digraph):
     """A Graphviz graph that says how to install Graphviz if it is missing."""
+
+    def save(self, filename: Any = None, directory: Any = None, **keywords: Any) -> str:
+        """Write a picture if the name ends in .svg, .png or .pdf, and otherwise DOT text."""
+        path = Path(directory or "", filename or "")
+        # `render` saves its DOT text through here too, and is told by its keywords.
+        if keywords or path.suffix.lower() not in (".svg", ".png", ".pdf"):
+            return super().save(filename, directory=directory, **keywords)
+        path.write_bytes(self.pipe(format=path.suffix[1:].lower()))
+        return str(path)
 
     def render(self, *args: Any, **keywords: Any) -> Any:
         with _needing_dot():

@@ -66,7 +66,7 @@ class Hysteresis(fz.Block):
     start_high: bool = fz.option(
         default=False, choices=(False, True), doc="State at a start in the band"
     )
-    setpoint: fz.Input = fz.Input(doc="Middle of the band")
+    setpoint: fz.Input = fz.Input(like="u", doc="Middle of the band")
     u: fz.Input = fz.Input(doc="Measurement")
     y = fz.Output(start=lambda self: self.y_high if self.start_high else self.y_low, doc="Command")
 
@@ -111,7 +111,7 @@ class GainSelector(fz.Block):
 
     threshold: fz.Parameter = fz.parameter("delta", doc="Error beyond which it acts")
     factor: fz.Parameter = fz.parameter("1", default=2.0, above=0, doc="Magnification")
-    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    setpoint: fz.Input = fz.Input(like="u", doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     y = fz.Output(doc="Measurement as the controller should see it")
 

@@ -17,7 +17,7 @@ class _Controller(_Limited):
         doc="Direct raises the output with the measurement, as cooling needs: it negates K",
     )
     bias: fz.Parameter = fz.parameter(default=0.0, doc="Output at zero error and zero integral")
-    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    setpoint: fz.Input = fz.Input(like="u", doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     feedforward: fz.Input = fz.Input("delta", default=0.0, doc="Added to the output, within limits")
     y = fz.Output(start=lambda self: self._limit(self.bias), doc="Command")

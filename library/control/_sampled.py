@@ -73,7 +73,7 @@ class PolynomialController(_Limited):
 
     law: ControlLaw = fz.option(converter=_law, doc="Polynomials and period")
     bias: fz.Parameter = fz.parameter(default=0.0, doc="Command before the start")
-    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    setpoint: fz.Input = fz.Input(like="u", doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     y = fz.Output(start="bias", doc="Command")
     unlimited = fz.discrete(start="bias", doc="Command before the limits")

@@ -51,7 +51,7 @@ class SelfTuningMinimumVariance(_Limited, _Forgetting):
     weight: fz.Parameter = fz.parameter(default=0.0, at_least=0, doc="Cost of the command squared")
     pin_b0: bool = fz.option(default=False, choices=(False, True), doc="Keep b0 at its first guess")
     bias: fz.Parameter = fz.parameter(default=0.0, doc="Command before the start")
-    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    setpoint: fz.Input = fz.Input(like="u", doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     y = fz.Output(start="bias", doc="Command")
     theta = fz.Output(
@@ -149,7 +149,7 @@ class SelfTuningLQG(_Limited, _Forgetting):
         default=lambda self: (self.y_min + self.y_max) / 2, doc="Mean command while learning"
     )
     seed: fz.Parameter = fz.parameter("1", default=0, doc="Whole number that selects the swings")
-    setpoint: fz.Input = fz.Input(doc="Wanted value of the measurement")
+    setpoint: fz.Input = fz.Input(like="u", doc="Wanted value of the measurement")
     u: fz.Input = fz.Input(doc="Measurement")
     applied: fz.Input = fz.Input(doc="What the plant really gets; else connect y here")
     y = fz.Output(start="bias", like="applied", doc="Command")

@@ -336,3 +336,11 @@ def test_the_library_page_is_current(frazil):
     assert outcome.code == 0
     is_current = outcome.out == page
     assert is_current, "Run: frazil list --markdown > docs/library.md"
+
+
+def test_list_finds_a_word_in_descriptions(frazil):
+    assert "control.Hysteresis" in frazil("list thermostat").out
+
+
+def test_a_file_named_without_its_ending_is_pointed_out(frazil):
+    assert "write box.py" in frazil("run box").err

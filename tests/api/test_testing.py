@@ -131,7 +131,7 @@ def test_a_bench_takes_a_system_and_leaves_it_unchanged():
         (lambda bench: bench.hold("port_a", 300), r"hold\('port_a', T=...\)"),
         (lambda bench: bench.hold("port_a", T=300, Q_flow=1), "both T and Q_flow"),
         (lambda bench: bench.hold("port_a", T=-40), "-40 degC"),
-        (lambda bench: bench.hold("port_a", T=[1, 2]), "shape"),
+        (lambda bench: bench.hold("port_a", T=[280, 290]), "shape"),
         (lambda bench: bench.steady(), r"needs its input h: hold\('h'"),
         (lambda bench: Bench(Wall), r"Call it: Wall\(...\)"),
     ],
