@@ -97,10 +97,12 @@ def sample(period: Any, start: Any = 0) -> Any:
     return sympy.Gt(clock.whole(), 0)
 
 
-def delay(expression: Any, lag: Any) -> Any:
-    """The value that an expression had `lag` seconds ago; until then, its first value."""
-    signal, lag = _plain(expression), _fixed_time(lag, "A delay")
-    return Source("delay(...)", "delay", shape_of(signal, lag), definition=(signal, lag)).whole()
+def delay(expression: Any, duration: Any) -> Any:
+    """The value that an expression had `duration` seconds ago; until then, its first value."""
+    signal, duration = _plain(expression), _fixed_time(duration, "A delay")
+    return Source(
+        "delay(...)", "delay", shape_of(signal, duration), definition=(signal, duration)
+    ).whole()
 
 
 def _fixed_time(value: Any, subject: str) -> Any:

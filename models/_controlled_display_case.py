@@ -51,6 +51,8 @@ def controlled_display_case(
     loop.expose("noise", sensors.noise)
     cascade = "estimator" in loop
     loop.expose("seed", sensors.seed, *([outer.seed] if cascade else []))
+    sampled = [] if controller == "thermostat" else [inner.period]
+    loop.expose("period", sensors.period, *sampled)
     sides = [plant, loop["estimator"]] if cascade else [plant]
     for name in ("p_suction", "p_liquid"):
         loop.expose(name, *(getattr(side, name) for side in sides))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import attrs
+
 import frazil.blocks as fz
 from frazil.library import control, estimation, materials, signals
 from frazil.library._values import choice, number
@@ -49,7 +51,7 @@ def observed_plate_freezer(
     T_guess = number(T_start, "K", "T_start") + number(start_error, "delta_K", "start_error")
     model = plate_freezer(cells=cells, rows=rows, T_start=T_guess)
     if observer != "exact":
-        right = model.graph.nodes["product"]["block"].__getstate__()
+        right = attrs.asdict(model.graph.nodes["product"]["block"], recurse=False)
         wrong = right | {"material": materials.named("fish", band=2.0), "k_factor": 2.0}
         model.replace("product", ReducedSlab(**wrong))
     kalman = estimation.ExtendedKalmanFilter(

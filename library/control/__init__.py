@@ -21,7 +21,8 @@ from frazil.library.control._nonlinear import (
 from frazil.library.control._pid import PI, PID, P, SampledPID, TriggeredPID
 from frazil.library.control._polynomials import ARMAX, diophantine
 from frazil.library.control._sampled import ARMAXPlant, PolynomialController
-from frazil.library.control._self_tuning import SelfTuningLQG, SelfTuningMinimumVariance
+from frazil.library.control._self_tuning import SelfTuningMinimumVariance
+from frazil.library.control._self_tuning_lqg import SelfTuningLQG
 
 __all__ = [
     "ARMAX",

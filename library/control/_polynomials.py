@@ -24,6 +24,11 @@ def _padded(coefficients: np.ndarray, length: int) -> np.ndarray:
     return np.concatenate([coefficients, np.zeros(length - len(coefficients))])
 
 
+def _pushed(history: np.ndarray, newest: Any) -> np.ndarray:
+    """A history, which has the newest sample first, one sample later."""
+    return np.concatenate([[newest], history[:-1]])
+
+
 def _sum(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     length = max(len(a), len(b))
     return _padded(a, length) + _padded(b, length)
@@ -32,6 +37,10 @@ def _sum(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _polynomial_field(name: str, default: Any = attrs.NOTHING) -> Any:
     converter = partial(_polynomial, name=name)
     return attrs.field(default=default, converter=converter, eq=np.ndarray.tobytes)
+
+
+def _samples_of_delay(value: Any) -> int:
+    return whole(value, "ARMAX.delay", 1)
 
 
 @attrs.frozen(kw_only=True)
@@ -45,7 +54,7 @@ class ARMAX:
     A: Any = _polynomial_field("ARMAX.A")
     B: Any = _polynomial_field("ARMAX.B")
     C: Any = _polynomial_field("ARMAX.C", default=(1.0,))
-    delay: int = attrs.field(default=1, converter=lambda n: whole(n, "ARMAX.delay", 1))
+    delay: int = attrs.field(default=1, converter=_samples_of_delay)
     offset: Any = quantity(None, 0.0)
     variance: Any = quantity(None, 0.0, at_least=0)
     period: Any = quantity("s", 1.0, above=0)
