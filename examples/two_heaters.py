@@ -1,11 +1,7 @@
 """Fit a board with two heaters and two sensors to a log.
 
-    python examples/two_heaters.py [LOG]
-
-LOG has the columns of a TCLab board's log. Without one, noisy readings are simulated.
+The script fits simulated readings with noise. `fit_log` does the same for a TCLab board's log.
 """
-
-import sys
 
 import numpy as np
 
@@ -71,4 +67,4 @@ def fit_simulated():
 
 
 if __name__ == "__main__":
-    print(fit_log(sys.argv[1]) if sys.argv[1:] else fit_simulated())
+    print(fit_simulated())

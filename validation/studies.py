@@ -2,7 +2,7 @@
 
     python validation/studies.py [--figures] [TCLAB_LOG]
 
-It takes about two minutes. The two-heater rows need the log tclab_mimo.txt of APMonitor/arduino.
+It takes about three minutes. The two-heater rows need the log tclab_mimo.txt of APMonitor/arduino.
 """
 
 import itertools
@@ -168,4 +168,4 @@ if __name__ == "__main__":
     optimum = published_scheme()
     enthalpy_scheme()
     if "--figures" in sys.argv:
-        optimum.plot().savefig(ROOT / "docs" / "images" / "optimal_control.png", dpi=80)
+        optimum.plot().savefig(ROOT / "docs" / "images" / "optimal-control.png", dpi=80)

@@ -202,6 +202,8 @@ class _Search:
             if (a in self.failures) != (b in self.failures):
                 bad, good = (a, b) if a in self.failures else (b, a)
                 for _ in range(EDGE_HALVINGS):
+                    if self._brackets():
+                        return
                     middle = (bad + good) / 2
                     bad, good = (middle, good) if math.isnan(self.miss(middle)) else (bad, middle)
 
