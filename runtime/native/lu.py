@@ -52,6 +52,7 @@ class Factors(Record):
     upper: Triangle
     inverse_pivots: Floats
     pivot_order: Ints
+    alike: Ints  # how many columns of L, from this one on, have one pattern below them
     work: Floats
     reach: Ints
     stack: Ints
@@ -70,7 +71,7 @@ def new_factors(pointers: np.ndarray, indices: np.ndarray, thresholds: np.ndarra
         setattr(
             factors, name, Triangle(pointers=np.zeros(size + 1, np.int32), reallocate=_REALLOCATE)
         )
-    for name in "pivot_order", "reach", "stack", "resume", "visited":
+    for name in "pivot_order", "alike", "reach", "stack", "resume", "visited":
         setattr(factors, name, np.zeros(size, np.int32))
     return factors
 
@@ -129,6 +130,54 @@ def eliminate(lower: Triangle, column: int, multiple: float, x: Floats) -> None:
 
 
 @native
+def eliminate_four(lower: Triangle, column: int, multiples: Floats, x: Floats) -> None:
+    """Four columns with one pattern, which share each look-up of a row. Sets their multiples."""
+    starts = lower.pointers[column:]
+    first, second = lower.data[starts[0] :], lower.data[starts[1] :]
+    third, fourth = lower.data[starts[2] :], lower.data[starts[3] :]
+    a = x[column]
+    b = x[column + 1] - first[0] * a
+    c = x[column + 2] - first[1] * a - second[0] * b
+    d = x[column + 3] - first[2] * a - second[1] * b - third[0] * c
+    multiples[0], multiples[1], multiples[2], multiples[3] = a, b, c, d
+    x[column] = x[column + 1] = x[column + 2] = x[column + 3] = 0.0
+    rows = lower.indices[starts[3] :]
+    for q in range(starts[4] - starts[3]):
+        x[rows[q]] -= (first[q + 3] * a + second[q + 2] * b) + (third[q + 1] * c + fourth[q] * d)
+
+
+@native
+def sort_column(triangle: Triangle, column: int) -> None:
+    """Shell's sort, by row."""
+    begin, end = triangle.pointers[column], triangle.pointers[column + 1]
+    gap = end - begin
+    while gap > 1:
+        gap = max(gap // 3, 1)
+        for i in range(begin + gap, end):
+            row, value, j = triangle.indices[i], triangle.data[i], i
+            while j - gap >= begin and triangle.indices[j - gap] > row:
+                triangle.indices[j], triangle.data[j] = (
+                    triangle.indices[j - gap],
+                    triangle.data[j - gap],
+                )
+                j -= gap
+            triangle.indices[j], triangle.data[j] = row, value
+
+
+@native
+def continues_in_next(lower: Triangle, column: int) -> int:
+    """Whether a column's pattern is the next column's with that column's own row on top."""
+    begin, middle = lower.pointers[column], lower.pointers[column + 1]
+    count = lower.pointers[column + 2] - middle
+    if middle - begin != count + 1 or lower.indices[begin] != column + 1:
+        return 0
+    for q in range(count):
+        if lower.indices[begin + 1 + q] != lower.indices[middle + q]:
+            return 0
+    return 1
+
+
+@native
 def factor_with_pivoting(lu: Factors) -> int:
     lower, upper, x = lu.lower, lu.upper, lu.work
     for i in range(lu.size):
@@ -162,6 +211,12 @@ def factor_with_pivoting(lu: Factors) -> int:
         lower.pointers[k + 1], upper.pointers[k + 1] = below, above
     for q in range(lower.pointers[lu.size]):
         lower.indices[q] = lu.pivot_order[lower.indices[q]]
+    for k in range(lu.size - 1, -1, -1):
+        sort_column(lower, k)
+        sort_column(upper, k)
+        lu.alike[k] = 1
+        if k + 1 < lu.size and continues_in_next(lower, k):
+            lu.alike[k] += lu.alike[k + 1]
     return 1
 
 
@@ -173,10 +228,16 @@ def factor_again(lu: Factors) -> int:
     for k in range(lu.size):
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
             x[lu.pivot_order[lu.indices[p]]] += lu.data[p]
-        for p in range(upper.pointers[k], upper.pointers[k + 1]):
+        p = upper.pointers[k]
+        while p < upper.pointers[k + 1]:
             row = upper.indices[p]
-            upper.data[p], x[row] = x[row], 0.0
-            eliminate(lower, row, upper.data[p], x)
+            if lu.alike[row] >= 4 and row + 3 < k:
+                eliminate_four(lower, row, upper.data[p:], x)
+                p += 4
+            else:
+                upper.data[p], x[row] = x[row], 0.0
+                eliminate(lower, row, upper.data[p], x)
+                p += 1
         if x[k] == 0:
             return 0
         inverse, largest = 1 / x[k], 0.0
