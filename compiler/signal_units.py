@@ -39,13 +39,15 @@ def _check_like_inputs(netlist: Netlist, drivers: dict[tuple[int, str], Leaf]) -
     """A set point must be of the kind that its measurement turns out to be."""
     layout = netlist.layout
     defaults = {leaf[:2]: value for leaf, value, _ in netlist.defaults}
-    for key, unit in layout.inherited.items():
+    for key, unit in list(layout.inherited.items()):
         leaf = Leaf(*key)
         if _member(layout, leaf).source.kind != "input":
             continue
         if key in drivers:
             if given := _unit(layout, drivers, drivers[key]):
                 _compare(layout, drivers[key], given, leaf, unit)
+            else:
+                layout.inherited.setdefault(drivers[key][:2], unit)
             continue
         value = defaults.get(key, getattr(layout.instances[leaf.instance].block, leaf.member))
         if value is not None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
 from frazil.blocks.errors import FrazilWarning
-from frazil.blocks.units import to_si
+from frazil.blocks.units import LIQUID_NITROGEN, to_si
 from frazil.compiler.family import Kind, joined
+from frazil.compiler.layout import Leaf
 from frazil.compiler.program import Program
 from frazil.compiler.trace import Member
 from frazil.runtime.native.state import Doubts
@@ -31,6 +33,15 @@ def _range_of(member: Member) -> tuple[float, float]:
     return low, high
 
 
+def _bare_temperatures(program: Program) -> Iterator[np.ndarray]:
+    """Signals of bare numbers that are temperatures only because of what they drive."""
+    for key, unit in program.layout.inherited.items():
+        if unit == "K":
+            address = program.layout.address(Leaf(*key))
+            if not getattr(address.member.declaration, "like", None):
+                yield address.numbers.ravel()
+
+
 class Monitor:
     """Watches for signals outside their range, and for jumps that would take an infinite flow."""
 
@@ -48,6 +59,9 @@ class Monitor:
                     own = group.numbers(member.source).ravel()
                     numbers.append(own[np.isin(reduced.position[own], program.plan.states)])
                     ranges.append(np.tile([2 * SLACK, math.inf], (len(numbers[-1]), 1)))
+        for own in _bare_temperatures(program):
+            numbers.append(own)
+            ranges.append(np.tile([LIQUID_NITROGEN, math.inf], (len(own), 1)))
         self._numbers, self._ranges = joined(numbers), np.concatenate(ranges)
         loose = self._ranges + SLACK * np.maximum(np.abs(self._ranges), 1) * [-1, 1]
         limits = np.sort(loose * reduced.sign[self._numbers, None], axis=1)
@@ -79,6 +93,8 @@ class Monitor:
                 reason = (
                     "below absolute zero. A bare number is in kelvin; a difference is 'delta_K'"
                 )
+            elif low == LIQUID_NITROGEN and at and at[1].unit is None:
+                reason = "taken as kelvin. Give the signal's values a unit, such as 'degC'"
             elif at and at[1].unit == "K" and value < 2 * SLACK:
                 reason = "at absolute zero. Give it a start, like start='5 degC'"
             _warn(

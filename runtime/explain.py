@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import sympy
 
 from frazil.blocks.errors import listing
 from frazil.blocks.numeric import compute
@@ -43,6 +44,8 @@ def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = Non
     ]
     shown = listing((f"{naming.variable(each)} = {values[each]:g}" for each in inputs), 10)
     cause = "Look for a division by zero, or a root or logarithm of a negative number"
+    if family.residual.has(sympy.nan):
+        cause = "The Piecewise may have no branch that holds. End it with (value, True)"
     line = solve_linear(family.residual, slot_symbol(int(np.argmax(table == unknown))))
     if line and compute(line[0], lambda s: values[table[slot_number(s)]]) == 0:
         cause = f"The factor of {naming.variable(unknown)} is zero, so the equation is singular"

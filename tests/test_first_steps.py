@@ -96,6 +96,29 @@ def test_a_driven_set_point_is_of_its_measurements_kind():
         fz.compile(plant)
 
 
+@pytest.mark.parametrize(("part", "member"), [("relay", "setpoint"), ("hall", "T")])
+def test_a_signal_of_bare_celsius_warns(part, member):
+    def run(value):
+        plant = watched(control.Hysteresis(setpoint=280, band=1))
+        plant.add("hall", thermal.TemperatureSource(T=280))
+        step = plant.add("step", signals.Step(before=value, after=value, at=1))
+        plant.connect(step.y, getattr(plant[part], member))
+        return fz.simulate(plant, stop=2)["step.y"][-1]
+
+    with pytest.warns(fz.FrazilWarning, match=f"step.y = 2 is {KELVIN}"):
+        run(2)
+    assert run("2 K") == 2
+
+
+def test_a_piecewise_that_runs_out_of_branches_says_so():
+    class Partial(Cooling):
+        def equations(self):
+            yield fz.Eq(fz.der(self.T), sympy.Piecewise((-1, self.T > 295)))
+
+    with pytest.raises(fz.SimulationError, match=r"End it with \(value, True\)"):
+        fz.simulate(Partial(), stop=10)
+
+
 def test_a_set_point_for_a_difference_is_not_in_celsius():
     plant = chilling()
     plant.connect(plant["film"].dT, plant.add("p", control.P(K=1, setpoint="5 K")).u)
