@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import ModelError, listing, suggestion
+from frazil.blocks.errors import ModelError, listing, suggestion, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si, to_si
@@ -29,7 +29,6 @@ from frazil.runtime.studies.trials import (
     quietly,
     series_values,
     text,
-    warn,
 )
 from frazil.runtime.studies.uncertainty import Spread, serial_correlation, spread
 
@@ -89,7 +88,7 @@ class Fit:
             lines.append(f"{name}: RMS {size} over {len(residuals)} readings")
             if rho := serial_correlation(residuals):
                 lines[-1] += f", serial correlation {rho:.2f}"
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.warnings])
 
 
 def _rms(values: np.ndarray) -> float:
@@ -143,7 +142,13 @@ def fit(
         x, used, is_settled = _minimise(misfit, scatter, iterations, progress)
         slopes, residuals = misfit.slopes(x), -misfit(x)
         sizes = misfit.own_sizes(x) / 4
-        found = spread(slopes, misfit.slopes(x, 2) - slopes, misfit.split(residuals), sizes)
+        errors = misfit.slopes(x, 2) - slopes
+        found = spread(slopes, errors, misfit.split(residuals), sizes)
+        # Slopes that change with the step, by far more than the solver explains, mean nothing.
+        least = np.maximum(0.1 * np.linalg.norm(slopes, axis=0), 1e5 * misfit.noise(x))
+        rough = np.flatnonzero(np.linalg.norm(errors, axis=0) > least)
+        if rough.size:
+            found = found._replace(errors=np.full(len(x), np.inf), blind=[], tangled=[])
 
     best = misfit.settings(x)
     widths = stats.t.ppf((1 + confidence) / 2, found.freedom) * found.errors * misfit.stretch(x)
@@ -152,6 +157,12 @@ def fit(
         for (each, value), width in zip(best.items(), widths.tolist(), strict=True)
     }
     doubts = list(_doubts(misfit, x, found, slopes.T @ residuals))
+    if rough.size:
+        doubts = [
+            f"The fit cannot be trusted: the model's output jumps with the least change in "
+            f"{listing(unknowns[i].name for i in rough)}, as when something switches often. "
+            "Feed the logged switching in as an input, or fit a shorter log or a smoother variable."
+        ]
     if not is_settled:
         doubts.insert(0, f"The fit has not settled after {used} iterations. Allow more.")
     for doubt in doubts:

@@ -86,10 +86,15 @@ class Misfit:
         """A vector over all readings, by variable."""
         return np.split(vector, np.cumsum([len(curve.x) for curve in self.data])[:-1])
 
+    def noise(self, x: np.ndarray) -> float:
+        """The length of the solver's error in the residuals."""
+        size = np.linalg.norm(self.predicted(x) * self.weights)
+        return float(self.trials.tolerances["rtol"] * size)
+
     def slopes(self, x: np.ndarray, factor: float = 1.0) -> np.ndarray:
         """Differences over steps that stand clear of the solver's error, times `factor`."""
         here, columns = self(x), []
-        noise = self.trials.tolerances["rtol"] * np.linalg.norm(self.predicted(x) * self.weights)
+        noise = self.noise(x)
         for i, size in enumerate(self.own_sizes(x)):
             step, longest = self._step * max(size, 1e-3), 0.05 * max(size, 1.0)
             while True:

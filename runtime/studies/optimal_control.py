@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import ModelError, SimulationError, listing
+from frazil.blocks.errors import ModelError, SimulationError, listing, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.compiler.balance import element_name
@@ -36,7 +36,6 @@ from frazil.runtime.studies.trials import (
     quietly,
     series_values,
     text,
-    warn,
 )
 
 DEFAULT_RTOL = 1e-9

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import FrazilError, ModelError, SimulationError
+from frazil.blocks.errors import FrazilError, ModelError, SimulationError, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si
@@ -19,7 +19,7 @@ from frazil.runtime.operating_point import steady_state
 from frazil.runtime.settings import DEFAULT_RTOL, items
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
-from frazil.runtime.studies.trials import Trials, Unknown, level, quietly, text, warn
+from frazil.runtime.studies.trials import Trials, Unknown, level, quietly, text
 
 SCAN_POINTS = 9
 EDGE_HALVINGS = 12  # towards the value at which runs begin to fail

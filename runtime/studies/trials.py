@@ -124,10 +124,6 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, FrazilWarning, stacklevel=3)
-
-
 def shown(values: Any, unit: str | None, like: Any = None) -> tuple[Any, str]:
     """SI values in the engineering unit that suits `like` or themselves, and that unit."""
     wanted = engineering_unit(unit, values if like is None else like)

@@ -149,6 +149,22 @@ def test_first_guess_that_cannot_run(model):
         fz.fit(model, "G", data=DATA, parameters={"colour": 6})
 
 
+def test_a_sawtooth_of_many_cycles_is_not_trusted():
+    class Sawtooth(fz.Block):
+        rate = fz.parameter(default=1.0, above=0)
+        x = fz.variable(start=0.0)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), self.rate)
+            yield fz.when(self.x > 1, {self.x: 0})
+
+    times = np.linspace(0, 200, 317)
+    with pytest.warns(fz.FrazilWarning, match="cannot be trusted.*in rate"):
+        found = fz.fit(Sawtooth(), "rate", data={"x": (times, 1.3 * times % 1)})
+    assert found.intervals["rate"][1] == np.inf
+    assert "cannot be trusted" in str(found)
+
+
 def test_film_coefficient_from_a_noisy_freezing_curve():
     plant = fz.System("tunnel")
     slab = product.Product(material="beef", thickness="20 mm", cells=5, T_start="10 degC", h=60)

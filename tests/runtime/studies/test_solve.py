@@ -128,7 +128,11 @@ def test_answer_beside_failing_runs_and_only_its_own_warning(model):
         ("tau", {"target": {"pair": 1}}, r"pair\[0\]"),
         ("tau", {"parameters": {"y": 1}}, "no parameter 'y'"),
         ("time", {}, "leave out between"),
-        ("T_air", {"inputs": {"T_air": fz.Series([0], [250])}}, "follows a series"),
+        (
+            "T_air",
+            {"between": (240, 260), "inputs": {"T_air": fz.Series([0], [250])}},
+            "follows a series",
+        ),
     ],
 )
 def test_mistakes(model, name, changes, message):
