@@ -28,9 +28,9 @@ def expose_cancellations(
 ) -> Reduced | None:
     """None if there are none that hold for all values of the `adjustable` variables."""
     suspect = order.implicit & (reduced.order[order.unknown] > 0)
-    rows = np.flatnonzero(np.isin(order.block, order.block[suspect])) if suspect.any() else []
-    if not len(rows):
+    if not suspect.any():
         return None
+    rows = np.flatnonzero(np.isin(order.block, order.block[suspect]))
     random = np.random.default_rng(0)
     varied = adjustable | (reduced.dae.kinds != Kind.CONSTANT)
     one, other = (
@@ -113,7 +113,8 @@ def _with_combination(
     """Append the weighted sum of some rows, with the unknowns that cancel in it left out."""
     firsts = first_rows(order.families)
     cancelling = order.unknown[order.block == order.block[rows[0]]]
-    terms, variables = [], []
+    terms = []
+    variables: list[int] = []
     for row, weight in zip(rows, weights, strict=True):
         number = np.searchsorted(firsts, row, side="right") - 1
         family = order.families[number].rows([row - firsts[number]])

@@ -64,7 +64,7 @@ def _suspects(layout: Layout, loose: np.ndarray) -> tuple[str | None, list[int]]
         port = instance.block._members[source.name.partition(".")[0]]
         return any(member.kind == "stream" for member in port._members.values())
 
-    return kind, (kind and list(filter(has_streams, named))) or named  # type: ignore[return-value]
+    return kind, (kind and list(filter(has_streams, named))) or named
 
 
 def _parts(dae: Dae, undifferentiated: Callable) -> tuple[np.ndarray, np.ndarray]:

@@ -147,7 +147,7 @@ class StartResolver:
         """A formula's values, kept for as long as the parameters that it reads are the same."""
         if (known := self._known.get((group, member, formula))) is None:
             read = joined([group.numbers(source).ravel() for source in sources_in(formula)])
-            known = read, None, None
+            known = read, None, read
         read, key, value = known
         if (now := flat[read].tobytes()) != key:
             value = _for_each_block(formula, group, flat, member.source.shape)

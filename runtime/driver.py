@@ -13,8 +13,7 @@ from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.operators import CONSTANT_KINDS
 from frazil.compiler import plan as plans
-from frazil.compiler import structure
-from frazil.compiler.starts import Rank, Starts
+from frazil.compiler.starts import Starts
 from frazil.runtime import explain
 from frazil.runtime.calls import CallFailed, Calls
 from frazil.runtime.native import callbacks, instant, loop, state
@@ -26,7 +25,6 @@ from frazil.runtime.workspace import Workspace, find_row
 # Native code cannot be interrupted, so it returns about this often, in seconds.
 SLICE = 0.05
 FORCED_STEPS, RADIANS_PER_STEP = 500, 0.25
-FAINT = 1e-4
 STATE_ATOL = 0.01  # of rtol times the nominal size
 
 
@@ -43,6 +41,7 @@ class Driver:
         self._rescued: Any = None
         self._stepped_over, self._steps_over = 0.0, 0
         self.step_limit = np.inf
+        self.calls: Calls
 
     def fail(self, reason: str, at: float | None = None) -> SimulationError:
         return SimulationError(f"At t = {self.run.t if at is None else at:g} s, {reason}.")
@@ -65,126 +64,6 @@ class Driver:
         count, nominal = run.state_count, workspace.nominal[run.unknowns]
         run.atol[: len(nominal)] = nominal
         run.atol[:count] = self.atol or STATE_ATOL * run.rtol * nominal[:count]
-
-    def faint_states(self) -> dict[int, float]:
-        """The states that stayed so far below their assumed size that the tolerance hid them.
-
-        Each comes with the largest size of any element of its array.
-        """
-        program, states = self.program, self.workspace.plan.states
-        peaks = self.run.peaks[: len(states)]
-        limits = FAINT * self.workspace.nominal[states]
-        if self.atol or not ((peaks > 0) & (peaks < limits)).any():
-            return {}
-        sizes = np.zeros(self.workspace.size)
-        sizes[states] = peaks
-        for group in program.layout.groups:
-            for member in group.template.members.values():
-                places = program.reduced.position[group.numbers(member.source)]
-                largest = sizes[places].max(axis=1, initial=0)
-                if member.nominal is not None or places.shape[1] > 1:
-                    sizes[places] = np.inf if member.nominal is not None else largest[:, None]
-        return {
-            each: sizes[each] for each in states[(sizes[states] > 0) & (sizes[states] < limits)]
-        }
-
-    def rescale(self, sizes: dict[int, float], step_limit: int) -> None:
-        self.workspace.nominal[list(sizes)], self.step_limit = list(sizes.values()), step_limit
-        self.use(self.workspace.plan)
-
-    # The first instant
-
-    def initialise(self, settings: Settings, starts: Starts) -> None:
-        program, run, workspace = self.program, self.run, self.workspace
-        values = run.values[: workspace.size]
-        values[:], workspace.nominal[:] = starts.values, starts.nominal
-        self.apply(settings, starts)
-        self.calls = Calls(program, starts.flat)
-        plan = program.plan
-        if program.index > 1:
-            plan = program.plan_for(program.selector.choose(values, program.wishes(starts)))
-        self.use(plan)
-        if program.dae.initial:
-            self._solve_initial(program.initial_stage(starts, plan))
-        else:
-            first = values.copy()
-            self._solve_initial(plan.instant)
-            has_spare = (starts.rank[plan.states] < Rank.STATE).any()
-            if len(self._unmet(Rank.STATE if has_spare else Rank.FIXED)):
-                values[:] = first
-                self._solve_initial(program.initial_stage(starts, plan))
-        self._report_unmet()
-        self._begin_history()
-        clocks = run.hooks.clocks
-        values[clocks[:, 2]] = values[clocks[:, 1]]
-        instant.begin_instant(run)
-        self.advance(0.0)
-
-    def _solve_initial(self, stage: plans.Stage) -> None:
-        run, workspace = self.run, self.workspace
-        run.update(instant=workspace.stage(stage), is_initialising=1, passes=0, culprit=-1)
-        try:
-            instant.hold(run)
-            if stage.loops:
-                execute(run.instant.steps, run.values)
-                instant.update_flags(run)
-            while (status := instant.settle(run)) == state.UNSOLVED:
-                self._rescue(stage)
-            if status == state.UNSETTLED:
-                raise self.fail(explain.unsettled(workspace))
-            if stage.loops and _may_be_singular(run.instant.newton.matrix):
-                system = LoopSystem(workspace, stage)
-                if reason := system.singularity(self.program.naming, system.rows):
-                    raise self.fail(reason)
-                execute(run.instant.steps, run.values)
-            if stage is not workspace.plan.instant and not loop.is_finite(run):
-                raise self.fail(
-                    explain.undefined(workspace, stage.order) or "a start is not finite"
-                )
-        finally:
-            run.update(instant=workspace.stage(workspace.plan.instant), is_initialising=0)
-
-    def _unmet(self, least: Rank) -> np.ndarray:
-        """The flat variables with a start of at least this rank that does not hold."""
-        reduced, starts = self.program.reduced, self.starts
-        numbers = np.flatnonzero(starts.flat_rank >= least)
-        places = reduced.position[numbers]
-        error = np.abs(self.run.values[places] * reduced.sign[numbers] - starts.flat[numbers])
-        room = 1e-7 * np.maximum(np.abs(starts.flat[numbers]), self.workspace.nominal[places])
-        return numbers[error > room]
-
-    def _report_unmet(self) -> None:
-        program, starts = self.program, self.starts
-        least = Rank.FIXED if program.dae.initial else Rank.STATE
-        for number in np.r_[self._unmet(Rank.FIXED), self._unmet(least)][:1]:
-            place = program.reduced.position[number]
-            order = self.workspace.plan.instant.order
-            if starts.flat_rank[number] >= Rank.FIXED:
-                order = program.initial_stage(starts, self.workspace.plan).order
-            causes = order.upstream(order.unknown == place)
-            read = np.zeros(self.workspace.size, bool)
-            rows, variables = structure.entries(order.families)
-            read[variables[causes[rows]]] = True
-            read[order.unknown] = False
-            others = program.naming.variables(np.flatnonzero(read & program.resolver.has_memory))
-            actual = self.run.values[place] * program.reduced.sign[number]
-            message = (
-                f"{program.layout.label(number)} is to start at {starts.flat[number]:g}, but the "
-                f"equations {f'and the start of {others} ' if others else ''}make it {actual:g}."
-            )
-            if starts.flat_rank[number] >= Rank.FIXED:
-                raise ModelError(f"{message} Make the starts agree, or leave one of them free.")
-            warnings.warn(f"{message} Its own start is ignored.", FrazilWarning, stacklevel=2)
-
-    def _begin_history(self) -> None:
-        history = self.run.history
-        if len(history.delays):
-            first = self.run.values[history.delays[:, 0]]
-            history.update(count=len(first), length=1, capacity=1)
-            history.pieces = np.r_[-1.0, 0.0, np.repeat(first, 4)][None]
-            history.fences[:], history.peaks[:] = (-np.inf, 0.0), np.abs(first)
-
-    # The loop
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
         run, begin = self.run, self.run.t
@@ -242,7 +121,7 @@ class Driver:
         elif status == state.HISTORY_FULL:
             self._extend_history()
         elif status == state.UNSOLVED:
-            self._rescue(plan.instant if run.in_instant else plan.outputs)
+            self.rescue(plan.instant if run.in_instant else plan.outputs)
         elif status == state.STUCK and run.solver.algebraic:
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
             workspace.use_integrator(0)
@@ -258,7 +137,7 @@ class Driver:
             why = {state.CHATTER: explain.chatter, state.UNSETTLED: explain.unsettled}
             raise self.fail(why.get(status, explain.stuck)(workspace))
 
-    def _rescue(self, stage: plans.Stage) -> None:
+    def rescue(self, stage: plans.Stage) -> None:
         run, naming, order = self.run, self.program.naming, stage.order
         system = LoopSystem(self.workspace, stage)
         with np.errstate(all="ignore"):
@@ -345,10 +224,3 @@ class Driver:
         if not np.array_equal(states, present):
             self.use(program.plan_for(states))
             instant.restart_from_values(run)
-
-
-def _may_be_singular(matrix: Any) -> bool:
-    """Whether a pivot was tiny, or was zero and replaced. Both are only hints."""
-    pivots = np.abs(matrix.lu.inverse_pivots)
-    sizes = np.maximum(matrix.nominal[matrix.variables], 1e-300)
-    return bool(matrix.lu.had_zero_pivot or (pivots > 1e10 * sizes).any())

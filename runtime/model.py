@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import SimulationError
+from frazil.blocks.errors import FrazilError, SimulationError
 from frazil.blocks.system import System
 from frazil.compiler.listing import FlatEquations
 from frazil.compiler.program import Program
-from frazil.runtime.checkpoint import Checkpoint
+from frazil.runtime import faint
 from frazil.runtime.result import Result, given_values, own_outputs
 from frazil.runtime.settings import VARIABLES, Settings, convert
 from frazil.runtime.stepper import Stepper, Values
+from frazil.runtime.storage.checkpoint import Checkpoint
 from frazil.runtime.workspace import Workspace
 
 
@@ -55,21 +56,19 @@ class Model:
             workspace = self._idle.pop()
         except IndexError:
             workspace = Workspace(self._program)
-        stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
         outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
-        result = stepper.simulate(
-            stop, times=times, outputs=outputs, until=until, progress=progress
-        )
-        if faint := stepper._driver.faint_states():
-            # If they are only rounding noise, following them would take for ever, so give up early.
-            with contextlib.suppress(SimulationError):
-                stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
-                stepper._driver.rescale(
-                    faint,
-                    step_limit=3 * result.statistics["steps"]
-                    + 20_000_000 // (1000 + workspace.size),
-                )
-                result = stepper.simulate(stop, times=times, outputs=outputs, until=until)
+        asked: dict[str, Any] = {"times": times, "outputs": outputs, "until": until}
+        try:
+            stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+            result = stepper.simulate(stop, progress=progress, **asked)
+            if sizes := faint.faint_states(stepper._driver):
+                with contextlib.suppress(SimulationError):
+                    stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+                    faint.follow(stepper._driver, sizes, result.statistics["steps"])
+                    result = stepper.simulate(stop, **asked)
+        except FrazilError:
+            self._idle.append(workspace)
+            raise
         self._idle.append(workspace)
         return result
 
@@ -122,11 +121,6 @@ class Model:
     def states(self) -> list[str]:
         """The continuous states, one name for each element."""
         return [self._program.naming.variable(each) for each in self._program.plan.states]
-
-    @property
-    def fingerprint(self) -> str:
-        """Changes with the blocks, connections and equations, but not with parameter values."""
-        return self._program.fingerprint
 
     def unit(self, name: str) -> str | None:
         """The SI unit of a variable, input or parameter, or None if it has none declared."""

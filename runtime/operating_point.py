@@ -222,7 +222,10 @@ def linearize(
     """
     model = compile(system)
     at = steady_state(model) if at is None else at
-    if not isinstance(at, OperatingPoint) or at._model.fingerprint != model.fingerprint:
+    if (
+        not isinstance(at, OperatingPoint)
+        or at._model._program.fingerprint != model._program.fingerprint
+    ):
         raise ModelError("at must be the result of fz.steady_state for the same system.")
     if model._program.dae.hooked("delay"):
         raise ModelError("A model with a transport delay has no linear state-space form.")

@@ -14,8 +14,9 @@ from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
 from frazil.compiler.layout import split_index
 from frazil.compiler.program import Program
-from frazil.runtime import archive, presentation
+from frazil.runtime import presentation
 from frazil.runtime.settings import VARIABLES
+from frazil.runtime.storage import archive
 
 
 class Columns(Protocol):

@@ -14,12 +14,13 @@ from frazil.blocks.units import to_si
 from frazil.compiler.family import Kind, joined
 from frazil.runtime import settings as given
 from frazil.runtime.calls import Calls
-from frazil.runtime.checkpoint import Checkpoint, capture, reinstate
 from frazil.runtime.driver import Driver
+from frazil.runtime.initialisation import initialise
 from frazil.runtime.native import instant, state
 from frazil.runtime.native.algebra import execute
 from frazil.runtime.result import Recording, Result
 from frazil.runtime.sensitivity import jacobians
+from frazil.runtime.storage.checkpoint import Checkpoint, capture, reinstate
 from frazil.runtime.workspace import MAX_UNTIL, Workspace
 
 Values = Mapping[str, Any] | None
@@ -59,7 +60,7 @@ class Stepper:
         if overrides or settings.given is not program.flat.given:
             starts = program.resolver.resolve(settings.given, overrides)
         try:
-            self._driver.initialise(settings, starts)
+            initialise(self._driver, settings, starts)
         except SimulationError as error:
             error.result = self._result(
                 np.empty(0), np.empty((0, len(program.named))), program.named, 0.0

@@ -72,7 +72,7 @@ def _texts(settings: dict[str, str]) -> list[str]:
 
 
 def _values(flat: Any) -> dict[str, Any]:
-    from frazil.runtime.register import setting_numbers
-    from frazil.runtime.saved_run import settings_by_name
+    from frazil.runtime.storage.register import setting_numbers
+    from frazil.runtime.storage.saved_run import settings_by_name
 
     return settings_by_name(setting_numbers(flat), flat.given)

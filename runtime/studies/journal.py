@@ -16,11 +16,11 @@ import numpy as np
 from frazil.blocks.errors import DataError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
-from frazil.runtime import archive, identity
-from frazil.runtime.archive import FilePath
 from frazil.runtime.files import write_atomically
-from frazil.runtime.register import setting_numbers
-from frazil.runtime.saved_run import settings_by_name
+from frazil.runtime.storage import archive, identity
+from frazil.runtime.storage.archive import FilePath
+from frazil.runtime.storage.register import setting_numbers
+from frazil.runtime.storage.saved_run import settings_by_name
 from frazil.runtime.studies.cases import Job, Outcome
 
 _LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]\r?\n?', re.S)

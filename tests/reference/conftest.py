@@ -29,7 +29,7 @@ def msl_error(msl_table, record_property):
             for name, values in table.items()
             if name not in skip
         )
-        record_property("error", error)
+        record_property("error", float(error))
         return error
 
     return compare

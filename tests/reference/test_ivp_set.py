@@ -72,7 +72,7 @@ def test_published_end_values(f, atol, shared, record_property):
     problem = Problem(f=f, y0=data["y0"], algebraic=data["index"])
     end = fz.simulate(problem, stop=data["t_end"], rtol=1e-10, atol=atol)["y"][-1]
     error = np.abs(end / data["y_end"] - 1).max()
-    record_property("error", error)
+    record_property("error", float(error))
     assert error < 1e-6
 
 

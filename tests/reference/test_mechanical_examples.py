@@ -110,7 +110,7 @@ def test_cartesian_pendulum_matches_the_angle_form(pendulum, record_property):
 
     angle = solve_ivp(rates, (0, 10), [np.pi / 2, 0], "DOP853", result.time, rtol=1e-12, atol=1e-12)
     error = np.hypot(result["x"] - np.sin(angle.y[0]), result["y"] + np.cos(angle.y[0])).max()
-    record_property("error", error)
+    record_property("error", float(error))
     assert error < 1e-4
     assert np.hypot(result["x"], result["y"]) == pytest.approx(1, abs=1e-7)
 

@@ -12,10 +12,10 @@ import numpy as np
 from frazil.blocks.errors import ModelError
 from frazil.blocks.series import Series
 from frazil.compiler.program import Program
-from frazil.runtime import archive, resuming, saved_run
 from frazil.runtime.driver import Driver
-from frazil.runtime.saved_run import SavedRun
 from frazil.runtime.settings import Settings
+from frazil.runtime.storage import archive, resuming, saved_run
+from frazil.runtime.storage.saved_run import SavedRun
 
 
 @attrs.frozen(eq=False)

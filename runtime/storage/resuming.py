@@ -16,8 +16,8 @@ from frazil.runtime.calls import Calls
 from frazil.runtime.driver import Driver
 from frazil.runtime.native import delays, instant, state
 from frazil.runtime.native.algebra import Steps, execute
-from frazil.runtime.register import register_of
 from frazil.runtime.settings import Settings
+from frazil.runtime.storage.register import register_of
 
 _MOST_PASSES = 50  # conditions inside conditions take a pass each
 
@@ -98,7 +98,7 @@ def _solve(driver: Driver, steps: Sequence[Steps], places: np.ndarray, saved: np
                 break
         instant.update_channels(run)
         while instant.settle(run) == state.UNSOLVED:
-            driver._rescue(driver.workspace.plan.instant)
+            driver.rescue(driver.workspace.plan.instant)
     finally:
         run.is_initialising = 0
 

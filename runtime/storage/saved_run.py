@@ -12,12 +12,12 @@ import numpy as np
 from frazil.blocks.errors import DataError, FrazilWarning, listing
 from frazil.blocks.series import Series
 from frazil.compiler.program import Program
-from frazil.runtime import identity
-from frazil.runtime.archive import Arrays
 from frazil.runtime.driver import Driver
-from frazil.runtime.register import Register, register_of
-from frazil.runtime.resuming import take_up
 from frazil.runtime.settings import Settings
+from frazil.runtime.storage import identity
+from frazil.runtime.storage.archive import Arrays
+from frazil.runtime.storage.register import Register, register_of
+from frazil.runtime.storage.resuming import take_up
 
 DOUBTS = {"range": "bounded_count", "jump": "tied_count"}  # each is 0 once it has warned
 

@@ -6,9 +6,9 @@ import os
 from typing import Any
 
 from frazil.blocks.errors import DataError
-from frazil.runtime import archive
-from frazil.runtime.checkpoint import stored_checkpoint
 from frazil.runtime.result import stored_result
+from frazil.runtime.storage import archive
+from frazil.runtime.storage.checkpoint import stored_checkpoint
 from frazil.runtime.studies import journal
 from frazil.runtime.studies.sweep_result import stored_sweep
 

@@ -1,0 +1,1 @@
+"""Saving results and runs, and going on from them."""
