@@ -86,15 +86,21 @@ def _search(entry, problem, size, reference, bound):
     module, fastest, choice = load(entry.engine), math.inf, None
     for method in entry.methods:
         solve = _prepare(module, problem, size, method)
+        hopeless = math.inf
         for rtol in TOLERANCES:
+            if rtol > hopeless:
+                continue
             seconds, values = timed(solve, rtol)
-            if _error(values, reference) <= bound:
+            error = _error(values, reference)
+            if error <= bound:
                 seconds = _warm(solve, rtol, seconds)
                 if seconds < fastest:
                     fastest, choice = seconds, (method, rtol)
                 break
             if seconds > max(3 * fastest, _WARM_SECONDS):  # A tighter one would lose too.
                 break
+            # Error falls about as fast as the tolerance, so skip those that would miss tenfold.
+            hopeless = rtol * max(10 * bound / error, 0.1)
     if choice is None:
         raise RuntimeError(f"{entry.label} is never within {bound:g} K of the reference.")
     return choice
