@@ -18,6 +18,7 @@ from frazil.blocks.declarations import (
 from frazil.blocks.errors import DataError, FrazilError, FrazilWarning, ModelError, SimulationError
 from frazil.blocks.operators import (
     actual_stream,
+    array,
     delay,
     der,
     evaluate,
@@ -52,6 +53,7 @@ __all__ = [
     "System",
     "Value",
     "actual_stream",
+    "array",
     "call",
     "delay",
     "der",

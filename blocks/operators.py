@@ -136,6 +136,11 @@ def interpolate(at: Any, x: Any, y: Any) -> Any:
     return Formula(Lookup(_plain(at), Knots(x, y)))
 
 
+def array(expression: Any) -> Any:
+    """A list, or the result of one of sympy's functions, as an array that can be sliced."""
+    return Formula(as_number(expression))
+
+
 def sum(expression: Any, axis: int | None = None) -> Any:
     """The sum of an array expression, over one axis or all of them."""
     return total(expression, axis)

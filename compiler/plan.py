@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 import sympy
-from scipy.sparse import csgraph
 
 from frazil.blocks.errors import ModelError
 from frazil.compiler import structure
@@ -187,7 +186,7 @@ def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:
     needed = (dae.kinds <= Kind.PROBE) & (reluctance == 0)
     needed[joined([hook.table[:, 2] for hook in dae.hooked("delay")])] = True
     matrix = structure.incidence(families, needed | (reluctance > 0))
-    matching = structure.match(matrix)
+    matching = structure.match_cheapest(matrix, reluctance)
     if (matching < 0).any():
         surplus = np.flatnonzero(structure.overdetermined(matrix, matching))
         own = surplus[surplus >= first_rows(dae.equations)[-1]]
@@ -195,8 +194,6 @@ def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:
             f"There are more initial equations than states that they could set: "
             f"{naming.equations(families, own)}. Remove {(matching < 0).sum()}."
         )
-    matrix.data = 1.0 + reluctance[matrix.indices]
-    matching = csgraph.min_weight_full_bipartite_matching(matrix)[1].astype(np.int32)
     wanted = (dae.kinds <= Kind.ASSIGNED) | needed
     return _whole(sort_equations(families, matching, len(needed)), wanted)
 

@@ -61,6 +61,27 @@ def match(matrix: sparse.csr_array) -> np.ndarray:
     return matching
 
 
+def match_cheapest(matrix: sparse.csr_array, costs: np.ndarray) -> np.ndarray:
+    """A maximum matching on the cheapest columns, where there are few distinct costs.
+
+    Each dearer kind of column is used only along paths that match one more row.
+    """
+    height, width = matrix.shape
+    matching, rows = np.full(height, -1, np.int32), np.arange(height)
+    pairs = matrix.tocoo()
+    for cost in np.unique(costs[pairs.col]):
+        allowed = costs[pairs.col] <= cost
+        wider = match(graph(pairs.row[allowed], pairs.col[allowed], matrix.shape))
+        had, has = matching >= 0, wider >= 0
+        ends = np.r_[rows[had], rows[has]], height + np.r_[matching[had], wider[has]]
+        paths = components(*ends, height + width)[:height]
+        gains = np.bincount(paths, has) > np.bincount(paths, had)
+        matching = np.where(gains[paths], wider, matching)
+        if has.all():
+            break
+    return matching
+
+
 def _match_by_flow(matrix: sparse.csr_array) -> np.ndarray:
     """Dinic's algorithm. SciPy's own matching takes exponential time on meshes."""
     pairs, height = matrix.tocoo(), matrix.shape[0]

@@ -25,7 +25,11 @@ from frazil.compiler.dimensions import check_dimensions, infer_units
 from frazil.compiler.family import Dae
 from frazil.compiler.lowering import Lowering
 
+_ARRAY = "The result of a sympy function can be sliced and summed as fz.array(result)."
 _HINTS = {
+    "not subscriptable": _ARRAY,
+    "attribute 'sum'": _ARRAY,
+    "attribute 'mean'": _ARRAY,
     "truth value": "Python's if, and, or, min and max cannot decide on a symbol. Use "
     "sympy.Piecewise, And, Or, Min and Max, or declare the field with fz.option.",
     "to float": "math and numpy functions need numbers. Use sympy's, such as sympy.exp.",

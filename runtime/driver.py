@@ -16,7 +16,7 @@ from frazil.compiler import plan as plans
 from frazil.compiler.starts import Starts
 from frazil.runtime import explain
 from frazil.runtime.calls import CallFailed, Calls
-from frazil.runtime.native import callbacks, instant, loop, state
+from frazil.runtime.native import callbacks, explicit, instant, loop, state
 from frazil.runtime.native.algebra import execute
 from frazil.runtime.rescue import LoopSystem
 from frazil.runtime.settings import Settings
@@ -35,6 +35,7 @@ class Driver:
         workspace.reset()
         self.workspace, self.program, self.run = workspace, workspace.program, workspace.run
         self.run.rtol, self.atol = rtol, atol
+        self.run.pair = explicit.THIRD_ORDER if rtol > explicit.LOOSE else explicit.FIFTH_ORDER
         self.stopped: str | None = None
         self.until: list[str] = []
         self._budget = max(1, 100_000 // workspace.size)

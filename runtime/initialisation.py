@@ -30,16 +30,19 @@ def initialise(driver: Driver, settings: Settings, starts: Starts) -> None:
     if program.index > 1:
         plan = program.plan_for(program.selector.choose(values, program.wishes(starts)))
     driver.use(plan)
-    if program.dae.initial:
-        _solve_initial(driver, program.initial_stage(starts, plan))
-    else:
-        first = values.copy()
-        _solve_initial(driver, plan.instant)
+    _solve_initial(
+        driver, program.initial_stage(starts, plan) if program.dae.initial else plan.instant
+    )
+    unmet = _unmet(driver)
+    if len(unmet) and not program.dae.initial:
         has_spare = (starts.rank[plan.states] < Rank.STATE).any()
-        if len(_unmet(driver, Rank.STATE if has_spare else Rank.FIXED)):
-            values[:] = first
+        if has_spare or starts.flat_rank[unmet[0]] >= Rank.FIXED:
+            values[:] = starts.values
+            driver.apply(settings, starts)
             _solve_initial(driver, program.initial_stage(starts, plan))
-    _report_unmet(driver)
+            unmet = _unmet(driver)
+    if len(unmet):
+        _report_unmet(driver, unmet[0])
     _begin_history(driver)
     clocks = run.hooks.clocks
     values[clocks[:, 2]] = values[clocks[:, 1]]
@@ -70,38 +73,38 @@ def _solve_initial(driver: Driver, stage: plans.Stage) -> None:
         run.update(instant=workspace.stage(workspace.plan.instant), is_initialising=0)
 
 
-def _unmet(driver: Driver, least: Rank) -> np.ndarray:
-    """The flat variables with a start of at least this rank that does not hold."""
+def _unmet(driver: Driver) -> np.ndarray:
+    """The flat variables whose start should hold but does not, the strongest first."""
+    least = int(Rank.FIXED if driver.program.dae.initial else Rank.STATE)
     reduced, starts = driver.program.reduced, driver.starts
     numbers = np.flatnonzero(starts.flat_rank >= least)
     places = reduced.position[numbers]
     error = np.abs(driver.run.values[places] * reduced.sign[numbers] - starts.flat[numbers])
     room = 1e-7 * np.maximum(np.abs(starts.flat[numbers]), driver.workspace.nominal[places])
-    return numbers[error > room]
+    unmet = numbers[error > room]
+    return unmet[np.argsort(-starts.flat_rank[unmet], kind="stable")]
 
 
-def _report_unmet(driver: Driver) -> None:
+def _report_unmet(driver: Driver, number: int) -> None:
     program, starts = driver.program, driver.starts
-    least = Rank.FIXED if program.dae.initial else Rank.STATE
-    for number in np.r_[_unmet(driver, Rank.FIXED), _unmet(driver, least)][:1]:
-        place = program.reduced.position[number]
-        order = driver.workspace.plan.instant.order
-        if starts.flat_rank[number] >= Rank.FIXED:
-            order = program.initial_stage(starts, driver.workspace.plan).order
-        causes = order.upstream(order.unknown == place)
-        read = np.zeros(driver.workspace.size, bool)
-        rows, variables = structure.entries(order.families)
-        read[variables[causes[rows]]] = True
-        read[order.unknown] = False
-        others = program.naming.variables(np.flatnonzero(read & program.resolver.has_memory))
-        actual = driver.run.values[place] * program.reduced.sign[number]
-        message = (
-            f"{program.layout.label(number)} is to start at {starts.flat[number]:g}, but the "
-            f"equations {f'and the start of {others} ' if others else ''}make it {actual:g}."
-        )
-        if starts.flat_rank[number] >= Rank.FIXED:
-            raise ModelError(f"{message} Make the starts agree, or leave one of them free.")
-        warnings.warn(f"{message} Its own start is ignored.", FrazilWarning, stacklevel=2)
+    place = program.reduced.position[number]
+    order = driver.workspace.plan.instant.order
+    if starts.flat_rank[number] >= Rank.FIXED:
+        order = program.initial_stage(starts, driver.workspace.plan).order
+    causes = order.upstream(order.unknown == place)
+    read = np.zeros(driver.workspace.size, bool)
+    rows, variables = structure.entries(order.families)
+    read[variables[causes[rows]]] = True
+    read[order.unknown] = False
+    others = program.naming.variables(np.flatnonzero(read & program.resolver.has_memory))
+    actual = driver.run.values[place] * program.reduced.sign[number]
+    message = (
+        f"{program.layout.label(number)} is to start at {starts.flat[number]:g}, but the "
+        f"equations {f'and the start of {others} ' if others else ''}make it {actual:g}."
+    )
+    if starts.flat_rank[number] >= Rank.FIXED:
+        raise ModelError(f"{message} Make the starts agree, or leave one of them free.")
+    warnings.warn(f"{message} Its own start is ignored.", FrazilWarning, stacklevel=2)
 
 
 def _begin_history(driver: Driver) -> None:

@@ -57,24 +57,29 @@ class Recording:
     def title(self) -> str:
         return self.program.layout.name
 
-    def _find(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _find(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """A name's flat variables, which of them vary, and their columns if those were recorded."""
         numbers = self.program.layout.resolve(name)[0].numbers
         places = self.program.reduced.position[numbers.ravel()]
-        return numbers, places, self.program.dae.kinds[places] != Kind.CONSTANT
+        varies = self.program.dae.kinds[places] != int(Kind.CONSTANT)
+        columns = self.recorded.searchsorted(places[varies])
+        is_recorded = (columns < len(self.recorded)).all() and (
+            self.recorded[columns] == places[varies]
+        ).all()
+        return numbers, varies, columns if is_recorded else None
 
     def _has(self, name: str) -> bool:
-        if len(self.recorded) == len(self.program.named):
-            return True
-        _, places, varies = self._find(name)
-        return bool(np.isin(places[varies], self.recorded).all())
+        return len(self.recorded) == len(self.program.named) or self._find(name)[2] is not None
 
     def read(self, name: str) -> np.ndarray:
-        if not self._has(name):
+        reduced, (numbers, varies, columns) = self.program.reduced, self._find(name)
+        if columns is None:
             raise ModelError(f"{name} was not recorded. Add it to outputs, or leave that out.")
-        reduced, (numbers, places, varies) = self.program.reduced, self._find(name)
-        values = np.empty((len(self.rows), numbers.size))
-        values[:, varies] = self.rows[:, np.searchsorted(self.recorded, places[varies])]
-        values[:, ~varies] = self.flat[reduced.base[places[~varies]]]
+        values = self.rows.take(columns, axis=1)
+        if not varies.all():
+            constants = self.flat[reduced.base[reduced.position[numbers.ravel()]]]
+            values, recorded = np.tile(constants, (len(self.rows), 1)), values
+            values[:, varies] = recorded
         values *= reduced.sign[numbers.ravel()]
         values += 0.0  # no negative zeros
         return values.reshape(len(self.rows), *numbers.shape)

@@ -191,7 +191,9 @@ class Stepper:
         if outputs is not None:
             outputs = [outputs] if isinstance(outputs, str) else list(outputs)
             numbers = joined([program.layout.resolve(name)[0].numbers.ravel() for name in outputs])
-            recorded = np.intersect1d(program.reduced.position[numbers], recorded)
+            wanted = np.zeros(len(program.reduced.base), bool)
+            wanted[program.reduced.position[numbers]] = True
+            recorded = recorded[wanted[recorded]]
         stop, instants = given.output_times(stop, times, self.time, len(recorded))
         rows = np.empty((len(instants) + 1, len(recorded)))
         began = time.perf_counter()
@@ -237,6 +239,8 @@ class Stepper:
             gap = run.values[place] - level
             hooks.switches[switch] = place, flag, state.ABOVE if gap > 0 else state.AT_LEAST
             hooks.levels[switch], hooks.gaps[switch], run.values[flag] = level, gap, gap >= 0
+            hooks.slopes[switch] = hooks.peaks[switch] = 0
+            hooks.crossings[2 * switch : 2 * switch + 2] = 0
             hooks.checks[check], hooks.failing[check] = flag, gap < 0
             if gap == 0:
                 self._driver.stopped = self._driver.until[i]
@@ -253,6 +257,7 @@ class Stepper:
             "states": run.state_count,
             "algebraic unknowns": run.algebraic_count,
             "steps": run.steps,
+            "explicit steps tried": run.explicit_steps,
             "evaluations": run.evaluations,
             "factorisations": sum(matrix.lu.count for matrix in driver.workspace.matrices()),
             "events": max(run.events - 1, 0),

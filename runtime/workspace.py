@@ -16,11 +16,10 @@ from frazil.compiler.schedule import BY_RATE, Pattern, Schedule
 from frazil.compiler.sorting import Sorted
 from frazil.runtime import sundials
 from frazil.runtime.doubts import Monitor
-from frazil.runtime.native import state
+from frazil.runtime.native import loop, state
 from frazil.runtime.native.algebra import Matrix, Newton, Stage, Steps
 from frazil.runtime.native.lu import new_factors
-from frazil.runtime.native.state import Constraints, History, Hooks, Run
-from frazil.runtime.native.stepping import TABLEAU
+from frazil.runtime.native.state import Constraints, History, Hooks, Pace, Run
 from frazil.runtime.settings import Settings
 
 MAX_UNTIL = 16  # flags kept free for the conditions that end a run
@@ -92,7 +91,11 @@ class Workspace:
         named = np.setdiff1d(program.named, program.reduced.position[joined(inputs)], True)
         self.monitor = Monitor(program)
         self.run.update(
-            tableau=TABLEAU, named=named, named_count=len(named), doubts=self.monitor.doubts
+            pace=Pace(),
+            weights=np.zeros(7),
+            named=named,
+            named_count=len(named),
+            doubts=self.monitor.doubts,
         )
         selector = program.selector
         entries, count = native_steps(selector.schedule), selector.schedule.outputs
@@ -109,25 +112,14 @@ class Workspace:
         self.use(self.program.plan)
         self.use_integrator(len(self.plan.algebraic))
         hooks.update(switch_count=self.switch_count, check_count=self.check_count)
-        for array in (
-            run.values,
-            hooks.levels,
-            hooks.slopes,
-            hooks.peaks,
-            hooks.crossings,
-            hooks.failing,
-        ):
+        for array in run.values, run.peaks, run.constraints.examined, hooks.failing:
             array.fill(0)
         self.monitor.reset()
-        run.constraints.examined.fill(0)
-        run.peaks.fill(0)
         for matrix in self.matrices():
             matrix.lu.update(is_factored=0, count=0)
         run.history.update(length=0, capacity=-1, stride=0.0, count=0)
-        run.update(t=0.0, ahead=0.0, stop=0.0, stride=0.0, cycle=np.inf, explicit_step=1e300)
-        run.update(steps=0, evaluations=0, events=0, progress_steps=0, progress_time=0.0)
-        run.update(quick_cycles=0, calls_are_settled=0, mode=state.RESTART, bad_time=-np.inf)
-        run.update(time_count=0, written=0, in_instant=0, passes=0, must_restart=0)
+        run.update(steps=0, explicit_steps=0, evaluations=0, events=0, written=0, stop=0.0)
+        loop.rewind(run, 0.0)
 
     def matrices(self) -> list[Matrix]:
         loops = (each for each in self._stages.values() if isinstance(each, Newton))

@@ -8,6 +8,7 @@ from frazil.runtime.native.algebra import execute, solve_stage
 from frazil.runtime.native.delays import keep_piece
 from frazil.runtime.native.instant import begin_instant, end_instant, end_of_instant, settle
 from frazil.runtime.native.language import native
+from frazil.runtime.native.pacing import forget_pace
 from frazil.runtime.native.scanning import fit_piece, longest_piece, scan
 from frazil.runtime.native.state import (
     CHATTER,
@@ -17,10 +18,24 @@ from frazil.runtime.native.state import (
     NOT_FINITE,
     OK,
     PAUSED,
+    RESTART,
     UNSOLVED,
     Run,
 )
 from frazil.runtime.native.stepping import load, take_step
+
+
+@native
+def rewind(run: Run, t: float) -> None:
+    """Go to a time, forgetting what earlier steps and crossings have taught."""
+    run.t = run.ahead = run.progress_time = t
+    run.cycle, run.bad_time, run.mode, run.progress_steps = inf, -inf, RESTART, run.steps
+    run.time_count = run.quick_cycles = run.calls_are_settled = run.in_instant = 0
+    run.passes = run.must_restart = 0
+    for i in range(run.hooks.switch_count):
+        run.hooks.slopes[i] = run.hooks.peaks[i] = 0.0
+        run.hooks.crossings[2 * i] = run.hooks.crossings[2 * i + 1] = 0.0
+    forget_pace(run)
 
 
 @native

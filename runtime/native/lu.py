@@ -61,6 +61,7 @@ class Factors(Record):
     is_factored: int
     had_zero_pivot: int
     count: int
+    operations: int  # multiplications in one factorisation
 
 
 def new_factors(pointers: np.ndarray, indices: np.ndarray, thresholds: np.ndarray) -> Factors:
@@ -211,9 +212,12 @@ def factor_with_pivoting(lu: Factors) -> int:
         lower.pointers[k + 1], upper.pointers[k + 1] = below, above
     for q in range(lower.pointers[lu.size]):
         lower.indices[q] = lu.pivot_order[lower.indices[q]]
+    lu.operations = 0
     for k in range(lu.size - 1, -1, -1):
         sort_column(lower, k)
         sort_column(upper, k)
+        for p in range(upper.pointers[k], upper.pointers[k + 1]):
+            lu.operations += lower.pointers[upper.indices[p] + 1] - lower.pointers[upper.indices[p]]
         lu.alike[k] = 1
         if k + 1 < lu.size and continues_in_next(lower, k):
             lu.alike[k] += lu.alike[k + 1]

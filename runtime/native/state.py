@@ -102,6 +102,33 @@ class Doubts(Record):
     jump_time: float
 
 
+class Pair(Record):
+    """An explicit method with an error estimate. Its last stage is the next step's first."""
+
+    stages: int
+    exponent: float
+    stability: float  # the longest stable step, in time constants
+    tableau: Floats
+
+
+class Pace(Record):
+    """The counts as the present window of steps opened, and what earlier windows showed."""
+
+    t: float
+    steps: int
+    explicit_steps: int
+    evaluations: int
+    factorisations: int
+    last_span: float
+    last_work: float
+    work: float
+    prefers_explicit: int
+    implicit_speed: float
+    quota: float  # the work at which the implicit method is tried again
+    rest: int  # windows until the next decision
+    patience: int
+
+
 class Run(Record):
     values: Floats
     hooks: Hooks
@@ -133,7 +160,11 @@ class Run(Record):
     coupling_count: int
     coupling: Ints  # partial derivative, row, state: wherever an equation reads a rate
 
-    tableau: Floats
+    pair: Pair
+    pace: Pace
+    weights: Floats
+    last_error: float
+    explicit_steps: int
     stages: Floats
     step_start: Floats
     step_begin: float

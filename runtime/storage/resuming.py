@@ -14,7 +14,7 @@ import numpy as np
 from frazil.compiler.family import Kind
 from frazil.runtime.calls import Calls
 from frazil.runtime.driver import Driver
-from frazil.runtime.native import delays, instant, state
+from frazil.runtime.native import delays, instant, loop, state
 from frazil.runtime.native.algebra import Steps, execute
 from frazil.runtime.settings import Settings
 from frazil.runtime.storage.register import register_of
@@ -25,11 +25,7 @@ _MOST_PASSES = 50  # conditions inside conditions take a pass each
 def rewind(driver: Driver, time: float, settings: Settings) -> None:
     """Go to a time with these settings, forgetting whatever was learnt on the way here."""
     run, program = driver.run, driver.program
-    run.update(t=time, ahead=time, cycle=np.inf, time_count=0, quick_cycles=0)
-    run.update(progress_time=0.0, progress_steps=run.steps, calls_are_settled=0)
-    run.update(explicit_step=1e300, stride=0.0)
-    for learnt in run.hooks.crossings, run.hooks.slopes, run.hooks.peaks:
-        learnt.fill(0)
+    loop.rewind(run, time)
     for matrix in driver.workspace.matrices():
         matrix.lu.is_factored = 0
     flat = program.resolver.evaluate(settings.given)[0]

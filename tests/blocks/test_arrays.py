@@ -93,3 +93,14 @@ def test_noise_is_standard_normal_and_the_same_in_python():
     assert y == pytest.approx(fz.evaluate(fz.noise(7, np.arange(20_000))), abs=1e-12)
     assert [y.mean(), y.std(), np.mean(y[1:] * y[:-1])] == pytest.approx([0, 1, 0], abs=0.02)
     assert np.mean(y**4) == pytest.approx(3, abs=0.15)
+
+
+def test_slicing_a_sympy_function_points_to_array():
+    class Slip(fz.Block):
+        x = fz.variable(shape=2)
+
+        def equations(self):
+            yield fz.Eq(self.x, sympy.exp(self.x)[::-1])
+
+    with pytest.raises(fz.ModelError, match=r"fz\.array"):
+        fz.compile(Slip())

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy import sparse
+from scipy.sparse import csgraph
 
 import frazil as fz
 from frazil.compiler import structure
@@ -104,3 +105,17 @@ def test_a_piecewise_raises_an_event_only_where_it_jumps(offset, events):
     result = fz.simulate(Knee(), stop=2)
     assert result.statistics["events"] == events
     assert result["x"][-1] == pytest.approx((1 + offset) * np.e - offset, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_cheapest_matching_is_scipys(seed):
+    random = np.random.default_rng(seed)
+    matrix = sparse.random_array((300, 400), density=0.005, rng=random) + sparse.eye_array(300, 400)
+    matrix, costs = sparse.csr_array(matrix), random.choice([0.0, 2, 5, 90], 400)
+    matching = structure.match_cheapest(matrix, costs)
+    assert len(set(matching)) == 300
+    assert matrix[np.arange(300), matching].all()
+    matrix.data = 1 + costs[matrix.indices]
+    assert (
+        costs[matching].sum() == costs[csgraph.min_weight_full_bipartite_matching(matrix)[1]].sum()
+    )

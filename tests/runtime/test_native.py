@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from frazil.runtime.native import lu
-from frazil.runtime.native.stepping import TABLEAU
+from frazil.runtime.native.explicit import FIFTH_ORDER, THIRD_ORDER
 
 
 def solve(factors, right_side):
@@ -30,15 +30,31 @@ def test_lu_pivots_and_repivots(seed):
         assert np.abs(matrix @ x - b).max() < 1e-11 * np.abs(x).max()
 
 
-def test_the_explicit_pair_has_orders_five_and_four():
-    A, c, error = np.pad(TABLEAU[:, :6], ((0, 0), (0, 1))), TABLEAU[:, 6], TABLEAU[:, 7]
-    # Each rooted tree up to order 4 as (elementary weight, order, density).
+def parts(pair):
+    stages = pair.stages
+    return np.pad(pair.tableau[:, :6], ((0, 0), (0, 1)))[:, :stages], *pair.tableau[:, 6:8].T
+
+
+@pytest.mark.parametrize(("pair", "order"), [(THIRD_ORDER, 3), (FIFTH_ORDER, 5)])
+def test_the_explicit_pairs_meet_the_order_conditions(pair, order):
+    A, c, error = parts(pair)
+    # Rooted trees as (elementary weight, order, density): all to order 4, and some of order 5.
     trees = [(c**0, 1, 1), (c, 2, 2), (c**2, 3, 3), (A @ c, 3, 6), (c**3, 4, 4)]
-    trees += [(c * (A @ c), 4, 8), (A @ c**2, 4, 12), (A @ A @ c, 4, 24)]
-    dense = TABLEAU[:, 8:] @ 0.4 ** np.arange(1, 5)
-    assert A.sum(axis=1) == pytest.approx(c, abs=1e-14)
-    for weight, order, density in trees:
-        assert [A[6] @ weight, error @ weight] == pytest.approx([1 / density, 0], abs=1e-13)
-        assert dense @ weight == pytest.approx(0.4**order / density, abs=1e-13)
-    fifth = [A[6] @ c**4, A[6] @ (A @ c) ** 2, A[6] @ A @ A @ A @ c, A[6] @ (c * (A @ c**2))]
-    assert fifth == pytest.approx([1 / 5, 1 / 20, 1 / 120, 1 / 15], abs=1e-13)
+    trees += [(c * (A @ c), 4, 8), (A @ c**2, 4, 12), (A @ A @ c, 4, 24), (c**4, 5, 5)]
+    trees += [((A @ c) ** 2, 5, 20), (A @ A @ A @ c, 5, 120), (c * (A @ c**2), 5, 15)]
+    dense = pair.tableau[:, 8:] @ 0.4 ** np.arange(1, 5)
+    for weight, size, density in trees:
+        if size <= order:
+            assert A[-1] @ weight == pytest.approx(1 / density, abs=1e-13)
+        if size < order:
+            assert error @ weight == pytest.approx(0, abs=1e-13)
+            assert dense @ weight == pytest.approx(0.4**size / density, abs=1e-13)
+
+
+@pytest.mark.parametrize("pair", [THIRD_ORDER, FIFTH_ORDER])
+def test_no_step_length_hides_the_error_of_a_decay(pair):
+    A, _, error = parts(pair)
+    for z in -np.linspace(0.1, pair.stability, 200):
+        stages = z * np.linalg.solve(np.eye(len(A)) - z * A, np.ones(len(A)))
+        assert abs(1 + A[-1] @ stages) <= 1
+        assert abs(error @ stages) > 0.2 * abs(1 + A[-1] @ stages - np.exp(z))

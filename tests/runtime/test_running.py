@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import pytest
 import sympy
-from scipy import linalg, special
+from scipy import integrate, linalg, special
 
 import frazil as fz
 
@@ -231,3 +231,22 @@ def test_models_and_results_pickle():
         [26.85, rod_after(2)[3] - 273.15], abs=1e-3
     )
     assert copy["k"].tolist() == [1, 1]
+
+
+def test_kinks_bring_explicit_steps_and_stiffness_does_not():
+    class Kinked(Rod):
+        def equations(self):
+            phi = fz.array(sympy.Min(self.T, 350) + sympy.Max(self.T - 360, 0) / 4)
+            yield fz.Eq(fz.der(self.T[0]), self.k * (400 - 2 * phi[0] + phi[1]))
+            yield fz.Eq(fz.der(self.T[1:-1]), self.k * (phi[:-2] - 2 * phi[1:-1] + phi[2:]))
+            yield fz.Eq(fz.der(self.T[-1]), self.k * (phi[-2] - phi[-1]))
+
+    def rates(_, T):
+        phi = np.minimum(T, 350) + np.maximum(T - 360, 0) / 4
+        return np.diff(np.r_[400, phi, phi[-1]], 2)
+
+    result = fz.simulate(Kinked(n=30), times=[300])
+    exact = integrate.solve_ivp(rates, (0, 300), np.full(30, 300.0), rtol=1e-10).y[:, -1]
+    assert result["T"][0] == pytest.approx(exact, rel=1e-5)
+    assert result.statistics["explicit steps tried"] > result.statistics["steps"] / 2
+    assert fz.simulate(Rod(n=300, k=1e5), times=[1]).statistics["steps"] < 1000
