@@ -6,7 +6,8 @@ equations use becomes a variable of its own.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -56,7 +57,7 @@ class Reduced:
 
 def eliminate_aliases(flat: Flat) -> Reduced:
     dae = flat.dae
-    preference = _preference(flat)
+    preference = functools.cache(lambda: _preference(flat))
     leader, sign = np.arange(len(dae.kinds), dtype=np.int32), np.ones(len(dae.kinds), np.int8)
     for number in range(PASSES):
         dae, moves, flips = _merge(dae, preference)
@@ -81,7 +82,8 @@ def _preference(flat: Flat) -> np.ndarray:
 
 def differentiated(flat: Dae) -> np.ndarray:
     """The variables of a flat DAE whose derivative its blocks' equations use, with repeats."""
-    entries = joined([family.table.ravel() for family in flat.equations])
+    columns = (column for family in flat.equations for column in family.table.T)
+    entries = joined([column for column in columns if column.max() >= LAYER])
     return entries[entries >> LAYER_BITS == 1] - LAYER
 
 
@@ -95,7 +97,7 @@ def _alias_sign(family: Family) -> int:
     return 0
 
 
-def _merge(dae: Dae, preference: np.ndarray) -> tuple[Dae, Any, Any]:
+def _merge(dae: Dae, preference: Callable[[], np.ndarray]) -> tuple[Dae, Any, Any]:
     """Remove a spanning forest of the aliases. One that closes a cycle still says something."""
     candidates = [(f, s) for f in dae.equations if f.table.shape[1] <= 2 and (s := _alias_sign(f))]
     ends = joined([_padded(family.table) for family, _ in candidates], 2)
@@ -116,7 +118,7 @@ def _merge(dae: Dae, preference: np.ndarray) -> tuple[Dae, Any, Any]:
         np.r_[a, a + size], np.r_[b + size * opposite, b + size * ~opposite], 2 * size
     )
     sets = np.minimum(sides[:size], sides[size:])
-    rank = np.where(dae.kinds[nodes] == Kind.UNKNOWN, preference[nodes], 100)
+    rank = np.where(dae.kinds[nodes] == Kind.UNKNOWN, preference()[nodes], 100)
     order = np.lexsort((-nodes, rank))
     chosen = np.empty(sets.max() + 1, np.int32)
     chosen[sets[order]] = order
@@ -146,16 +148,21 @@ def _forest(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
 
 
 def _rewrite(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Dae:
-    is_steady = (dae.kinds >= Kind.ASSIGNED) & (dae.kinds != Kind.FLOWING)
-    has_past, sign = dae.kinds != Kind.CONSTANT, sign * (leader != ZERO)
+    kinds = dae.kinds[leader]
+    is_steady = (kinds >= Kind.ASSIGNED) & (kinds != Kind.FLOWING)
+    has_past, sign = kinds != Kind.CONSTANT, sign * (leader != ZERO)
 
     def rewritten(families: Iterable[Family]) -> tuple[Family, ...]:
         result = []
         for family in families:
-            layers, numbers = split_layers(family.table)
-            signs, table = sign.take(numbers), leader.take(numbers)
-            signs[(layers == 1) & is_steady.take(table)] = 0
-            table += layers * has_past.take(table) * np.int32(LAYER)
+            table, signs = np.empty_like(family.table), np.empty(family.table.shape, np.int8)
+            for i, column in enumerate(family.table.T):
+                layers, numbers = split_layers(column)
+                numbers = numbers.astype(np.intp)
+                table[:, i], signs[:, i] = leader[numbers], sign[numbers]
+                if layers.any():
+                    signs[(layers == 1) & is_steady[numbers], i] = 0
+                    table[:, i] += layers * has_past[numbers] * np.int32(LAYER)
             targets = None if family.targets is None else leader[family.targets]
             moved = attrs.evolve(family, table=table, targets=targets)
             result += specialise(moved, signs) if family.table.size else [family]
@@ -171,18 +178,22 @@ def _renumber(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Reduced:
     size = len(dae.kinds)
 
     def dense(entries: np.ndarray) -> np.ndarray:
-        return entries - (entries >> LAYER_BITS) * np.int32(LAYER - size)
+        shifted = entries >> LAYER_BITS
+        shifted *= np.int32(size - LAYER)
+        return np.add(shifted, entries, out=shifted)
 
     used = np.zeros(len(LAYERS) * size, bool)
     used[:size] = leader == np.arange(size)
     used[:SHARED] = True
     for family in dae.families:
-        used[dense(family.table)] = True
+        for column in family.table.T:
+            used[dense(column)] = True
     layer, base = np.divmod(np.flatnonzero(used).astype(np.int32), size)
-    new = np.cumsum(used, dtype=np.int32) - 1
+    new = np.cumsum(used, dtype=np.int32)
+    new -= 1
 
     def moved(each: Any) -> Any:
-        each = attrs.evolve(each, table=new.take(dense(each.table)))
+        each = attrs.evolve(each, table=new[dense(each.table)])
         has_targets = getattr(each, "targets", None) is not None
         return attrs.evolve(each, targets=new[each.targets]) if has_targets else each
 
@@ -190,11 +201,13 @@ def _renumber(dae: Dae, leader: np.ndarray, sign: np.ndarray) -> Reduced:
         numbers = np.flatnonzero(layer == LAYERS[name] // LAYER)
         return np.stack([new[base[numbers]], numbers], axis=1, dtype=np.int32)
 
-    kinds = np.select([layer == 0, layer == 1], [dae.kinds[base], Kind.UNKNOWN], Kind.DRIVEN)
+    kinds = np.array([0, Kind.UNKNOWN, Kind.DRIVEN, Kind.DRIVEN], np.uint8)[layer]
+    kinds[layer == 0] = dae.kinds[used[:size]]
     derivative = np.full(len(base), -1, np.int32)
-    derivative[copies("der")[:, 0]] = copies("der")[:, 1]
+    variables, rates = copies("der").T
+    derivative[variables] = rates
     parts = (tuple(map(moved, p)) for p in (dae.equations, dae.assignments, dae.initial, dae.hooks))
-    renumbered = Dae(kinds.astype(np.uint8), *parts)
+    renumbered = Dae(kinds, *parts)
     order = (layer == 1).astype(np.int8)
     return Reduced(
         renumbered, new[leader], sign, base, order, derivative, copies("pre"), copies("held")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import enum
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -73,6 +73,19 @@ class Family:
     @functools.cached_property
     def residual(self) -> Any:
         return self.lhs - self.rhs
+
+    @functools.cached_property
+    def _spans(self) -> list[slice]:
+        return [slice(c.min(initial=LAYER), c.max(initial=0) + 1) for c in self.table.T]
+
+    def columns_among(self, marked: np.ndarray) -> Iterator[tuple[int, Any]]:
+        """Each slot that holds some marked variable, with an index of the rows where it does."""
+        for number, span in enumerate(self._spans):
+            # A slot's variables often lie together, and then one look at that stretch decides.
+            if marked[span].all():
+                yield number, slice(None)
+            elif marked[span].any() and (rows := marked[self.table[:, number]]).any():
+                yield number, rows
 
     def __len__(self) -> int:
         return len(self.table)

@@ -103,14 +103,16 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     instant = order
     if len(targets):
         instant = sort_equations((*dae.equations, *dae.assignments), np.r_[matching, targets], size)
+    whole = _whole(instant, wanted)
+    outputs = whole.schedule if instant is order and varying.all() else evaluation(order, varying)
     return Plan(
         states,
         rates,
         order.unknown[implicit].astype(np.int32),
-        _whole(instant, wanted),
+        whole,
         Stage(order, evaluation(order, needed, residuals=True), loops),
         Stage(order, evaluation(order, watched), loops),
-        Stage(order, evaluation(order, varying), loops),
+        Stage(order, outputs, loops),
         pattern(order, needed, wanted, states, rates),
         bool((forced & (needed | watched)).any()),
         _frequencies(order, forced & (needed | watched)),

@@ -120,7 +120,7 @@ def partials(order: Sorted, chosen: np.ndarray, wanted: np.ndarray) -> Partials:
         if not len(own):
             continue
         # All rows decide the slots, so that every schedule can use the same kernel.
-        columns = [i for i, column in enumerate(family.table.T) if wanted.take(column).any()]
+        columns = [column for column, _ in family.columns_among(wanted)]
         table = _rows_of(family.table, own)
         steps.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
         kernels.append(Kernel(family.residual, table.shape[1], partials=tuple(columns)))
@@ -164,37 +164,30 @@ def pattern(
     column_of[states] = column_of[rates]
     by = np.full(len(wanted), BY_UNKNOWN, np.int8)
     by[states], by[rates] = BY_STATE, BY_RATE
-    columns = column_of.take(derivatives.variables)
-    used = np.flatnonzero(columns >= 0).astype(np.int32)
-    rows = structure.inverse(equations, len(chosen)).take(derivatives.rows.take(used))
-    new, rows, columns = _fill_reducing_order(rows, columns.take(used), order.unknown[equations])
-    by_column = structure.graph(columns, np.arange(len(used)), (size, len(used)))
-    sources, equations = used.take(by_column.indices), equations[structure.inverse(new, size)]
-    return Pattern(
-        derivatives,
-        by_column.indptr,
-        rows.take(by_column.indices),
-        sources,
-        by.take(derivatives.variables.take(sources)),
-        order.unknown[equations].astype(np.int32),
-        equations,
-    )
-
-
-def _fill_reducing_order(
-    rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's new number, and the entries renumbered: in a narrow band if there is one."""
-    for new in _orderings(rows, columns, unknowns):
-        new_rows, new_columns = new.take(rows), new.take(columns)
-        if np.abs(new_rows - new_columns).max(initial=0) <= 2:
+    row_of = structure.inverse(equations, len(chosen))
+    # The first ordering that gives a narrow band is taken, and otherwise the last.
+    for new in _orderings(derivatives, row_of, column_of, order.unknown[equations]):
+        padded = np.append(new, np.int32(size))  # a spare column for what is no unknown here
+        rows, columns = padded[row_of][derivatives.rows], padded[column_of][derivatives.variables]
+        if np.abs(rows - columns).max(initial=0, where=columns < size) <= 2:
             break
-    return new, new_rows, new_columns
+    places = columns, np.arange(len(columns), dtype=np.int32)
+    by_column = sparse.csr_array((np.ones(len(columns), bool), places), (size + 1, len(columns)))
+    del places, columns
+    pointers, equations = by_column.indptr[:-1], equations[structure.inverse(new, size)]
+    sources = by_column.indices[: pointers[-1]]
+    kinds, unknowns = by[derivatives.variables][sources], order.unknown[equations]
+    return Pattern(derivatives, pointers, rows[sources], sources, kinds, unknowns, equations)
 
 
-def _orderings(rows: np.ndarray, columns: np.ndarray, unknowns: np.ndarray) -> Iterator[np.ndarray]:
+def _orderings(
+    derivatives: Partials, row_of: np.ndarray, column_of: np.ndarray, unknowns: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Each row's new number: as declared, by reverse Cuthill-McKee, and by minimum degree."""
     size = len(unknowns)
     yield structure.inverse(np.argsort(unknowns, kind="stable"), size)
+    rows, columns = row_of[derivatives.rows], column_of[derivatives.variables]
+    rows, columns = rows[columns >= 0], columns[columns >= 0]
     links = structure.graph(np.r_[rows, columns], np.r_[columns, rows], (size, size))
     yield structure.inverse(csgraph.reverse_cuthill_mckee(links, True), size)
     # SciPy offers its minimum degree ordering only as part of a factorisation.

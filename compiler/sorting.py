@@ -48,7 +48,9 @@ class Sorted:
     def reading(self, variables: np.ndarray) -> np.ndarray:
         """Marks the rows that read a marked variable."""
         marked = np.zeros(len(self.unknown), bool)
-        marked[structure.entries(self.families, variables)[0]] = True
+        for family, first in zip(self.families, first_rows(self.families), strict=False):
+            for _, rows in family.columns_among(variables):
+                marked[first : first + len(family)][rows] = True
         return marked
 
     def __str__(self) -> str:

@@ -93,30 +93,45 @@ class StartResolver:
             flat[numbers], flat_rank[numbers] = value, Rank.OVERRIDE
         offered = np.flatnonzero(flat_rank)
         places, offers = reduced.position[offered], flat[offered] * reduced.sign[offered]
-        order = np.lexsort((offers, flat_rank[offered]))
         values, rank = self._guess.copy(), np.zeros(len(self._guess), np.int8)
-        values[places[order]], rank[places[order]] = offers[order], flat_rank[offered][order]
-        strongest = flat_rank[offered] == rank[places]
-        binding = (rank[places] >= Rank.FIXED) | (
-            self.has_memory[places] & (rank[places] > Rank.PORT)
-        )
-        differ = np.abs(offers - values[places]) > 1e-12 * np.abs(offers)
-        for clash in np.flatnonzero(strongest & binding & differ)[:1]:
-            rival = np.flatnonzero(strongest & (places == places[clash]) & ~differ)[0]
-            self._refuse(offered[clash], offered[rival], flat)
-        flat_rank[offered[~strongest]] = Rank.NONE
+        values[places], rank[places] = offers, flat_rank[offered]
+        if len(places) > np.count_nonzero(rank):
+            self._settle_rivals(offered, offers, flat, flat_rank, values, rank)
         is_guess = (rank == Rank.OVERRIDE) & ~self._can_be_fixed
         rank[is_guess], flat_rank[offered[is_guess[places]]] = Rank.VARIABLE, Rank.NONE
         values[self._constants] = flat[reduced.base[self._constants]]
         values[reduced.pre[:, 1]] = values[reduced.pre[:, 0]]
-        size = np.abs(values)
-        nominal = np.where(self.has_memory & (size > 0), np.minimum(size, self._scale), self._scale)
-        largest = np.zeros(len(nominal))
-        for numbers, value in declared:
-            np.fmax.at(largest, reduced.position[numbers].ravel(), np.abs(value).ravel())
-        nominal = np.where((largest > 0) & (largest < np.inf), largest, nominal)
+        nominal = self._scale.copy()
+        np.minimum(nominal, np.abs(values), out=nominal, where=self.has_memory & (values != 0))
+        if declared:
+            largest = np.zeros(len(nominal))
+            for numbers, value in declared:
+                np.fmax.at(largest, reduced.position[numbers].ravel(), np.abs(value).ravel())
+            np.copyto(nominal, largest, where=(largest > 0) & (largest < np.inf))
         nominal[self._rates] = nominal[reduced.position[reduced.base[self._rates]]]
         return Starts(flat, flat_rank, values, rank, nominal)
+
+    def _settle_rivals(
+        self,
+        offered: np.ndarray,
+        offers: np.ndarray,
+        flat: np.ndarray,
+        flat_rank: np.ndarray,
+        values: np.ndarray,
+        rank: np.ndarray,
+    ) -> None:
+        """Where aliases offer several starts, the strongest wins and the others lose their rank."""
+        places, order = self._reduced.position[offered], np.lexsort((offers, flat_rank[offered]))
+        values[places[order]], rank[places[order]] = offers[order], flat_rank[offered][order]
+        strongest = flat_rank[offered] == rank[places]
+        is_state = self.has_memory[places] & (rank[places] > Rank.PORT)
+        differ = np.abs(offers - values[places]) > 1e-12 * np.abs(offers)
+        for clash in np.flatnonzero(strongest & (is_state | (rank[places] >= Rank.FIXED)) & differ)[
+            :1
+        ]:
+            rival = np.flatnonzero(strongest & (places == places[clash]) & ~differ)[0]
+            self._refuse(offered[clash], offered[rival], flat)
+        flat_rank[offered[~strongest]] = Rank.NONE
 
     def _refuse(self, one: int, other: int, flat: np.ndarray) -> None:
         label = self._flat.layout.label

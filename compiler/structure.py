@@ -25,11 +25,10 @@ def entries(families: Sequence[Family], counted: Any = None) -> tuple[np.ndarray
     rows, variables = [], []
     for family, first in zip(families, first_rows(families).tolist(), strict=False):
         numbers = np.arange(first, first + len(family), dtype=np.int32)
-        for column in family.table.T:
-            kept = np.ones(1, bool) if counted is None else counted.take(column)
-            if kept.any():
-                rows.append(numbers if kept.all() else numbers[kept])
-                variables.append(column if kept.all() else column[kept])
+        everything = ((column, slice(None)) for column in range(family.table.shape[1]))
+        for column, kept in everything if counted is None else family.columns_among(counted):
+            rows.append(numbers[kept])
+            variables.append(family.table[kept, column])
     return joined(rows), joined(variables)
 
 
@@ -138,6 +137,8 @@ def components(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
 
 def strong_levels(needs: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Each node's strong component, and the longest chain of components that it needs."""
+    if not needs.nnz:
+        return np.arange(needs.shape[0], dtype=np.int32), np.zeros(needs.shape[0], np.int32)
     count, labels = csgraph.connected_components(needs, connection="strong")
     pairs = needs.tocoo()
     later, earlier = labels[pairs.row], labels[pairs.col]

@@ -266,14 +266,23 @@ def factor(lu: Factors) -> int:
 
 @native
 def substitute(lu: Factors, b: Floats) -> None:
-    """Solves for b, whose rows are in pivot order already, in place."""
-    lower, upper = lu.lower, lu.upper
+    """Solves for b, whose rows are in pivot order already, in place.
+
+    What a row passes to its neighbour stays in a register, since in a band each waits for the last.
+    """
+    lower, upper, carry = lu.lower, lu.upper, 0.0
     for k in range(lu.size):
-        known = b[k]
-        for q in range(lower.pointers[k], lower.pointers[k + 1]):
+        known, begin, end = b[k] - carry, lower.pointers[k], lower.pointers[k + 1]
+        b[k], carry = known, 0.0
+        if begin < end and lower.indices[begin] == k + 1:
+            carry, begin = lower.data[begin] * known, begin + 1
+        for q in range(begin, end):
             b[lower.indices[q]] -= lower.data[q] * known
     for k in range(lu.size - 1, -1, -1):
-        known = b[k] * lu.inverse_pivots[k]
+        rest, begin, end = b[k] - carry, upper.pointers[k], upper.pointers[k + 1]
+        known, carry = rest * lu.inverse_pivots[k], 0.0
         b[k] = known
-        for q in range(upper.pointers[k], upper.pointers[k + 1]):
+        if begin < end and upper.indices[end - 1] == k - 1:
+            carry, end = upper.data[end - 1] * lu.inverse_pivots[k] * rest, end - 1
+        for q in range(begin, end):
             b[upper.indices[q]] -= upper.data[q] * known
