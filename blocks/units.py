@@ -130,6 +130,9 @@ def any_unit(text: str) -> Unit:
         unit = registry.parse_units("" if spelled in ("1", "-") else spelled)
         zero = registry.Quantity(0.0, unit).to_base_units()
         scale = (registry.Quantity(1.0, unit) - registry.Quantity(0.0, unit)).to_base_units()
+        ten = registry.Quantity(10.0, unit).to_base_units()
+        if not math.isclose(ten.magnitude, zero.magnitude + 10 * scale.magnitude):
+            raise ValueError("a logarithmic unit, such as dB")
         if set(unit.dimensionality) - set(BASE_UNITS):
             raise ValueError("not an SI dimension")
     except Exception as error:  # pint's parser raises half a dozen unrelated types
@@ -171,6 +174,11 @@ def is_difference(text: str | None) -> bool:
     if text is None or text == ANY_DIFFERENCE:
         return text is not None
     return "delta_" in text and parse_unit(text).dimension == TEMPERATURE
+
+
+def difference_unit(unit: str | None) -> str:
+    """The unit of a difference between two values in `unit`."""
+    return "delta_K" if unit == "K" else unit or ANY_DIFFERENCE
 
 
 def declared_unit(text: str | None, name: str) -> Unit | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import weakref
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -48,8 +49,9 @@ class MachineCode:
     def __init__(self, text: str = "", compiled: bytes | None = None) -> None:
         # Kernels are emitted in their final form, so LLVM's optimiser would only cost time.
         machine = _machine(1)
-        self._module = _module(text, machine)
-        self._engine = llvm.create_mcjit_compiler(self._module, machine)
+        module = _module(text, machine)
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        weakref.finalize(self, _close, self._engine, module).atexit = False
         if compiled is not None:
             self._compiled = compiled
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
@@ -58,7 +60,10 @@ class MachineCode:
     def address(self, name: str) -> int:
         return self._engine.get_function_address(name)
 
-    def __del__(self) -> None:
-        # The engine owns the module, and must go before the module's context does.
-        if hasattr(self, "_engine"):
-            self._engine.close()
+
+def _close(engine: Any, module: Any) -> None:
+    """The engine must go before the module's context, or both free the module.
+
+    A finalizer keeps them out of a reference cycle, whose members are collected in any order.
+    """
+    engine.close()

@@ -34,6 +34,7 @@ class _Sundials:
         self.version = text.value.decode()
         if int(self.version.partition(".")[0]) not in VERSIONS:
             raise OSError(f"SUNDIALS {self.version} is not a version that frazil knows")
+        self._no_communicator = self._null_communicator()
         context = self.new_context()
         self._check_precision(context)
         self._find_layout(context)
@@ -61,10 +62,19 @@ class _Sundials:
 
     def new_context(self) -> Any:
         context = _Pointer()
-        self.checked("SUNContext_Create", 0, ctypes.byref(context))
+        self.checked("SUNContext_Create", self._no_communicator, ctypes.byref(context))
         if not self.version.startswith("6"):
             self.checked("SUNContext_ClearErrHandlers", context)
         return context
+
+    def _null_communicator(self) -> int:
+        """SUN_COMM_NULL. A version 7 that was built with MPI aborts the process if given 0."""
+        core = self._libraries[0]
+        if self.version.startswith("6") or not hasattr(core, "MPI_Comm_dup"):
+            return 0
+        if not hasattr(core, "ompi_mpi_comm_null"):
+            raise OSError(f"SUNDIALS {self.version} was built with an MPI other than Open MPI")
+        return self.address("ompi_mpi_comm_null")
 
     def _check_precision(self, context: Any) -> None:
         numbers = np.array([1.0, -3.0, 0, 0])

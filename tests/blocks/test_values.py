@@ -102,3 +102,9 @@ def test_a_series_has_defined_ends_and_jumps():
         fz.Series([1, 0], [0, 0])
     with pytest.raises(fz.ModelError, match="mixes units"):
         fz.Series([0, 1], ["1 degC", 5])
+
+
+@pytest.mark.parametrize("text", ["3 dB", "20 dBm", "2 octave"])
+def test_logarithmic_units_are_refused(text):
+    with pytest.raises(fz.ModelError, match="is not a known unit"):
+        fz.Series([0], [text])
