@@ -62,17 +62,16 @@ class Balance(Mapping[str, Account]):
         return "\n\n".join(_table(quantity, account) for quantity, account in self.items())
 
 
-def balance(plant: Any, stop: Any = None, **options: Any) -> Balance:
+def balance(system: Any, stop: Any = None, **options: Any) -> Balance:
     """Run a system, block, compiled model or bench, and account for all that it conserves.
 
     It takes the keywords of `fz.simulate`. The solver integrates the flows, so gaps are of the
     size of its tolerance, whatever the output times.
     """
-    if isinstance(plant, Bench):
-        plant, held = plant._compile()
+    if isinstance(system, Bench):
+        system, held = system._compile()
         options["inputs"] = held | dict(options.get("inputs") or {})
-    plant = plant if isinstance(plant, fz.Block) else getattr(plant, "system", plant)
-    ledger = Ledger(plant)
+    ledger = Ledger(system.system if isinstance(system, fz.Model) else system)
     if not any(terms.declared for _, own in ledger.blocks.values() for terms in own):
         raise ModelError("There is nothing to balance: no block declares what it has stored().")
     options.pop("outputs", None)

@@ -15,7 +15,7 @@ import numpy as np
 
 import frazil as fz
 from frazil.blocks.datasheet import Row, datasheet
-from frazil.blocks.display_units import option_text, quantity_text
+from frazil.blocks.display_units import option_text, quantity_text, unit_label
 from frazil.blocks.wiring import End, look_up
 from frazil.compiler.hierarchy import dissolve
 from frazil.compiler.signal_units import propagate_units
@@ -106,8 +106,7 @@ def _system_rows(function: Callable[..., fz.System]) -> list[Row]:
             if unit is None and member.role == "output":
                 unit = netlist.layout.resolve(name)[0].unit
         value = _default_text(defaults[name], unit) if name in defaults else ""
-        shown = "" if unit in (None, "1", "delta") else unit
-        rows.append(Row(name, ", ".join(kinds), shown or "", value, "", meaning))
+        rows.append(Row(name, ", ".join(kinds), unit_label(unit), value, "", meaning))
     return rows
 
 

@@ -45,12 +45,12 @@ from frazil.blocks import (
     when,
 )
 from frazil.blocks.diagram import diagram
+from frazil.runtime.loading import load
 from frazil.runtime.model import Model, compile, simulate
 from frazil.runtime.operating_point import LinearModel, OperatingPoint, linearize, steady_state
 from frazil.runtime.result import Result
 from frazil.runtime.stepper import Stepper
 from frazil.runtime.storage.checkpoint import Checkpoint
-from frazil.runtime.storage.loading import load
 from frazil.runtime.studies.fit import Fit, fit
 from frazil.runtime.studies.optimal_control import ControlPlan, optimal_control
 from frazil.runtime.studies.solve import Solution, solve

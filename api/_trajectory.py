@@ -8,7 +8,7 @@ import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.series import Series
-from frazil.blocks.units import ANY_DIFFERENCE, to_si
+from frazil.blocks.units import difference_unit, to_si
 
 _ROWS_SHOWN = 5
 
@@ -28,8 +28,7 @@ def assert_trajectory(
         raise AssertionError(f"{name} has no values to compare.")
     wanted = _expected(expected, name, time, actual.shape, unit)
     rtol = rtol if rtol is not None else 1e-5 if atol is None else 0.0
-    difference = "delta_K" if unit == "K" else unit or ANY_DIFFERENCE
-    allowed = to_si(atol or 0.0, difference, "atol") + rtol * abs(wanted).max()
+    allowed = to_si(atol or 0.0, difference_unit(unit), "atol") + rtol * abs(wanted).max()
     error = np.nan_to_num(abs(actual - wanted), nan=np.inf, posinf=np.inf).reshape(len(time), -1)
     wrong = np.flatnonzero(~(error.max(axis=1) <= allowed))
     if not wrong.size:

@@ -8,7 +8,7 @@ import numpy as np
 
 from frazil.blocks.block import Block
 from frazil.blocks.declarations import REQUIRED, Option, Setting, Size
-from frazil.blocks.display_units import number_text, option_text, quantity_text
+from frazil.blocks.display_units import number_text, option_text, quantity_text, unit_label
 
 _SIGNS = {"above": ">", "at_least": "≥", "below": "<", "at_most": "≤"}
 
@@ -28,7 +28,7 @@ def datasheet(block: Any) -> list[Row]:
         Row(
             name,
             type(member).__name__ if member.kind == "port" else member.kind,
-            "" if member.unit in (None, "1", "delta") else member.unit,
+            unit_label(member.unit),
             _value(block, member) if isinstance(member, Setting | Size | Option) else "",
             _allowed(member),
             member.doc,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frazil.blocks.units import from_si
+from frazil.blocks.units import ANY_DIFFERENCE, from_si
 
 # For each SI unit, the units to show it in, each with the size in SI from which it applies.
 _LADDERS: dict[str, tuple[tuple[float, str], ...]] = {
@@ -32,6 +32,25 @@ def engineering_unit(unit: str | None, values: Any) -> str | None:
     )
 
 
+def unit_label(unit: str | None) -> str:
+    """A unit as it stands beside a number: empty where there is none to show."""
+    return "" if unit in (None, "1", ANY_DIFFERENCE) else str(unit)
+
+
+def shown(values: Any, unit: str | None, like: Any = None) -> tuple[Any, str]:
+    """SI values in the engineering unit that suits `like` or themselves, and its label."""
+    wanted = engineering_unit(unit, values if like is None else like)
+    if wanted is not None and wanted != unit:
+        values = from_si(values, unit, wanted, "value")
+    return values, unit_label(wanted)
+
+
+def precise_text(value: float, unit: str | None) -> str:
+    """An SI value to five digits, such as `-18.003 degC`."""
+    number, label = shown(value, unit)
+    return f"{round(number, 4) if label == 'degC' else number:.5g} {label}".strip()
+
+
 def quantity_text(values: Any, unit: str | None) -> str:
     """An SI value, or the range of several, as text such as `-18.8 degC`."""
     if not np.size(values):
@@ -47,10 +66,8 @@ def list_text(values: Any, unit: str | None) -> str:
 
 
 def _texts(values: Any, unit: str | None) -> tuple[list[str], str]:
-    shown, values = engineering_unit(unit, values), np.asarray(values, float)
-    values = values if shown == unit or shown is None else from_si(values, unit, shown, "value")
-    suffix = "" if shown in (None, "1", "delta") else f" {shown}"
-    return [number_text(each, shown) for each in values], suffix
+    values, label = shown(np.asarray(values, float), unit)
+    return [number_text(each, label) for each in values], label and f" {label}"
 
 
 def number_text(number: float, unit: str | None = None) -> str:

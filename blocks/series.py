@@ -65,6 +65,14 @@ class Series:
         return (self.values[left].T + share * (self.values[right] - self.values[left]).T).T
 
 
+def values_for(series: Series, unit: str | None, subject: str) -> np.ndarray:
+    """A series' values for a variable in `unit`. A difference drops the zero of degC."""
+    if series.unit is None:
+        return series.values
+    own, wanted = (convert_to_si(0.0, series.unit, each, subject) for each in (None, unit))
+    return series.values + (wanted - own)
+
+
 def _in_si(values: Any, given: str | None, unit: str | None) -> np.ndarray:
     name = "A series' value"
     if given is not None and isinstance(values, list | tuple):

@@ -11,9 +11,11 @@ from pathlib import Path
 
 from frazil.blocks.errors import DataError
 
+FilePath = str | os.PathLike[str]
+
 
 @contextlib.contextmanager
-def write_atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
+def write_atomically(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path, with the same suffix, that replaces `path` if all goes well."""
     given = Path(path)
     target = Path(os.path.realpath(given))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import FrazilError, FrazilWarning, ModelError, SimulationError
+from frazil.blocks.errors import FrazilError, ModelError, SimulationError, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si
@@ -81,11 +80,9 @@ def steady_state(
         held = program.naming.variables(
             np.flatnonzero(moving & (program.dae.kinds == Kind.ASSIGNED))
         )
-        warnings.warn(
+        warn(
             f"Clocks do not tick in a steady state, so {held} is held at its first value. "
-            "Simulate to see where a sampled loop settles.",
-            FrazilWarning,
-            stacklevel=2,
+            "Simulate to see where a sampled loop settles."
         )
     _continue_to_rest(stepper, moving[program.plan.states])
     _refuse_timers(stepper, ~moving[program.plan.states])

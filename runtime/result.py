@@ -14,7 +14,7 @@ from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
 from frazil.compiler.layout import split_index
 from frazil.compiler.program import Program
-from frazil.runtime import presentation
+from frazil.runtime import plotting, presentation
 from frazil.runtime.settings import VARIABLES
 from frazil.runtime.storage import archive
 
@@ -107,7 +107,7 @@ class Recording:
 
 
 @attrs.frozen(eq=False)
-class Table:
+class Detached:
     """A result's numbers with no model behind them, as after pickling or loading."""
 
     title: str
@@ -209,17 +209,17 @@ class Result:
 
         Values are SI, except where `units` gives another unit for a name.
         """
-        presentation.write_csv(self, path, names, units or {})
+        presentation.write_csv(self, path, names, units)
 
     def to_dataframe(self, names: Iterable[str] | None = None) -> Any:
         """A pandas DataFrame in SI, indexed by time, with the units in `.attrs["units"]`."""
-        return presentation.dataframe(self, names)
+        return presentation.dataframe(presentation.scalars(self, names), "time", self.time)
 
     def plot(self, *names: str) -> Any:
         """A matplotlib figure of the named variables, or the outputs, in engineering units."""
         if any(isinstance(name, list | tuple) for name in names):
             raise ModelError("plot takes names one by one: plot('a', 'b') or plot(*names).")
-        return presentation.figure(self, names or self.outputs)
+        return plotting.courses(self, names or self.outputs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store all of it for `fz.load`, in a file that every later release can open."""
@@ -234,10 +234,12 @@ class Result:
         tables = {"time": {"time": self.time}, "variables": self, "parameters": parameters}
         archive.write(path, "result", facts, tables)
 
-    def _detached(self) -> Table:
+    def _detached(self) -> Detached:
         names, values = self.names, self.parameters
         units = {name: self.unit(name) for name in (*names, *values)}
-        return Table(self._columns.title, {n: self[n] for n in names}, units, self.outputs, values)
+        return Detached(
+            self._columns.title, {n: self[n] for n in names}, units, self.outputs, values
+        )
 
     def __reduce__(self) -> tuple:
         return Result, (self.time, self._detached(), self.statistics, self.stopped)
@@ -252,5 +254,7 @@ class Result:
 
 def stored_result(_: str, facts: dict[str, Any], tables: dict[str, Any]) -> Result:
     values = {name: v if v.ndim else float(v) for name, v in tables["parameters"].items()}
-    columns = Table(facts["model"], tables["variables"], facts["units"], facts["outputs"], values)
+    columns = Detached(
+        facts["model"], tables["variables"], facts["units"], facts["outputs"], values
+    )
     return Result(tables["time"]["time"].copy(), columns, facts["statistics"], facts["stopped"])

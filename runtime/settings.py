@@ -13,7 +13,7 @@ import numpy as np
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.limits import MAX_OUTPUT_BYTES
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, values_for
 from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
 from frazil.compiler.layout import Address
@@ -64,7 +64,7 @@ class Settings:
 
     def changed(self, parameters: Any, inputs: Any) -> Settings:
         """A copy with these changes. A wrong value leaves this one as it was."""
-        layout, holders = self._program.layout, self._program.flat.holders
+        layout = self._program.layout
         new = object.__new__(Settings)
         vars(new).update(vars(self), series=dict(self.series))
         touched = set()
@@ -76,7 +76,6 @@ class Settings:
                 raise ModelError(f"{layout.name} has no input {name!r}. {hint}")
         for name, value in (*items(parameters, "parameters"), *items(inputs, "inputs")):
             for address in layout.resolve(name, "parameter", "parameter", "input"):
-                numbers = address.numbers
                 if isinstance(value, Series) and name in self.own_inputs:
                     new.series[name] = _checked_series(address, value, name)
                     continue
@@ -84,13 +83,8 @@ class Settings:
                     raise ModelError(
                         f"{name} is constant in a run. Only a system's own input takes a series."
                     )
-                if address.member.source.kind == "input":
-                    numbers = holders[numbers]
-                    if (numbers < 0).any():
-                        raise ModelError(f"{name} cannot be set: an output drives it.")
-                    new.series.pop(name, None)
-                else:
-                    _refuse_if_left_out(layout.instances[address.instance].block, address, name)
+                numbers = settable_numbers(self._program, address, name)
+                new.series.pop(name, None)
                 if new.given is self.given:
                     new.given = self.given.copy()
                 new.given[numbers] = convert(address, value, name)
@@ -157,17 +151,23 @@ def _checked_series(address: Address, series: Series, name: str) -> Series:
     declaration, shape = address.member.declaration, address.numbers.shape
     if series.values.shape[1:] not in ((), shape):
         raise ModelError(f"{name} has shape {shape}, but its series has {series.values.shape[1:]}.")
-    values, unit = series.values, declaration.unit or (declaration.like and address.unit)
-    if series.unit is not None:
-        # A series in degC holds temperatures; a difference takes the same numbers without the zero.
-        own, wanted = (
-            convert_to_si(0.0, series.unit, u, f"The series for {name}") for u in (None, unit)
-        )
-        values = values + (wanted - own)
+    unit = declaration.unit or (declaration.like and address.unit)
+    values = values_for(series, unit, f"The series for {name}")
     if series.unit is None or values.min() < 0:
         to_si(values, unit, name)  # Celsius taken for kelvin
     declaration.check_range(values, name)
     return Series(series.times, values, series.hold)
+
+
+def settable_numbers(program: Program, address: Address, name: str) -> np.ndarray:
+    """Where the value given to a parameter or input is kept. Refuses one that cannot be set."""
+    if address.member.source.kind == "parameter":
+        _refuse_if_left_out(program.layout.instances[address.instance].block, address, name)
+        return address.numbers
+    numbers = program.flat.holders[address.numbers]
+    if (numbers < 0).any():
+        raise ModelError(f"{name} cannot be set: an output drives it.")
+    return numbers
 
 
 def _refuse_if_left_out(block: Any, address: Address, name: str) -> None:
@@ -204,6 +204,12 @@ def tolerance(value: Any, name: str, least: float) -> float:
         bound = "between 1e-14 and 1" if name == "rtol" else "above 0"
         raise ModelError(f"{name} = {value:g} is out of range: it must be {bound}.")
     return float(value)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
 
 
 def seconds(value: Any, name: str, earliest: float) -> Any:

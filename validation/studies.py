@@ -31,8 +31,7 @@ def row(*cells):
 def hold_time():
     answer = fz.solve(
         models.gyrofreeze(),
-        "hold_time",
-        between=("10 min", "30 min"),
+        {"hold_time": ("10 min", "30 min")},
         target={"T_exit": "-18 degC"},
         stop="2 h",
     )

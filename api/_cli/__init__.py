@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from frazil._cli import check, diagram, fit, listing, optimal_control, run, solve, sweep
+from frazil._cli.outputs import name_bare_plot
 from frazil._cli.terminal import explain, say, show_warning
 
 app = typer.Typer(
@@ -54,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0, or 1 on an error, 2 on wrong usage, 130 on Ctrl-C."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     is_debugging = "--debug" in arguments
-    arguments = run.name_bare_plot([each for each in arguments if each != "--debug"])
+    arguments = name_bare_plot([each for each in arguments if each != "--debug"])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks some letters
     with warnings.catch_warnings():

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from frazil._cli import options
+from frazil._cli import options, outputs
 from frazil._cli.terminal import progress_bar, say
 
-_TEXT, _PICTURES = (".dot", ".gv"), (".svg", ".png", ".pdf")
+_TEXT = (".dot", ".gv")
 _PRINT_DPI = "200"
 
 
@@ -26,7 +26,7 @@ def diagram(
     parameters: Annotated[
         bool, typer.Option("--parameters", help="List each block's settings.")
     ] = False,
-    at: Annotated[
+    time: Annotated[
         str | None, typer.Option(metavar="TIME", help="Run to this time and show the values.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="In place of the plant's name.")] = None,
@@ -38,15 +38,15 @@ def diagram(
     from frazil._report.destinations import check_suffix, check_writable
     from frazil.runtime.files import write_atomically
 
-    check_suffix("--out", out, _PICTURES + _TEXT)
+    check_suffix("--out", out, outputs.PICTURE_SUFFIXES + _TEXT)
     plant = load_plant(plant_name, settings)
     out = out or Path(f"{plant.name}.svg")
     check_writable([out], [plant.file])
     result = None
-    if at is not None:
+    if time is not None:
         with progress_bar(plant.name) as progress:
             model = plant.compile()
-            result = model.simulate(times=[at], parameters=plant.parameters, progress=progress)
+            result = model.simulate(times=[time], parameters=plant.parameters, progress=progress)
     graph = fz.diagram(
         plant.settled(),
         depth=depth,

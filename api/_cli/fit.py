@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from frazil._cli import options, searches
-from frazil._cli.options import _repeatable
+from frazil._cli.options import repeatable
 from frazil._cli.terminal import progress_bar
 
 
@@ -15,20 +15,20 @@ def fit(
     plant_name: options.PlantName,
     vary: Annotated[
         list[str],
-        _repeatable("--vary", "NAME[=LOW:HIGH]", "A parameter, input or start value to fit."),
+        repeatable("--vary", "NAME[=LOW:HIGH]", "A parameter, input or start value to fit."),
     ],
     data: Annotated[
-        list[str], _repeatable("--data", "NAME=FILE:COLUMN", "The readings of a variable.")
+        list[str], repeatable("--data", "NAME=FILE:COLUMN", "The readings of a variable.")
     ],
     data_units: Annotated[
-        list[str] | None, _repeatable("--data-unit", "NAME=UNIT", "The unit of those readings.")
+        list[str] | None, repeatable("--data-unit", "NAME=UNIT", "The unit of those readings.")
     ] = None,
     sigma: Annotated[
-        list[str] | None, _repeatable("--sigma", "NAME=VALUE", "The scatter of those readings.")
+        list[str] | None, repeatable("--sigma", "NAME=VALUE", "The scatter of those readings.")
     ] = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     iterations: Annotated[int, typer.Option(help="The most iterations.")] = 100,
-    plot: searches.Plot = None,
+    plot: options.Plot = None,
     settings: options.Settings = None,
     inputs: options.Inputs = None,
     input_units: options.InputUnits = None,

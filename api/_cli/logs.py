@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import attrs
 
 import frazil as fz
 from frazil._cli.assignments import assignments, values
-from frazil.blocks.errors import suggestion
+from frazil.blocks.errors import suggestion, warn
 
 
 @attrs.frozen
@@ -89,18 +88,14 @@ def read_series(
                 "and a keyword of read_table is --read KEYWORD=VALUE."
             ) from None
         if series[name].unit is None and (unit := model.unit(name)) not in (None, "1"):
-            warnings.warn(
+            warn(
                 f"{column.file.name} gives no unit for {column.name!r}, so it is taken as {unit}. "
-                f"To say otherwise: {column.flag}-unit {name}=UNIT.",
-                fz.FrazilWarning,
-                stacklevel=1,
+                f"To say otherwise: {column.flag}-unit {name}=UNIT."
             )
     starts = {file.name: table.start for file, table in tables.items() if table.start}
     if len(set(starts.values())) > 1:
-        warnings.warn(
+        warn(
             "The logs begin at different times, but each counts from its own first row: "
-            + ", ".join(f"{name} from {start}" for name, start in starts.items()),
-            fz.FrazilWarning,
-            stacklevel=1,
+            + ", ".join(f"{name} from {start}" for name, start in starts.items())
         )
     return series

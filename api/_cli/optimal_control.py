@@ -8,16 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from frazil._cli import options, searches
-from frazil._cli.options import _repeatable
-from frazil._cli.run import _write
+from frazil._cli import options, outputs, searches
+from frazil._cli.options import repeatable
 from frazil._cli.terminal import print_table, progress_bar
 
 
 def optimal_control(
     plant_name: options.PlantName,
     vary: Annotated[
-        list[str], _repeatable("--vary", "NAME=LOW:HIGH", "An input to plan, with its bounds.")
+        list[str], repeatable("--vary", "NAME=LOW:HIGH", "An input to plan, with its bounds.")
     ],
     stop: options.Stop = None,
     intervals: Annotated[
@@ -28,24 +27,24 @@ def optimal_control(
     ] = None,
     track: Annotated[
         list[str] | None,
-        _repeatable("--track", "NAME=VALUE", "Cost the squared deviation from a value."),
+        repeatable("--track", "NAME=VALUE", "Cost the squared deviation from a value."),
     ] = None,
     weights: Annotated[
-        list[str] | None, _repeatable("--weight", "NAME=FACTOR", "The weight of a cost.")
+        list[str] | None, repeatable("--weight", "NAME=FACTOR", "The weight of a cost.")
     ] = None,
     terminal: Annotated[
         list[str] | None,
-        _repeatable("--terminal", "NAME=LOW:HIGH", "Where to end, such as T_core=:-18degC."),
+        repeatable("--terminal", "NAME=LOW:HIGH", "Where to end, such as T_core=:-18degC."),
     ] = None,
     rate_limit: Annotated[
         list[str] | None,
-        _repeatable("--rate-limit", "NAME=RATE", "The fastest change, such as T_plate=1K/min."),
+        repeatable("--rate-limit", "NAME=RATE", "The fastest change, such as T_plate=1K/min."),
     ] = None,
     iterations: Annotated[int, typer.Option(help="The most iterations.")] = 200,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="Write the planned run as CSV, in SI.")
     ] = None,
-    plot: searches.Plot = None,
+    plot: options.Plot = None,
     settings: options.Settings = None,
     inputs: options.Inputs = None,
     input_units: options.InputUnits = None,
@@ -77,7 +76,9 @@ def optimal_control(
         plan = fz.optimal_control(setup.model, progress=progress, **problem)
     names = list(dict.fromkeys([*plan.inputs, *plan.result.outputs]))
     # An input that fails its constraints must not be left where a script would pick it up.
-    is_saved = not (out and plan.feasible) or _write(out, lambda to: plan.result.to_csv(to, names))
+    is_saved = not (out and plan.feasible) or outputs.write(
+        out, lambda to: plan.result.to_csv(to, names)
+    )
     is_drawn = setup.draw(plan)
     print(f"{plan}\n")
     (_print_inputs if plan.feasible else _print_violations)(plan)
@@ -86,22 +87,22 @@ def optimal_control(
 
 
 def _print_inputs(plan: Any) -> None:
-    from frazil.runtime.studies.trials import text
+    from frazil.blocks.display_units import precise_text
 
     times = next(iter(plan.inputs.values())).times
-    columns = [[text(each, "s") for each in times]]
+    columns = [[precise_text(each, "s") for each in times]]
     for name, series in plan.inputs.items():
-        columns.append([text(each, plan.result.unit(name)) for each in series.values])
+        columns.append([precise_text(each, plan.result.unit(name)) for each in series.values])
     headings = ["from", *plan.inputs]
     print_table(headings, zip(*columns, strict=True), headings)
 
 
 def _print_violations(plan: Any) -> None:
-    from frazil.runtime.studies.trials import text
+    from frazil.blocks.display_units import precise_text
 
     rows = []
     for name, miss in plan.violations.items():
         final, unit = plan.result[name][-1], plan.result.unit(name)
-        limit = f"at {'most' if miss > 0 else 'least'} {text(final - miss, unit)}"
-        rows.append((name, text(final, unit), limit))
+        limit = f"at {'most' if miss > 0 else 'least'} {precise_text(final - miss, unit)}"
+        rows.append((name, precise_text(final, unit), limit))
     print_table(["constraint", "ends at", "must be"], rows, ["ends at"])

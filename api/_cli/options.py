@@ -1,11 +1,12 @@
 """The arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 
-def _repeatable(flag: str, metavar: str, help: str) -> Any:
+def repeatable(flag: str, metavar: str, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
 
 
@@ -19,30 +20,30 @@ PlantName = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    _repeatable(
+    repeatable(
         "--set",
         "NAME=VALUE",
         "A keyword of the plant or a dotted path, such as hold_time=19min or belt.area=40m2.",
     ),
 ]
 Starts = Annotated[
-    list[str] | None, _repeatable("--start", "NAME=VALUE", "The start value of a variable.")
+    list[str] | None, repeatable("--start", "NAME=VALUE", "The start value of a variable.")
 ]
 Inputs = Annotated[
     list[str] | None,
-    _repeatable("--input", "NAME=FILE:COLUMN", "Drive an input with a column of a log."),
+    repeatable("--input", "NAME=FILE:COLUMN", "Drive an input with a column of a log."),
 ]
 InputUnits = Annotated[
     list[str] | None,
-    _repeatable("--input-unit", "NAME=UNIT", "The unit of an input's column, such as T_evap=degC."),
+    repeatable("--input-unit", "NAME=UNIT", "The unit of an input's column, such as T_evap=degC."),
 ]
 Holds = Annotated[
     list[str] | None,
-    _repeatable("--hold", "NAME", "Hold an input from row to row, in place of a straight line."),
+    repeatable("--hold", "NAME", "Hold an input from row to row, in place of a straight line."),
 ]
 ReadOptions = Annotated[
     list[str] | None,
-    _repeatable("--read", "KEYWORD=VALUE", "How to read the logs, such as date_order=DMY."),
+    repeatable("--read", "KEYWORD=VALUE", "How to read the logs, such as date_order=DMY."),
 ]
 Stop = Annotated[
     str | None,
@@ -51,3 +52,6 @@ Stop = Annotated[
     ),
 ]
 Tolerance = Annotated[float | None, typer.Option("--rtol", help="The relative tolerance.")]
+Plot = Annotated[
+    Path | None, typer.Option(help="Plot to a .png, .svg or .pdf file. Without a name: PLANT.png.")
+]

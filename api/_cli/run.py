@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from frazil._cli import options
-from frazil._cli.terminal import explain, print_table, progress_bar, say
-
-_DEFAULT_STOP = 7200.0
-_MOST_ROWS = 20_000_000
-_NAMED_AFTER_PLANT = "PLANT.png"
+from frazil._cli import options, outputs
+from frazil._cli.terminal import print_table, progress_bar, say
 
 
 def run(
@@ -33,10 +28,7 @@ def run(
         Path | None,
         typer.Option("--out", "-o", help="Write the result in SI: .csv, or .fz for fz.load."),
     ] = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(help="Plot to a .png, .svg or .pdf file. Without a name: PLANT.png."),
-    ] = None,
+    plot: options.Plot = None,
     report: Annotated[Path | None, typer.Option(help="Write an .html report.")] = None,
     show: Annotated[
         list[str] | None,
@@ -67,20 +59,21 @@ def run(
     from frazil._cli.logs import find_columns, read_options, read_series
     from frazil._cli.plants import load_plant
     from frazil._cli.stages import Stage
+    from frazil._cli.timing import instants
     from frazil._report.destinations import check_suffix, check_writable
     from frazil._report.page import Run, write_report
     from frazil._report.summary import MOST_OUTPUTS
 
-    check_suffix("--out", out, (".csv", ".txt", ".dat", ".fz", ""))
+    check_suffix("--out", out, (*outputs.CSV_SUFFIXES, ".fz"))
     check_suffix("--save", save, (".fz",))
-    check_suffix("--plot", plot, (".png", ".svg", ".pdf"))
+    check_suffix("--plot", plot, outputs.PICTURE_SUFFIXES)
     check_suffix("--report", report, (".html", ".htm"))
     columns = find_columns(inputs, input_units, holds)
     if resume and report:
         raise fz.ModelError("A report covers a whole run, so it cannot go with --resume.")
     stage = Stage(resume, settings, columns, rtol)
     plant = load_plant(plant_name, stage.settings)
-    plot = Path(f"{plant.name}.png") if plot == Path(_NAMED_AFTER_PLANT) else plot
+    plot = outputs.plot_path(plot, plant.name)
     sources = [plant.file, *(each.file for each in columns.values())]
     check_writable([out, plot, report, save], sources)
     check_writable([out, plot, report], [resume])
@@ -93,7 +86,7 @@ def run(
     chosen, added = show or model.outputs, [*series, *ends]
     for name in chosen + added:
         model.unit(name)  # refuses a misspelt name before the run
-    keywords = _instants(stop, interval, series, stage.begin) | {
+    keywords = instants(stop, interval, series, stage.begin) | {
         "parameters": plant.parameters,
         "start": values(starts, "--start"),
         "inputs": series,
@@ -120,11 +113,11 @@ def run(
     writers = {
         None if isinstance(failure, fz.SimulationError) else save: stage.save,
         out: lambda path: _save_result(result, None if keeps_all else names, path),
-        plot: lambda path: _save_plot(result, names, path),
+        plot: lambda path: outputs.write_plot(result, names, path),
         report: lambda path: write_report(record, path, None, names),
     }
     # The files come first, so that a closed pipe cannot cost the result.
-    written = [_write(path, write) for path, write in writers.items() if path]
+    written = [outputs.write(path, write) for path, write in writers.items() if path]
     _print_summary(plant.name, result, names)
     if isinstance(failure, KeyboardInterrupt):
         say(f"Interrupted. The result ends at {result.time[-1]:g} s.")
@@ -135,82 +128,11 @@ def run(
         raise typer.Exit(1)
 
 
-def name_bare_plot(arguments: list[str]) -> list[str]:
-    """Give `--plot` a value where it has none, since typer has no optional values."""
-    return [
-        f"--plot={_NAMED_AFTER_PLANT}" if word == "--plot" and after.startswith("-") else word
-        for word, after in zip(arguments, [*arguments[1:], "-"], strict=False)
-    ]
-
-
-def duration(text: str, flag: str) -> float:
-    """A positive, finite time in seconds."""
-    from frazil.blocks.declarations import Parameter
-
-    return Parameter("s", above=0).convert(text, flag)
-
-
-def _instants(
-    stop: str | None, interval: str | None, series: dict[str, Any], begin: float = 0.0
-) -> dict[str, Any]:
-    import warnings
-
-    import numpy as np
-
-    import frazil as fz
-
-    log_ends = {name: each.times[-1] for name, each in series.items() if each.times[-1] > begin}
-    end = (
-        duration(stop, "--stop") if stop else min(log_ends.values(), default=begin + _DEFAULT_STOP)
-    )
-    if end <= begin:
-        raise fz.ModelError(
-            f"The stored run is at {begin:g} s already. --stop counts from the start of the "
-            "first stage, so it must be later."
-        )
-    for name, each in series.items():
-        if each.times[0] > begin or each.times[-1] < end:
-            warnings.warn(
-                f"The log of {name} covers {each.times[0]:g} s to {each.times[-1]:g} s of a run "
-                f"of {end:g} s. Outside it, the nearest value applies.",
-                fz.FrazilWarning,
-                stacklevel=1,
-            )
-    if interval is None:
-        return {"stop": end}
-    step = duration(interval, "--interval")
-    count = (end - begin) / step
-    if count > _MOST_ROWS:
-        raise fz.ModelError(
-            f"--interval {interval} gives {count:.3g} rows. The limit is {_MOST_ROWS:,}."
-        )
-    return {"times": np.append(begin + step * np.arange(np.ceil(count * (1 - 1e-12))), end)}
-
-
-def _write(path: Path, write: Callable[[Path], Any]) -> bool:
-    """Write one file. Its failure must not cost the others."""
-    try:
-        write(path)
-    except Exception as error:
-        say(f"Error: {path} was not written. {explain(error)}")
-        return False
-    say(f"Wrote {path}")
-    return True
-
-
 def _save_result(result: Any, names: list[str] | None, path: Path) -> None:
     if path.suffix.lower() == ".fz":
         result.save(path)
     else:
         result.to_csv(path, names=names)
-
-
-def _save_plot(result: Any, names: list[str], path: Path) -> None:
-    from frazil._report.plots import save_plot
-    from frazil.runtime.files import write_atomically
-
-    with write_atomically(path) as draft:
-        save_plot(result, names, draft, path.suffix[1:].lower())
 
 
 def _print_summary(title: str, result: Any, names: list[str]) -> None:

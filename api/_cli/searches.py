@@ -1,17 +1,11 @@
-"""What `solve`, `fit` and `optimal-control` share: ranges, the plant and logs, and the plot."""
+"""What the commands for studies share: ranges, the plant and logs, and the plot."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import typer
-
-from frazil._cli.run import _NAMED_AFTER_PLANT, _save_plot, _write
-
-Plot = Annotated[
-    Path | None, typer.Option(help="Plot to a .png, .svg or .pdf file. Without a name: PLANT.png.")
-]
+from frazil._cli import outputs
 
 
 class Setup(NamedTuple):
@@ -25,7 +19,9 @@ class Setup(NamedTuple):
 
     def draw(self, answer: Any) -> bool:
         """Write the plot if one was asked for, and say whether all went well."""
-        return not self.plot or _write(self.plot, lambda path: _save_plot(answer, [], path))
+        return not self.plot or outputs.write(
+            self.plot, lambda path: outputs.write_plot(answer, [], path)
+        )
 
 
 def set_up(
@@ -48,10 +44,10 @@ def set_up(
     from frazil._cli.plants import load_plant
     from frazil._report.destinations import check_suffix, check_writable
 
-    check_suffix("--out", out, (".csv", ".txt", ".dat", ""))
-    check_suffix("--plot", plot, (".png", ".svg", ".pdf"))
+    check_suffix("--out", out, outputs.CSV_SUFFIXES)
+    check_suffix("--plot", plot, outputs.PICTURE_SUFFIXES)
     plant = load_plant(plant_name, settings)
-    plot = Path(f"{plant.name}.png") if plot == Path(_NAMED_AFTER_PLANT) else plot
+    plot = outputs.plot_path(plot, plant.name)
     driven, measured = columns[0], {k: v for each in columns[1:] for k, v in each.items()}
     check_writable([out, plot], [plant.file, *(c.file for c in (driven | measured).values())])
     for flag, others in ("--set", values(settings, "--set")), ("--data", measured):
@@ -99,6 +95,6 @@ def bounds(texts: list[str] | None) -> dict[str, Any]:
 
 def horizon(stop: str | None, setup: Setup) -> float:
     """The time of `--stop`, by default as for `frazil run`."""
-    from frazil._cli.run import _instants
+    from frazil._cli.timing import instants
 
-    return _instants(stop, None, setup.keywords["inputs"])["stop"]
+    return instants(stop, None, setup.keywords["inputs"])["stop"]

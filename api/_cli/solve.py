@@ -29,7 +29,7 @@ def solve(
             help="When the target is read, or 'steady'. Default: the logs' end, else 2h.",
         ),
     ] = None,
-    plot: searches.Plot = None,
+    plot: options.Plot = None,
     settings: options.Settings = None,
     inputs: options.Inputs = None,
     input_units: options.InputUnits = None,
@@ -46,16 +46,15 @@ def solve(
     unknowns, goals = searches.bounds(vary), values(target, "--target")
     if len(unknowns) > 1 or len(goals) > 1:
         raise fz.ModelError("solve takes one --vary and one --target.")
-    name, between = next(iter(unknowns.items()), ("time", (None, None)))
-    if (name == "time") != (between == (None, None)):
+    name, bounds = next(iter(unknowns.items()), ("time", (None, None)))
+    if (name == "time") != (bounds == (None, None)):
         hint = "Time is searched up to --stop" if name == "time" else f"Write {name}=LOW:HIGH"
         raise fz.ModelError(f"--vary {name}: {hint}.")
     columns = [find_columns(inputs, input_units, holds)]
     setup = searches.set_up(plant_name, settings, starts, columns, read, rtol, plot)
     answer = fz.solve(
         setup.model,
-        name,
-        between=None if name == "time" else between,
+        name if name == "time" else unknowns,
         target=goals,
         stop=stop if stop == "steady" else searches.horizon(stop, setup),
         **setup.keywords,

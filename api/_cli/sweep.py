@@ -10,8 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from frazil._cli import options, searches
-from frazil._cli.run import _write
+from frazil._cli import options, outputs, searches
 from frazil._cli.terminal import print_table, progress_bar, say
 
 _MOST_ROWS = 50
@@ -51,7 +50,7 @@ def sweep(
     until: Until = None,
     show: Show = None,
     out: Out = None,
-    plot: searches.Plot = None,
+    plot: options.Plot = None,
     save: Save = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -82,7 +81,7 @@ def monte_carlo(
     until: Until = None,
     show: Show = None,
     out: Out = None,
-    plot: searches.Plot = None,
+    plot: options.Plot = None,
     save: Save = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -134,7 +133,7 @@ def _study(drawing: dict[str, int] | None, **given: Any) -> None:
             raise
         failure = error
     has_answers = bool({"done", "stopped"} & set(table.status))
-    written = [not out or _write(out, table.to_csv), not has_answers or setup.draw(table)]
+    written = [not out or outputs.write(out, table.to_csv), not has_answers or setup.draw(table)]
     print(repr(table)[1:-1] + "\n")
     (_print_spread if drawing and has_answers else _print_cases)(table)
     if isinstance(failure, KeyboardInterrupt):
@@ -198,7 +197,9 @@ def _client(address: str | None, plant_name: str) -> Iterator[Any]:
 
 
 def _print_cases(table: Any) -> None:
-    headings, *rows = table._cells(_MOST_ROWS)
+    from frazil.runtime.studies.sweep_result import first_rows
+
+    headings, *rows = first_rows(table, _MOST_ROWS)
     print_table(headings, rows, headings[:-1])
     if len(table) > _MOST_ROWS:
         print(f"... and {len(table) - _MOST_ROWS} more. --out writes them all.")
@@ -207,11 +208,11 @@ def _print_cases(table: Any) -> None:
 def _print_spread(table: Any) -> None:
     import numpy as np
 
-    from frazil.blocks.display_units import number_text
-    from frazil.runtime.studies.trials import shown
+    from frazil.blocks.display_units import number_text, shown
+    from frazil.runtime.presentation import scalars
 
     headings, rows = ["mean", "std", "min", "5%", "50%", "95%", "max"], []
-    for name, unit, values in table._scalars(table.names)[:_MOST_ROWS]:
+    for name, unit, values in scalars(table, None)[:_MOST_ROWS]:
         if np.isnan(values).all():
             continue
         summary = table.summary(name)

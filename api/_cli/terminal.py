@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 _PATIENCE = 1.0  # seconds before a progress bar is worth showing
+_REFRESH = 0.1
 
 
 def say(message: str) -> None:
@@ -72,13 +73,16 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), transient=True)
-    task, began = bar.add_task(escape(label), total=1), time.monotonic()
+    # Refreshing by itself takes a thread, whose locks a sweep's forked worker could inherit.
+    bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False)
+    task, due = bar.add_task(escape(label), total=1), time.monotonic() + _PATIENCE
 
     def advance(fraction: float) -> None:
-        bar.update(task, completed=fraction)
-        if time.monotonic() - began > _PATIENCE:
+        nonlocal due
+        if time.monotonic() > due:
             bar.start()
+            bar.update(task, completed=fraction, refresh=True)
+            due = time.monotonic() + _REFRESH
 
     try:
         yield advance

@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import json
 import math
-import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -18,14 +17,13 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import DataError
-from frazil.runtime.files import write_atomically
+from frazil.runtime.files import FilePath, write_atomically
 
 VERSION = 1
 _MANIFEST = "frazil.json"
 _FLOAT = np.dtype("<f8")
 
 Arrays = dict[str, np.ndarray]
-FilePath = str | os.PathLike[str]
 
 
 def heading(kind: str) -> dict[str, Any]:

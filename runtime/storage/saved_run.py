@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import DataError, FrazilWarning, listing
+from frazil.blocks.errors import DataError, listing, warn
 from frazil.blocks.series import Series
 from frazil.compiler.program import Program
 from frazil.runtime.driver import Driver
@@ -106,7 +105,7 @@ def resume(driver: Driver, time: float, saved: SavedRun, source: str) -> None:
     _silence(driver, register, saved)
     departed = take_up(driver, time, settings, cells)
     if len(departed):
-        _warn(
+        warn(
             f"{source} was saved with other equations or materials: "
             f"{listing(map(register.label, np.sort(departed)[:40]))} would not come out as saved. "
             "The run goes on from the saved states, with this model's equations."
@@ -125,7 +124,7 @@ def warn_of_overruled(driver: Driver, saved: SavedRun) -> None:
         and not _same(built[name], value)
         and _same(present[name], value)
     ]:
-        _warn(
+        warn(
             f"This model was built with a new value for {listing(overruled)}, but a resumed run "
             "keeps its own parameters. To change them, set them as you resume."
         )
@@ -133,10 +132,6 @@ def warn_of_overruled(driver: Driver, saved: SavedRun) -> None:
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
     return a.tobytes() == b.tobytes() or np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FrazilWarning, stacklevel=5)
 
 
 def _misfits(register: Register, settings: Settings, saved: SavedRun) -> Iterator[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from frazil.blocks.errors import FrazilError, ModelError
 from frazil.blocks.series import Series
-from frazil.blocks.units import convert_to_si, to_si
+from frazil.blocks.units import convert_to_si, difference_unit, to_si
 from frazil.runtime import settings as given
 from frazil.runtime.model import Model
 from frazil.runtime.result import Result
@@ -92,8 +92,7 @@ class Varied:
 
     def difference_to_si(self, value: Any) -> float:
         """A spread, for which 2 degC is 2 K."""
-        unit = "delta_K" if self.unit == "K" else self.unit or "delta"
-        return float(to_si(value, unit, f"The spread of {self.name}"))
+        return float(to_si(value, difference_unit(self.unit), f"The spread of {self.name}"))
 
 
 class Job:
@@ -179,12 +178,8 @@ class Job:
 
 
 def _check_settable(model: Model, name: str) -> None:
-    layout = model._program.layout
-    for address in layout.resolve(name, "parameter", "parameter", "input"):
-        if address.member.source.kind == "parameter":
-            given._refuse_if_left_out(layout.instances[address.instance].block, address, name)
-        elif (model._program.flat.holders[address.numbers] < 0).any():
-            raise ModelError(f"{name} cannot be set: an output drives it.")
+    for address in model._program.layout.resolve(name, "parameter", "parameter", "input"):
+        given.settable_numbers(model._program, address, name)
 
 
 def _reading(output: str) -> tuple[str, str]:

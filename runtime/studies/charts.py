@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frazil.runtime.presentation import MAX_CURVES, _plain
-from frazil.runtime.studies.trials import difference_unit, shown
+from frazil.blocks.display_units import shown
+from frazil.blocks.units import difference_unit
+from frazil.runtime import plotting
+from frazil.runtime.plotting import MAX_CURVES, label
 
 
 class Curve(NamedTuple):
@@ -21,31 +23,15 @@ class Curve(NamedTuple):
 
 
 def _panels(heights: Sequence[float], x_label: str) -> tuple[Any, Any]:
-    from matplotlib import pyplot
-
     size = 8, 1.0 + sum(heights)
-    figure, axes = pyplot.subplots(
-        len(heights),
-        sharex=True,
-        squeeze=False,
-        height_ratios=heights,
-        figsize=size,
-        layout="constrained",
-    )
-    for panel in axes[:, 0]:
-        panel.grid(alpha=0.3)
-        panel.ticklabel_format(useOffset=False)
+    figure, axes = plotting.panels(len(heights), 1, size, sharex=True, height_ratios=heights)
     axes[-1, 0].set_xlabel(x_label)
     return figure, axes[:, 0]
 
 
-def _label(name: str, unit: str) -> str:
-    return _plain(f"{name} [{unit.replace('degC', '°C')}]" if unit else name)
-
-
 def solution(name: str, unit: str | None, curve: Curve, goal: float, answer: float | None) -> Any:
     (x, x_unit), (y, y_unit) = shown(curve.x, unit), shown(curve.y, curve.unit)
-    figure, (panel,) = _panels([3.2], _label(name, x_unit))
+    figure, (panel,) = _panels([3.2], label(name, x_unit))
     panel.plot(x, y, "-" if name == "time" else ".-")
     if name != "time" and 100 * x[0] < x[-1] < 1e11 * x[0]:
         panel.set_xscale("log")
@@ -54,7 +40,7 @@ def solution(name: str, unit: str | None, curve: Curve, goal: float, answer: flo
     if answer is not None:
         answer = shown(answer, unit, curve.x)[0]
         panel.plot(answer, goal, "oC3", clip_on=False, label=f"{answer:.5g} {x_unit}")
-    panel.set_ylabel(_label(curve.name, y_unit))
+    panel.set_ylabel(label(curve.name, y_unit))
     panel.legend(frameon=False)
     return figure
 
@@ -62,18 +48,18 @@ def solution(name: str, unit: str | None, curve: Curve, goal: float, answer: flo
 def fit(data: Sequence[Curve], residuals: Mapping[str, np.ndarray], result: Any) -> Any:
     """For each measured variable, its readings and the model, and below them the residuals."""
     clock, clock_unit = shown(result.time, "s")
-    figure, panels = _panels([1.9, 1.0] * len(data), _label("time", clock_unit))
+    figure, panels = _panels([1.9, 1.0] * len(data), label("time", clock_unit))
     for curve, above, below in zip(data, panels[::2], panels[1::2], strict=True):
         x, (y, unit) = shown(curve.x, "s", result.time)[0], shown(curve.y, curve.unit)
         dots = {"color": "0.45", "markersize": 3, "rasterized": len(x) > 5000}
         above.plot(x, y, ".", label="measured", **dots)
         above.plot(clock, shown(result[curve.name], curve.unit, curve.y)[0], label="model")
-        above.set_ylabel(_label(curve.name, unit))
+        above.set_ylabel(label(curve.name, unit))
         above.legend(frameon=False, fontsize="small")
         misses, unit = shown(residuals[curve.name], difference_unit(curve.unit))
         below.plot(x, misses, ".", **dots)
         below.axhline(0, linewidth=1)
-        below.set_ylabel(_label("residual", unit))
+        below.set_ylabel(label("residual", unit))
     return figure
 
 
@@ -85,13 +71,13 @@ def control(
 ) -> Any:
     """Each input between its bounds, and each variable with the range that it must end in."""
     clock, clock_unit = shown(result.time, "s")
-    figure, panels = _panels([2.0] * (len(inputs) + len(variables)), _label("time", clock_unit))
+    figure, panels = _panels([2.0] * (len(inputs) + len(variables)), label("time", clock_unit))
     for panel, (name, (values, *bounds)) in zip(panels, inputs.items(), strict=False):
         steps, unit = shown(values, result.unit(name))
         panel.stairs(steps, shown(edges, "s")[0], baseline=None, linewidth=1.6)
         for bound in shown(np.array(bounds), result.unit(name), values)[0]:
             panel.axhline(bound, color="0.4", linestyle="--", linewidth=1)
-        panel.set_ylabel(_label(name, unit))
+        panel.set_ylabel(label(name, unit))
     for panel, (name, limits) in zip(panels[len(inputs) :], variables.items(), strict=True):
         columns = result[name].reshape(len(clock), -1)
         curves, unit = shown(columns, result.unit(name))
@@ -100,5 +86,5 @@ def control(
             for limit, marker in zip(limits or (), "^v", strict=False):
                 if np.isfinite(end := shown(limit.flat[int(i)], result.unit(name), columns)[0]):
                     panel.plot(clock[-1], end, marker, color=line.get_color(), clip_on=False)
-        panel.set_ylabel(_label(name, unit))
+        panel.set_ylabel(label(name, unit))
     return figure

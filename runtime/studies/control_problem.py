@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import ModelError, suggestion
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, values_for
 from frazil.blocks.units import to_si
 from frazil.runtime.model import Model
 from frazil.runtime.result import Result
@@ -20,7 +20,6 @@ from frazil.runtime.studies.trials import (
     Unknown,
     interval,
     level,
-    series_values,
 )
 
 MOST_UNKNOWNS = 2000  # SLSQP's matrices are dense
@@ -80,7 +79,7 @@ def cost_rate(
     references: dict[str, Any] = {}
     for name, value in items(track, "track"):
         if isinstance(value, Series):
-            values = series_values(value, model.unit(name), name)
+            values = values_for(value, model.unit(name), f"The data for {name}")
             _fitted(values[0], model, name)
             references[name] = Series(value.times, values, value.hold)
         else:

@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
+from frazil.blocks.display_units import precise_text
 from frazil.blocks.errors import ModelError, listing, suggestion, warn
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
-from frazil.blocks.units import from_si, to_si
+from frazil.blocks.units import difference_unit, from_si, to_si
 from frazil.runtime.model import Model, compile
 from frazil.runtime.result import Result
-from frazil.runtime.settings import items, tolerance
+from frazil.runtime.settings import items, whole_number
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
 from frazil.runtime.studies.charts import Curve
@@ -24,15 +25,12 @@ from frazil.runtime.studies.misfit import Misfit
 from frazil.runtime.studies.trials import (
     Trials,
     Unknown,
-    difference_unit,
+    differencing_rtol,
     level,
     quietly,
-    series_values,
-    text,
 )
 from frazil.runtime.studies.uncertainty import Spread, serial_correlation, spread
 
-DEFAULT_RTOL = 1e-9
 REWEIGHTINGS = 5
 
 
@@ -63,9 +61,10 @@ class Fit:
             raise ModelError(f"{name} was not fitted. {suggestion(name, self.values)}")
         return self.values[name]
 
-    def get(self, name: str, unit: str) -> float:
+    def get(self, name: str, unit: str | None = None) -> float:
         """A fitted value in the unit asked for, such as `"degC"`."""
-        return from_si(self[name], self.result.unit(name), unit, name)
+        value = self[name]
+        return value if unit is None else from_si(value, self.result.unit(name), unit, name)
 
     @property
     def rms(self) -> dict[str, float]:
@@ -79,12 +78,12 @@ class Fit:
         rows = [("name", "value", f"{100 * self.confidence:g} % interval")]
         for name, value in self.values.items():
             unit, ends = self.result.unit(name), self.intervals[name]
-            span = " to ".join(text(each, unit) for each in ends)
-            rows.append((name, text(value, unit), span))
+            span = " to ".join(precise_text(each, unit) for each in ends)
+            rows.append((name, precise_text(value, unit), span))
         first, second = (max(len(row[i]) for row in rows) for i in (0, 1))
         lines = [f"{a:{first}}  {b:{second}}  {c}" for a, b, c in rows] + [""]
         for name, residuals in self.residuals.items():
-            size = text(_rms(residuals), difference_unit(self.result.unit(name)))
+            size = precise_text(_rms(residuals), difference_unit(self.result.unit(name)))
             lines.append(f"{name}: RMS {size} over {len(residuals)} readings")
             if rho := serial_correlation(residuals):
                 lines[-1] += f", serial correlation {rho:.2f}"
@@ -121,8 +120,7 @@ def fit(
     from scipy import stats
 
     model = compile(system)
-    rtol = tolerance(DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
-    trials = Trials(model, parameters, start, inputs, rtol, atol)
+    trials = Trials(model, parameters, start, inputs, differencing_rtol(rtol), atol)
     names = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
     unknowns = [trials.unknown(n, vary[n] if isinstance(vary, Mapping) else None) for n in names]
     curves = [_readings(model, *each) for each in items(data, "data")]
@@ -132,8 +130,7 @@ def fit(
         raise ModelError(f"{count} readings are too few to fit {len(unknowns)} values.")
     if not isinstance(confidence, float) or not 0 < confidence < 1:
         raise ModelError(f"confidence = {confidence!r} must lie between 0 and 1, like 0.95.")
-    if not isinstance(iterations, int | np.integer) or iterations < 1:
-        raise ModelError(f"iterations = {iterations!r} must be a whole number from 1.")
+    iterations = whole_number(iterations, "iterations", 1)
     scatter = _scatter(curves, sigma)
 
     with quietly():
@@ -247,7 +244,7 @@ def _readings(model: Model, name: str, given: Any) -> Curve:
             "A run starts at 0 s, and they must lie after that."
         )
     unit = model.unit(name)
-    return Curve(name, unit, given.times, series_values(given, unit, name))
+    return Curve(name, unit, given.times, values_for(given, unit, f"The data for {name}"))
 
 
 def _refuse_bare_degrees(misfit: Misfit) -> None:
@@ -267,7 +264,7 @@ def _scatter(curves: Sequence[Curve], sigma: Values) -> np.ndarray | None:
     if given.keys() != {curve.name for curve in curves}:
         raise ModelError(f"sigma needs a value for each of {listing(c.name for c in curves)}.")
     for curve in curves:
-        unit = difference_unit(curve.unit) or "delta"
+        unit = difference_unit(curve.unit)
         sizes.append(to_si(given[curve.name], unit, f"sigma of {curve.name}"))
         if np.ndim(sizes[-1]) or not 0 < sizes[-1] < math.inf:
             raise ModelError(f"sigma of {curve.name} must be one finite value above 0.")
@@ -306,7 +303,7 @@ def _doubts(misfit: Misfit, x: np.ndarray, found: Spread, pull: np.ndarray) -> I
     for i in found.blind:
         yield (
             f"The data say nothing about {unknowns[i].name}: near "
-            f"{text(values[i], unknowns[i].unit)} it has no effect on them."
+            f"{precise_text(values[i], unknowns[i].unit)} it has no effect on them."
         )
     for group in found.tangled:
         pair = f" (correlation {found.correlation[*group]:.4f})" if len(group) == 2 else ""
@@ -318,6 +315,6 @@ def _doubts(misfit: Misfit, x: np.ndarray, found: Spread, pull: np.ndarray) -> I
         bound = misfit.bounds[int(pull[i] > 0)][i]
         if i not in found.blind and abs(x[i] - bound) < min(1e-4, 0.01 * found.errors[i]):
             yield (
-                f"{each.name} ends on its bound, {text(values[i], each.unit)}, so the intervals "
-                "are unreliable. Widen the bound, or look for what the model lacks."
+                f"{each.name} ends on its bound, {precise_text(values[i], each.unit)}, so the "
+                "intervals are unreliable. Widen the bound, or look for what the model lacks."
             )

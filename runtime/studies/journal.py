@@ -9,6 +9,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,24 @@ import numpy as np
 from frazil.blocks.errors import DataError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
-from frazil.runtime.files import write_atomically
+from frazil.runtime.files import FilePath, write_atomically
 from frazil.runtime.storage import archive, identity
-from frazil.runtime.storage.archive import FilePath
 from frazil.runtime.storage.register import setting_numbers
 from frazil.runtime.storage.saved_run import settings_by_name
 from frazil.runtime.studies.cases import Job, Outcome
+from frazil.runtime.tables.encoding import marked_encoding
 
-_LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]\r?\n?', re.S)
+_LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]', re.S)
 
 
-def is_journal(first_bytes: bytes) -> bool:
-    return bool(re.match(rb'\["[0-9a-f]{8}",', first_bytes))
+def _lines(raw: bytes) -> list[bytes]:
+    """In UTF-8, whichever encoding and line ends an editor has saved the file with."""
+    return raw.decode(marked_encoding(raw) or "utf-8", "replace").encode().splitlines(keepends=True)
+
+
+def is_journal(path: FilePath) -> bool:
+    with open(path, "rb") as file:
+        return bool(re.match(rb'\s*\["[0-9a-f]{8}",', b"".join(_lines(file.read(256)))))
 
 
 def _line(entry: dict[str, Any]) -> bytes:
@@ -36,7 +43,7 @@ def _line(entry: dict[str, Any]) -> bytes:
 
 
 def _entry(line: bytes) -> Any:
-    found = _LINE.fullmatch(line)
+    found = _LINE.fullmatch(line.strip())
     is_whole = found and zlib.crc32(found[2]) == int(found[1], 16)
     return json.loads(found[2]) if found and is_whole else None
 
@@ -83,29 +90,31 @@ def _brief(value: Any) -> str:
     return text if len(text) <= 40 else f"values {hashlib.sha256(text.encode()).hexdigest()[:16]}"
 
 
-def read(path: FilePath) -> tuple[dict[str, Any], dict[int, Outcome], int]:
-    """The plan, each case's latest outcome, and the length of the whole lines in bytes."""
-    with archive.reading(path), open(path, "rb") as file:
-        if not is_journal(file.read(16)):
+def read(path: FilePath) -> tuple[dict[str, Any], dict[int, Outcome], bytes | None]:
+    """The plan, each case's latest outcome, and the text to mend a torn or edited file with."""
+    with archive.reading(path):
+        if not is_journal(path):
             raise DataError(f"{path} exists, and is not a saved sweep. Choose another name.")
-        file.seek(0)
-        if (plan := _entry(first := file.readline())) is None or not first.endswith(b"\n"):
+        raw = Path(path).read_bytes()
+        lines = ((number, line) for number, line in enumerate(_lines(raw), 1) if line.strip())
+        if (plan := _entry(first := next(lines)[1])) is None:
             raise ValueError("its first line fails its checksum")
         archive.check_heading(path, plan)
         plan["cases"] = np.array([[float(each) for each in row] for row in plan["cases"]])
-        outcomes, length = {}, len(first)
-        for number, line in enumerate(file, 2):
-            if not line.endswith(b"\n"):
-                break  # torn as it was written
+        outcomes, whole = {}, [first]
+        for number, line in lines:
             if (entry := _entry(line)) is None:
+                if not line.endswith((b"\n", b"\r")):
+                    break  # torn as it was written
                 raise DataError(
                     f"{path} is damaged at line {number}. Delete that line, and its case will "
                     "run again."
                 )
             entry["values"] = [float(each) for each in entry["values"]]
             outcomes[entry["case"]] = Outcome(**{name: entry[name] for name in Outcome._fields})
-            length += len(line)
-    return plan, outcomes, length
+            whole.append(line)
+    mended = b"".join(line.strip() + b"\n" for line in whole)
+    return plan, outcomes, None if mended == raw else mended
 
 
 class Journal:
@@ -114,7 +123,7 @@ class Journal:
     def __init__(self, path: FilePath, job: Job, plan: dict[str, Any]) -> None:
         self.path, head = path, archive.heading("sweep") | plan | _circumstances(job)
         self.outcomes: dict[int, Outcome] = {}
-        self._torn_at: int | None = None
+        self._mended: bytes | None = None
         if os.path.exists(path) and not os.path.isfile(path):
             raise DataError(f"Cannot save a sweep to {path}: it is not a file.")
         if not os.path.exists(path) or not os.path.getsize(path):
@@ -122,10 +131,9 @@ class Journal:
             with write_atomically(path) as draft:
                 draft.write_bytes(_line(head))
             return
-        saved, self.outcomes, length = read(path)
+        saved, self.outcomes, self._mended = read(path)
         if clauses := list(_differences(saved, head)):
             raise self.refusal(identity.summary(clauses))
-        self._torn_at = length if length < os.path.getsize(path) else None
 
     def refusal(self, reason: str) -> DataError:
         return DataError(
@@ -135,11 +143,12 @@ class Journal:
 
     def add(self, outcomes: Sequence[Outcome]) -> None:
         lines = (_line(each._replace(values=_finite(each.values))._asdict()) for each in outcomes)  # type: ignore[arg-type]
+        if self._mended is not None:
+            with write_atomically(self.path) as draft:
+                draft.write_bytes(self._mended)
+            self._mended = None
         try:
             with open(self.path, "ab") as file:
-                if self._torn_at is not None:
-                    file.truncate(self._torn_at)
-                    self._torn_at = None
                 file.write(b"".join(lines))
         except OSError as error:
             raise DataError(f"Cannot write {self.path}: {error.strerror}.") from error

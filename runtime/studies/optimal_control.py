@@ -10,13 +10,15 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
+from frazil.blocks.display_units import precise_text
 from frazil.blocks.errors import ModelError, SimulationError, listing, warn
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
+from frazil.blocks.units import difference_unit
 from frazil.compiler.balance import element_name
 from frazil.runtime.model import Model, compile
 from frazil.runtime.result import Result
-from frazil.runtime.settings import items, tolerance
+from frazil.runtime.settings import items, whole_number
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
 from frazil.runtime.studies.control_problem import (
@@ -31,14 +33,11 @@ from frazil.runtime.studies.shooting import MOST_PANELS, Shooting
 from frazil.runtime.studies.trials import (
     Trials,
     Unknown,
-    difference_unit,
+    differencing_rtol,
     level,
     quietly,
-    series_values,
-    text,
 )
 
-DEFAULT_RTOL = 1e-9
 _ABOVE_NOISE = 10 / TOLERANCE  # keeps a constraint's tolerance at ten times the solver's
 _CONSTANT_SHARES = (0.5, 0.0, 1.0, 0.25, 0.75)
 
@@ -79,13 +78,14 @@ class ControlPlan:
             ending = "" if self.status == "optimal" else ", which may not be the least"
             return f"{self.status.capitalize()}: the cost is {self.cost:.6g}{ending}."
         misses = (
-            f"{name} ends {text(abs(miss), difference_unit(self.result.unit(name)))} too "
+            f"{name} ends {precise_text(abs(miss), difference_unit(self.result.unit(name)))} too "
             + ("high" if miss > 0 else "low")
             for name, miss in self.violations.items()
         )
         return (
             f"{self.status.capitalize()}: no input was found that meets the terminal constraints "
-            f"at {text(self.result.time[-1], 's')}. At the nearest miss, {listing(misses, 4)}."
+            f"at {precise_text(self.result.time[-1], 's')}. "
+            f"At the nearest miss, {listing(misses, 4)}."
         )
 
     def __repr__(self) -> str:
@@ -122,13 +122,11 @@ def optimal_control(
     rate_limit: the fastest change of an input, from the middle of an interval to the next.
     """
     model = compile(system)
-    rtol = tolerance(DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
-    trials = Trials(model, parameters, start, inputs, rtol, atol)
+    trials = Trials(model, parameters, start, inputs, differencing_rtol(rtol), atol)
     unknowns = [free_input(trials, *each) for each in items(vary, "vary")]
     if not unknowns:
         raise ModelError("Name an input to vary, such as {'T_plate': (235, 255)}.")
-    if not isinstance(iterations, int | np.integer) or iterations < 1:
-        raise ModelError(f"iterations = {iterations!r} must be a whole number from 1.")
+    iterations = whole_number(iterations, "iterations", 1)
     edges = interval_edges(stop, intervals, len(unknowns))
     integrand, costed = cost_rate(model, cost, track, weights)
     limits = {name: terminal_range(model, name, each) for name, each in items(terminal, "terminal")}
@@ -243,7 +241,7 @@ def _guess(shooting: Shooting) -> np.ndarray | None:
     rows = []
     for unknown, value in zip(shooting.unknowns, given, strict=True):
         if isinstance(value, Series):
-            values = series_values(value, unknown.unit, unknown.name)
+            values = values_for(value, unknown.unit, f"The data for {unknown.name}")
             value = Series(value.times, values, value.hold)(middles)
         value = (unknown.low + unknown.high) / 2 if value is None else value
         share = (level(trials.model, unknown.name, value) - unknown.low) / (

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
+from frazil.blocks.display_units import precise_text
 from frazil.blocks.errors import FrazilError, ModelError, SimulationError, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
@@ -19,7 +21,7 @@ from frazil.runtime.operating_point import steady_state
 from frazil.runtime.settings import DEFAULT_RTOL, items
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
-from frazil.runtime.studies.trials import Trials, Unknown, level, quietly, text
+from frazil.runtime.studies.trials import Trials, Unknown, level, quietly
 
 SCAN_POINTS = 9
 EDGE_HALVINGS = 12  # towards the value at which runs begin to fail
@@ -63,10 +65,10 @@ class Solution:
     def __str__(self) -> str:
         if self.reason:
             return self.reason
-        answer = text(self._value, self.unit)
+        answer = precise_text(self._value, self.unit)
         if self.unit not in (None, "1", "delta_K") and not answer.endswith(f" {self.unit}"):
             answer += f" ({self._value:.6g} {self.unit})"
-        goal = text(self._level, self._target.unit)
+        goal = precise_text(self._level, self._target.unit)
         if self.name == "time":
             return f"{self._target.name} reaches {goal} after {answer}"
         return f"{self.name} = {answer} gives {self._target.name} = {goal}"
@@ -77,11 +79,10 @@ class Solution:
 
 def solve(
     system: System | Block | Model,
-    vary: str,
+    vary: str | Mapping[str, Any],
     *,
     target: Values,
     stop: Any,
-    between: Any = None,
     parameters: Values = None,
     start: Values = None,
     inputs: Values = None,
@@ -90,35 +91,36 @@ def solve(
 ) -> Solution:
     """The value of `vary` at which a variable ends on its target.
 
-    vary: a parameter, an input, a state (for its start value), or `"time"`.
+    vary: `(low, high)` for one parameter, input or state (for its start value), or `"time"`.
     target: one variable and its level, such as `{"T_exit": "-18 degC"}`.
     stop: when the variable is read, or `"steady"`. For `"time"`, how long to wait.
-    between: the lowest and highest value to try.
     """
     model, goals = compile(system), list(items(target, "target"))
-    if len(goals) != 1 or not isinstance(vary, str):
+    ranges = {vary: None} if isinstance(vary, str) else dict(items(vary, "vary"))
+    if len(goals) != 1 or len(ranges) != 1:
         raise ModelError("solve varies one name to meet one target, like {'T_exit': '-18 degC'}.")
     name, goal = goals[0][0], level(model, *goals[0])
     if model.shape(name) or np.ndim(goal) or not math.isfinite(goal):
         raise ModelError(f"The target is one finite value. Of an array, pick {name}[0], say.")
     trials = Trials(model, parameters, start, inputs, rtol, atol)
-    if vary == "time":
-        if between is not None:
-            raise ModelError("Time is searched from 0 to stop, so leave out between.")
+    ((varied, bounds),) = ranges.items()
+    if varied == "time":
+        if bounds is not None:
+            raise ModelError("Time is searched from 0 to stop, so give it no range.")
         return _crossing(trials, name, goal, stop)
-    unknown = trials.unknown(vary, between)
-    if between is None or not math.isfinite(unknown.high - unknown.low):
-        raise ModelError(f"Say where to look for {vary}: between=(low, high).")
-    if isinstance(trials.given_value(vary), Series):
-        raise ModelError(f"{vary} follows a series, so it cannot be solved for as a constant.")
+    unknown = trials.unknown(varied, bounds)
+    if bounds is None or not math.isfinite(unknown.high - unknown.low):
+        raise ModelError(f"Say where to look for {varied}: {{{varied!r}: (low, high)}}.")
+    if isinstance(trials.given_value(varied), Series):
+        raise ModelError(f"{varied} follows a series, so it cannot be solved for as a constant.")
     search = _Search(trials, unknown, name, goal, stop)
     with quietly():
         value, reason, others = search.run()
     if others:
-        warn(f"{vary} = {text(value, unknown.unit)} is not the only answer: {others}.")
+        warn(f"{varied} = {precise_text(value, unknown.unit)} is not the only answer: {others}.")
     tried = np.array(sorted(search.misses.items()))
     curve = charts.Curve(name, model.unit(name), tried[:, 0], tried[:, 1] + goal)
-    return Solution(vary, unknown.unit, reason, search.outcome(value), value, curve, goal)
+    return Solution(varied, unknown.unit, reason, search.outcome(value), value, curve, goal)
 
 
 def _crossing(trials: Trials, name: str, goal: float, stop: Any) -> Solution:
@@ -128,8 +130,9 @@ def _crossing(trials: Trials, name: str, goal: float, stop: Any) -> Solution:
         nearest = np.argmin(np.abs(result[name] - goal))
         ending = f", when the run ends ({result.stopped})" if result.stopped else ""
         reason = (
-            f"{name} does not reach {text(goal, unit)} within {text(end, 's')}{ending}. It comes "
-            f"nearest, {text(result[name][nearest], unit)}, at {text(result.time[nearest], 's')}."
+            f"{name} does not reach {precise_text(goal, unit)} within {precise_text(end, 's')}"
+            f"{ending}. It comes nearest, {precise_text(result[name][nearest], unit)}, "
+            f"at {precise_text(result.time[nearest], 's')}."
         )
     elif end > 0 and len(result.time) < 200:  # an early crossing leaves too few rows to plot
         with quietly():
@@ -186,7 +189,7 @@ class _Search:
         nearest = min(self._ran(), key=lambda value: abs(self.misses[value]))
         if exact:
             return nearest, None, f"{self.name} is on target over the whole range"
-        goal = f"{self.name} = {text(self.goal, self.unit)}"
+        goal = f"{self.name} = {precise_text(self.goal, self.unit)}"
         span = f"{self.unknown.name} from {self._at(low)} to {self._at(high)}"
         return nearest, f"No {span} gives {goal}. {obstacle or self._shortfall(nearest)}", None
 
@@ -266,7 +269,7 @@ class _Search:
         return reason
 
     def _at(self, value: float) -> str:
-        return text(value, self.unknown.unit)
+        return precise_text(value, self.unknown.unit)
 
     def _reading(self, value: float) -> str:
-        return text(self.misses[value] + self.goal, self.unit)
+        return precise_text(self.misses[value] + self.goal, self.unit)

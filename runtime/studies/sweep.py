@@ -6,18 +6,17 @@ import contextlib
 import functools
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import FrazilError, FrazilWarning, ModelError
+from frazil.blocks.errors import FrazilError, ModelError, warn
 from frazil.blocks.system import System
 from frazil.runtime.model import Model, compile
 from frazil.runtime.result import Result
-from frazil.runtime.settings import DEFAULT_RTOL, items
+from frazil.runtime.settings import DEFAULT_RTOL, items, whole_number
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import cluster, sampling, spreading
 from frazil.runtime.studies.cases import DONE, FAILED, Job, Outcome, Varied
@@ -97,19 +96,13 @@ def monte_carlo(
     The other keywords are those of `sweep`.
     """
     model, distributions = compile(system), dict(items(vary, "vary"))
-    _check_count(_whole(runs, "runs", 1))
-    varied, seed = _varied(model, distributions), _whole(seed, "seed", 0)
+    _check_count(whole_number(runs, "runs", 1))
+    varied, seed = _varied(model, distributions), whole_number(seed, "seed", 0)
     draws = [sampling.draw(each, distributions[each.name], runs, seed) for each in varied]
     shared = {"stop": stop, "times": times, "until": until, "rtol": rtol, "atol": atol}
     shared |= {"parameters": parameters, "start": start, "inputs": inputs}
     job = Job(model, varied, np.column_stack(draws), outputs, measures, shared)
     return _carry_out(MonteCarlo, job, workers, client, save, progress)
-
-
-def _whole(value: Any, name: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _check_count(count: int) -> None:
@@ -182,7 +175,7 @@ def _carry_out(
 ) -> Table:
     if workers is not None and client is not None:
         raise ModelError("workers counts this machine's cores. With a client, leave it out.")
-    workers = workers if workers is None else _whole(workers, "workers", 1)
+    workers = workers if workers is None else whole_number(workers, "workers", 1)
     plan, total = plan_of(job, kind._method), len(job.table)
     outcomes: dict[int, Outcome] = {}
     with _runner(job, workers, client) as run:
@@ -201,7 +194,7 @@ def _carry_out(
             error.result = kind(plan, outcomes)  # type: ignore[union-attr]
             raise
     for message in _remarks(job, [outcomes[case] for case in range(total)]):
-        warnings.warn(message, FrazilWarning, stacklevel=3)
+        warn(message)
     return kind(plan, outcomes)
 
 

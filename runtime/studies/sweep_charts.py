@@ -3,47 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from frazil.runtime.presentation import _plain
-from frazil.runtime.studies.trials import shown
+from frazil.blocks.display_units import shown
+from frazil.runtime import plotting
+from frazil.runtime.presentation import Scalar
 
 MAX_PANELS = 8
 _MAX_LINES, _MAX_CAUSES = 10, 4
 
 
-class Scalar(NamedTuple):
-    """One number for each case."""
-
-    name: str
-    unit: str | None
-    values: np.ndarray
-
-
-def in_engineering_units(scalar: Scalar) -> tuple[str, np.ndarray]:
-    """A label with its unit, and the values in that unit."""
-    values, unit = shown(scalar.values, scalar.unit)
-    return f"{scalar.name} [{unit}]" if unit else scalar.name, values
-
-
 def _axis(scalar: Scalar) -> tuple[str, np.ndarray]:
-    label, values = in_engineering_units(scalar)
-    return _plain(label.replace("[degC]", "[°C]")), values
+    values, unit = shown(scalar.values, scalar.unit)
+    return plotting.label(scalar.name, unit), values
 
 
 def _grid(rows: int, columns: int, width: float, **sharing: Any) -> tuple[Any, Any]:
-    from matplotlib import pyplot
-
-    size = width, 1.2 + 2.0 * rows
-    figure, axes = pyplot.subplots(
-        rows, columns, squeeze=False, figsize=size, layout="constrained", **sharing
-    )
-    for panel in axes.flat:
-        panel.grid(alpha=0.3)
-        panel.ticklabel_format(useOffset=False)
-    return figure, axes
+    return plotting.panels(rows, columns, (width, 1.2 + 2.0 * rows), **sharing)
 
 
 def curves(varied: Sequence[Scalar], outputs: Sequence[Scalar]) -> Any:

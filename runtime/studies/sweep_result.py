@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import collections
-import csv
-import html
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from frazil.blocks.display_units import shown
 from frazil.blocks.errors import ModelError
 from frazil.blocks.units import from_si
-from frazil.compiler.balance import element_name
-from frazil.runtime.files import write_atomically
-from frazil.runtime.presentation import header_cell
-from frazil.runtime.result import Table
+from frazil.runtime import presentation
+from frazil.runtime.presentation import scalars, with_unit
+from frazil.runtime.result import Detached
 from frazil.runtime.studies import sweep_charts
 from frazil.runtime.studies.cases import FAILED, NOT_RUN, Outcome
 
@@ -51,7 +49,7 @@ class Sweep:
             arrays[name] = part.reshape(len(rows), *shape)
         units = {name: unit for name, unit, *_ in (*plan["varied"], *plan["outputs"])}
         self._model = plan["model"]
-        self._table = Table("The sweep", arrays, units, self.outputs, {})
+        self._table = Detached("The sweep", arrays, units, self.outputs, {})
 
     def __len__(self) -> int:
         return len(self.status)
@@ -80,74 +78,45 @@ class Sweep:
         """Why each failed case failed, by its number."""
         return {i: self.messages[i] for i, status in enumerate(self.status) if status == FAILED}
 
-    def _scalars(
-        self, names: Iterable[str], units: Mapping[str, str] | None = None
-    ) -> list[sweep_charts.Scalar]:
-        units, scalars = units or {}, []
-        for name in names:
-            values = self.get(name, units.get(name))
-            for i, column in enumerate(values.reshape(len(self), -1).T):
-                label = element_name(name, values.shape[1:], i)
-                scalars.append(sweep_charts.Scalar(label, units.get(name, self.unit(name)), column))
-        return scalars
-
     def _notes(self) -> list[str]:
         pairs = zip(self.messages, self.warnings, strict=True)
         return [" ".join(filter(None, [message, *heard])) for message, heard in pairs]
 
-    def to_csv(self, path: str | os.PathLike[str], units: Mapping[str, str] | None = None) -> None:
-        """Write a row for each case, in SI except where `units` gives another unit for a name."""
-        for name in units or ():
-            self.unit(name)
-        scalars = self._scalars(self.names, units)
-        headers = [header_cell(name, unit) for name, unit, _ in scalars]
-        numbers = np.column_stack([each.values for each in scalars])
-        with (
-            write_atomically(path) as draft,
-            open(draft, "w", newline="", encoding="utf-8") as file,
-        ):
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["case", *headers, "status", "message"])
-            for case, note in enumerate(self._notes()):
-                cells = ("" if math.isnan(each) else each for each in numbers[case].tolist())
-                writer.writerow([case, *cells, self.status[case], header_cell(note, None)])
+    def to_csv(
+        self,
+        path: str | os.PathLike[str],
+        names: Iterable[str] | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write a row for each case, with the named columns or all, and its status and message.
 
-    def to_dataframe(self) -> Any:
+        Values are SI, except where `units` gives another unit for a name.
+        """
+        columns = scalars(self, names, units)
+        headings = (with_unit(name, unit) for name, unit, _ in columns)
+        cells = (["" if math.isnan(v) else v for v in each.values.tolist()] for each in columns)
+        notes = map(presentation.text_cell, self._notes())
+        rows = zip(range(len(self)), *cells, self.status, notes, strict=True)
+        presentation.write_rows(path, ["case", *headings, "status", "message"], rows)
+
+    def to_dataframe(self, names: Iterable[str] | None = None) -> Any:
         """A pandas DataFrame in SI, indexed by case, with the units in `.attrs["units"]`."""
-        import pandas
-
-        scalars = self._scalars(self.names)
-        frame = pandas.DataFrame({name: values for name, _, values in scalars})
+        frame = presentation.dataframe(scalars(self, names), "case", range(len(self)))
         for name, texts in ("status", self.status), ("message", self._notes()):
             frame.insert(len(frame.columns), name, texts, allow_duplicates=True)
-        frame.index.name = "case"
-        frame.attrs["units"] = {name: unit for name, unit, _ in scalars}
         return frame
 
     def plot(self, *names: str) -> Any:
         """A matplotlib figure of outputs against the first varied name, a line for the others."""
-        return sweep_charts.curves(self._scalars(self.varied), self._scalars(names or self.outputs))
+        return sweep_charts.curves(scalars(self, self.varied), scalars(self, names or self.outputs))
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n} {word}" for word, n in collections.Counter(self.status).items())
         return f"<{type(self).__name__} of {self._model}: {len(self)} cases, {counts}>"
 
-    def _cells(self, most: int) -> list[list[str]]:
-        """The headings and the first rows, as text in engineering units."""
-        columns = [["case", *map(str, range(min(most, len(self))))]]
-        for scalar in self._scalars(self.names)[: len(self.varied) + sweep_charts.MAX_PANELS]:
-            label, values = sweep_charts.in_engineering_units(scalar)
-            columns.append([label, *("" if math.isnan(v) else f"{v:.5g}" for v in values[:most])])
-        return [list(row) for row in zip(*columns, ["status", *self.status[:most]], strict=True)]
-
     def _repr_html_(self) -> str:
-        body = "".join(
-            f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
-            for tag, row in zip(
-                ["th", *["td"] * _SHOWN_ROWS], self._cells(_SHOWN_ROWS), strict=False
-            )
-        )
-        return f"<table><caption>{html.escape(repr(self)[1:-1])}</caption>{body}</table>"
+        headings, *rows = first_rows(self, _SHOWN_ROWS)
+        return presentation.html_table(self, headings, rows)
 
 
 class MonteCarlo(Sweep):
@@ -169,8 +138,18 @@ class MonteCarlo(Sweep):
     def plot(self, *names: str) -> Any:
         """A matplotlib figure: each output's histogram, and the output against each varied name."""
         return sweep_charts.scatter(
-            self._scalars(self.varied), self._scalars(names or self.outputs)
+            scalars(self, self.varied), scalars(self, names or self.outputs)
         )
+
+
+def first_rows(sweep: Sweep, most: int) -> list[list[str]]:
+    """The headings and the first cases, as text in engineering units."""
+    columns = [["case", *map(str, range(min(most, len(sweep))))]]
+    for name, unit, si in scalars(sweep, None)[: len(sweep.varied) + sweep_charts.MAX_PANELS]:
+        values, label = shown(si, unit)
+        cells = ("" if math.isnan(each) else f"{each:.5g}" for each in values[:most])
+        columns.append([with_unit(name, label), *cells])
+    return [list(row) for row in zip(*columns, ["status", *sweep.status[:most]], strict=True)]
 
 
 def stored_sweep(plan: Mapping[str, Any], outcomes: Mapping[int, Outcome]) -> Sweep:

@@ -9,15 +9,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
-from frazil.blocks.display_units import engineering_unit
 from frazil.blocks.errors import FrazilWarning, ModelError
 from frazil.blocks.series import Series
-from frazil.blocks.units import convert_to_si, from_si, to_si
+from frazil.blocks.units import to_si
 from frazil.runtime.model import Model
 from frazil.runtime.result import Result
-from frazil.runtime.settings import items
+from frazil.runtime.settings import items, tolerance
 from frazil.runtime.stepper import Values
 
 
@@ -87,6 +85,11 @@ class Trials:
         return Unknown(name, unit, is_start, max(low, least), min(high, most))
 
 
+def differencing_rtol(rtol: Any) -> float:
+    """The tolerance of a search that takes differences between runs, tight unless given."""
+    return tolerance(1e-9 if rtol is None else rtol, "rtol", 1e-14)
+
+
 def level(model: Model, name: str, value: Any) -> Any:
     """A value that `name` is compared with, in SI."""
     return to_si(value, model.unit(name), name)
@@ -108,35 +111,9 @@ def _is(value: Any, number: float) -> bool:
     return isinstance(value, float) and value == number
 
 
-def series_values(series: Series, unit: str | None, name: str) -> np.ndarray:
-    """A series' values for a variable in `unit`. A difference drops the zero of degC."""
-    if series.unit is None:
-        return series.values
-    own, wanted = (convert_to_si(0.0, series.unit, u, f"The data for {name}") for u in (None, unit))
-    return series.values + (wanted - own)
-
-
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Warnings about values that were only tried are noise. The final run gives its own."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FrazilWarning)
         yield
-
-
-def shown(values: Any, unit: str | None, like: Any = None) -> tuple[Any, str]:
-    """SI values in the engineering unit that suits `like` or themselves, and that unit."""
-    wanted = engineering_unit(unit, values if like is None else like)
-    if wanted is None or wanted in ("1", "delta"):
-        return values, ""
-    return (values if wanted == unit else from_si(values, unit, wanted, "value")), wanted
-
-
-def text(value: float, unit: str | None) -> str:
-    """An SI value to five digits, such as `-18.003 degC`."""
-    number, wanted = shown(value, unit)
-    return f"{round(number, 4) if wanted == 'degC' else number:.5g} {wanted}".strip()
-
-
-def difference_unit(unit: str | None) -> str | None:
-    return "delta_K" if unit == "K" else unit

@@ -28,7 +28,7 @@ def plain_text(raw: bytes, encoding: str | None) -> bytes:
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise DataError(f"it is {kind}. Save it as CSV or xlsx.")
-    encoding = encoding or _marked_encoding(raw)
+    encoding = encoding or marked_encoding(raw)
     if encoding or not raw.isascii():
         text = _decode(raw, encoding) if encoding else _decode_unmarked(raw)
         raw = text.replace("\ufeff", "").encode(errors="replace")
@@ -40,7 +40,7 @@ def plain_text(raw: bytes, encoding: str | None) -> bytes:
     return raw.replace(b"\0", b"").removesuffix(b"\x1a")
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

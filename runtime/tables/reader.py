@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import DataError, FrazilWarning, listing, suggestion
+from frazil.blocks.errors import DataError, listing, suggestion, warn
 from frazil.runtime.tables import modelica, workbook
 from frazil.runtime.tables.body import Body, read_body
 from frazil.runtime.tables.dates import DATE_ORDERS
@@ -91,7 +90,7 @@ def read_table(
         raise DataError(f"{name}: {error}") from None
     table, notes = found[logs[0] if logs else longest]
     for note in notes:
-        warnings.warn(f"{name}: {note}", FrazilWarning, stacklevel=2)
+        warn(f"{name}: {note}")
     return table
 
 

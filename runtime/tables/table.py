@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import datetime
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from frazil.blocks.errors import DataError, FrazilWarning, ModelError, listing, suggestion
+from frazil.blocks.errors import DataError, ModelError, listing, suggestion, warn
 from frazil.blocks.series import Series
 from frazil.blocks.units import TEMPERATURE, parse_unit
 from frazil.runtime.tables.headers import Heading, folded, heading, usual_spelling
@@ -185,5 +184,5 @@ def _unit(own: Heading, given: str | None, subject: str) -> str | None:
         and not np.allclose(parsed[:2], wanted[:2], atol=0)
     ):
         message = f"{subject} is in {own.unit} by its header, but is read as {given}."
-        warnings.warn(message, FrazilWarning, stacklevel=3)
+        warn(message)
     return given

@@ -317,7 +317,7 @@ def test_diagram_draws_what_does_not_compile_with_its_settings(frazil, monkeypat
 
 
 def test_diagram_shows_values_at_a_time(frazil, dot):
-    assert frazil("diagram box.py --at 1000s").code == 0
+    assert frazil("diagram box.py --time 1000s").code == 0
     assert "5.28 degC" in Path("box.svg").read_text(encoding="utf-8")
 
 

@@ -223,6 +223,34 @@ def test_an_interrupted_sweep_resumes_past_a_torn_line(model, tmp_path, either_w
     assert len(path.read_bytes().splitlines()) == 61  # no case was added twice
 
 
+@pytest.mark.parametrize(
+    "saved_again",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.rstrip().encode(),
+        lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
+    ],
+)
+def test_a_sweep_saved_by_an_editor_opens_and_resumes(model, tmp_path, saved_again):
+    path, vary = tmp_path / "sweep.jsonl", {"wall.G": [1, 2, 3]}
+    whole = fz.sweep(model, vary, stop=1, workers=1, save=path)
+    text = path.read_text()
+    path.write_bytes(saved_again("".join(text.splitlines(keepends=True)[:-1])))
+    assert fz.load(path).status == ["done", "done", "not run"]
+    assert_identical(fz.sweep(model, vary, stop=1, workers=1, save=path), whole)
+    assert path.read_text() == text
+
+
+def test_a_sweep_writes_chosen_columns_as_a_result_does(model, tmp_path):
+    table = fz.sweep(model, {"wall.G": [1, 2]}, stop=1, workers=1)
+    table.to_csv(tmp_path / "cases.csv", ["T"], {"T": "degC"})
+    heading, first, _ = (tmp_path / "cases.csv").read_text().splitlines()
+    assert heading == "case,T [degC],status,message"
+    assert float(first.split(",")[1]) == pytest.approx(table["T"][0] - 273.15)
+    assert list(table.to_dataframe(["T"])) == ["T", "status", "message"]
+
+
 def test_a_sweep_of_format_1_opens_and_resumes(tmp_path):
     path = shutil.copy(FIXTURES / "sweep_1.jsonl", tmp_path)
     assert fz.load(path).status == ["done", "failed", "not run", "not run"]

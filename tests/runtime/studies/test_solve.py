@@ -36,7 +36,7 @@ def model():
 
 
 def on_x(model, between, **target):
-    return fz.solve(model, "x", between=between, target=target, stop=1)
+    return fz.solve(model, {"x": between}, target=target, stop=1)
 
 
 @pytest.mark.parametrize(
@@ -49,13 +49,13 @@ def on_x(model, between, **target):
     ],
 )
 def test_parameter_input_and_start_match_the_exact_solution(model, name, between, exact):
-    answer = fz.solve(model, name, between=between, target={"T": 260}, stop=1000)
+    answer = fz.solve(model, {name: between}, target={"T": 260}, stop=1000)
     assert answer.value == pytest.approx(exact, rel=2e-5)
     assert answer.result["T"][-1] == pytest.approx(260, abs=1e-3)
 
 
 def test_steady_target(model):
-    answer = fz.solve(model, "T_air", between=(210, 300), target={"T": "-18 degC"}, stop="steady")
+    answer = fz.solve(model, {"T_air": (210, 300)}, target={"T": "-18 degC"}, stop="steady")
     assert answer.get("degC") == pytest.approx(-18)
 
 
@@ -79,7 +79,7 @@ def test_the_models_own_stop_is_not_a_crossing(model):
 
 
 def test_out_of_range_says_which_way_to_go(model):
-    answer = fz.solve(model, "tau", between=(800, 900), target={"T": 260}, stop=1000)
+    answer = fz.solve(model, {"tau": (800, 900)}, target={"T": 260}, stop=1000)
     assert "at 13.333 min. Try lower values" in answer.reason
     assert answer.plot().axes[0].get_ylabel() == "T [°C]"
 
@@ -120,31 +120,31 @@ def test_answer_beside_failing_runs_and_only_its_own_warning(model):
     [
         ("tua", {}, "Did you mean 'tau'"),
         ("hump", {}, "would have no effect"),
-        ("tau", {"between": None}, "Say where to look"),
-        ("tau", {"between": (2, 1)}, "is empty"),
-        ("tau", {"between": (-5, 1)}, "tau = -5"),
-        ("tau", {"between": ("1 K", "2 K")}, "wrong unit"),
+        ("tau", {"range": None}, "Say where to look"),
+        ("tau", {"range": (2, 1)}, "is empty"),
+        ("tau", {"range": (-5, 1)}, "tau = -5"),
+        ("tau", {"range": ("1 K", "2 K")}, "wrong unit"),
         ("tau", {"target": {"T": -18}}, "degC"),
         ("tau", {"target": {"pair": 1}}, r"pair\[0\]"),
         ("tau", {"parameters": {"y": 1}}, "no parameter 'y'"),
-        ("time", {}, "leave out between"),
+        ("time", {}, "give it no range"),
         (
             "T_air",
-            {"between": (240, 260), "inputs": {"T_air": fz.Series([0], [250])}},
+            {"range": (240, 260), "inputs": {"T_air": fz.Series([0], [250])}},
             "follows a series",
         ),
     ],
 )
 def test_mistakes(model, name, changes, message):
+    keywords = {"range": (1, 2), "target": {"T": 260}, "stop": 1} | changes
     with pytest.raises(fz.ModelError, match=message):
-        fz.solve(model, name, **{"between": (1, 2), "target": {"T": 260}, "stop": 1} | changes)
+        fz.solve(model, {name: keywords.pop("range")}, **keywords)
 
 
 def test_gyrofreeze_hold_time():
     answer = fz.solve(
         models.gyrofreeze(),
-        "hold_time",
-        between=("15 min", "25 min"),
+        {"hold_time": ("15 min", "25 min")},
         target={"T_exit": "-18 degC"},
         stop="1 h",
     )

@@ -22,13 +22,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     path = os.fspath(path)
     with archive.reading(path):
-        with open(path, "rb") as file:
-            first = file.read(16)
-        if journal.is_journal(first):
+        if journal.is_journal(path):
             return stored_sweep(*journal.read(path)[:2])
+        with open(path, "rb") as file:
+            first = file.read(2)
         if not first:
             raise ValueError("it is empty")
-        if not b"PK".startswith(first[:2]):
+        if not b"PK".startswith(first):
             raise archive.foreign(path)
         manifest, tables = archive.read(path)
         if manifest["kind"] not in _KINDS:
