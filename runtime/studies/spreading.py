@@ -71,7 +71,7 @@ def can_fork() -> bool:
     """Another thread's lock would stay held in the child, and macOS's libraries forbid forking."""
     return (
         sys.platform == "linux"
-        and threading.active_count() == 1
+        and len(sys._current_frames()) == 1  # also counts threads that `threading` did not start
         and not multiprocessing.current_process().daemon
     )
 

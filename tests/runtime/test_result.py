@@ -89,3 +89,10 @@ def test_a_plant_that_only_warms_has_no_steady_state():
     )
     with pytest.raises(fz.SimulationError, match=r"m\.T keeps changing"):
         fz.steady_state(plant)
+
+
+def test_a_linear_model_converts_to_python_control(model):
+    pytest.importorskip("control")
+    linear = fz.linearize(model, inputs=["wall.G"], outputs=["cold.T"]).to_control()
+    assert sorted(linear.poles().real) == pytest.approx([-4 / 3, 0], abs=1e-12)
+    assert linear.output_labels == ["cold_T"]

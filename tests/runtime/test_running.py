@@ -4,6 +4,7 @@ import _thread
 import concurrent.futures
 import gc
 import pickle
+import sys
 import threading
 import tracemalloc
 import warnings
@@ -14,6 +15,7 @@ import sympy
 from scipy import integrate, linalg, special
 
 import frazil as fz
+from frazil.runtime import sundials
 
 
 @pytest.fixture(params=["SUNDIALS", "SciPy"])
@@ -111,6 +113,14 @@ def test_a_ball_never_falls_through(e):
         fz.simulate(Ball(e=e), stop=30)
     assert f"{np.sqrt(2 / 9.81) * (1 + e) / (1 - e):.5g}"[:5] in str(failure.value)
     assert failure.value.result["h"].min() > -1e-9
+
+
+def test_a_sundials_on_the_system_serves_too(monkeypatch):
+    monkeypatch.setenv("FRAZIL_SUNDIALS", "system")
+    if isinstance(reason := sundials.load(), str):
+        pytest.skip(f"needs a SUNDIALS on the system: {reason}")
+    assert fz.simulate(Rod(), times=[3])["T"][0] == pytest.approx(rod_after(3), rel=1e-5)
+    assert fz.simulate(Lambert(), stop=1)["x"][-1] == pytest.approx(5 / np.e, rel=1e-5)
 
 
 def test_the_fallback_warns(monkeypatch):
@@ -219,6 +229,7 @@ def test_repeated_runs_keep_no_memory():
             model.simulate(times=[1], start={"x": 4})
             model.stepper().advance(1)
         gc.collect()
+        sys._clear_type_cache()  # it keeps some thousand attribute names alive
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 20_000
