@@ -28,6 +28,7 @@ def forget_pace(run: Run) -> None:
     pace = run.pace
     pace.prefers_explicit = pace.rest = pace.patience = 0
     pace.work = pace.last_span = pace.last_work = run.stride = 0.0
+    pace.implicit_since, pace.implicit_work, pace.work_at_loss = run.t, 0.0, 0.0
     run.explicit_step = 1e300
     open_window(run)
 
@@ -81,12 +82,15 @@ def review_pace(run: Run) -> None:
     pace, span, work = run.pace, run.t - run.pace.t, window_work(run)
     speed = (span + pace.last_span) / (work + pace.last_work)
     pace.work += work
+    pace.implicit_work += work
     if pace.prefers_explicit:
         pace.rest -= 1
+        pace.implicit_since, pace.implicit_work = run.t, 0.0
+        is_near_end = run.stop - run.t < 2 * speed * pace.work and pace.work < 3 * pace.quota
         if pace.rest < 0 and speed < 0.7 * pace.implicit_speed:
-            pace.patience = 4 * pace.patience + 4
+            pace.patience, pace.work_at_loss = 4 * pace.patience + 4, pace.work
             pace.prefers_explicit, pace.rest, run.explicit_budget = 0, pace.patience, 0
-        elif pace.work > pace.quota and run.stop - run.t > 2 * speed * pace.work:
+        elif pace.work > pace.quota and not is_near_end:
             # The model may have calmed down, which only trying the implicit method can tell.
             pace.prefers_explicit, pace.rest, run.explicit_budget = 0, 2, 0
     elif pace.rest > 0:
@@ -94,8 +98,10 @@ def review_pace(run: Run) -> None:
     elif run.mode == IMPLICIT and span < 2 * pace.last_span:
         h = min(0.85 * run.pair.stability / spectral_radius(run), 3 * span / WINDOW)
         if h > 1.3 * speed * (run.pair.stages - 1) * evaluation_work(run):
-            pace.prefers_explicit, pace.rest, pace.implicit_speed = 1, 1, speed
-            pace.quota, run.explicit_step, run.mode = 4 * pace.work, h, RESTART
+            # A fast transient slows the implicit method only briefly, so its mean counts too.
+            pace.implicit_speed = max(speed, (run.t - pace.implicit_since) / pace.implicit_work)
+            pace.quota = pace.work + 3 * (pace.work - pace.work_at_loss)
+            pace.prefers_explicit, pace.rest, run.explicit_step, run.mode = 1, 1, h, RESTART
         else:
             pace.patience = pace.rest = min(2 * pace.patience + 1, 20)
     pace.last_span, pace.last_work = span, work

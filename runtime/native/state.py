@@ -124,6 +124,9 @@ class Pace(Record):
     work: float
     prefers_explicit: int
     implicit_speed: float
+    implicit_since: float  # when explicit steps were last given up
+    implicit_work: float  # since then
+    work_at_loss: float  # when they last proved slower
     quota: float  # the work at which the implicit method is tried again
     rest: int  # windows until the next decision
     patience: int
