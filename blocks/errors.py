@@ -41,7 +41,7 @@ class Line(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return f"{os.path.basename(self.file)}:{self.number}"
+        return f"{os.path.basename(self.file)}:{self.number}" if self.number else self.file
 
 
 def calling_line() -> Line:
@@ -51,6 +51,8 @@ def calling_line() -> Line:
         ("frazil.blocks", "frazil.runtime", "frazil.models", "attr.")
     ):
         frame = frame.f_back
+    if frame.f_globals.get("__name__", "").startswith("frazil._cli"):
+        return Line("command line", 0)
     return Line(frame.f_code.co_filename, frame.f_lineno)
 
 

@@ -229,7 +229,11 @@ def to_si(value: Any, unit: str | None, name: str) -> Any:
             f"{name} = {np.min(si):g} K is below absolute zero. {hint}"
             "A temperature difference is declared with the unit 'delta_K'."
         )
-    if unit in ("K", "kelvin") and given is None and np.size(si) and np.max(si) < LIQUID_NITROGEN:
+    is_cold = unit in ("K", "kelvin") and np.size(si) and np.max(si) < LIQUID_NITROGEN
+    if is_cold and (given or isinstance(value, Measured)) and isinstance(si, float):
+        si = Measured(si)  # so that it is not doubted when it is passed on
+        si.unit = "K"
+    elif is_cold and given is None:
         number = f"{np.max(si):g}"
         warn(
             f"{name} = {number} is taken as kelvin, which is colder than liquid nitrogen. "

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Driver:
         self._rescued: Any = None
         self._stepped_over, self._steps_over = 0.0, 0
         self.step_limit = np.inf
+        self._is_quiet = False
         self.calls: Calls
 
     def fail(self, reason: str, at: float | None = None) -> SimulationError:
@@ -72,7 +74,20 @@ class Driver:
         try:
             self._loop(begin, stop, progress)
         finally:
-            self.workspace.monitor.report()
+            if not self._is_quiet:
+                self.workspace.monitor.report()
+
+    @contextlib.contextmanager
+    def trying(self) -> Iterator[None]:
+        """Points visited meanwhile are no results, so they give no warning and use none up."""
+        doubts, failing = self.run.doubts, self.run.hooks.failing.copy()
+        counts = {"bounded_count": doubts.bounded_count, "tied_count": doubts.tied_count}
+        self._is_quiet = True
+        try:
+            yield
+        finally:
+            self._is_quiet, self.run.hooks.failing[:] = False, failing
+            doubts.update(stray=-1, jumped=-1, **counts)
 
     def _longest_step(self, stop: float) -> float:
         """Error control cannot see a pulse that falls between two steps, so bound them."""
@@ -203,7 +218,8 @@ class Driver:
         elif assertion.action == "warn":
             first = number - row
             run.hooks.failing[first + np.flatnonzero(hook.owners == hook.owners[row])] = np.nan
-            warnings.warn(str(self.fail(reason)), FrazilWarning, stacklevel=2)
+            if not self._is_quiet:
+                warnings.warn(str(self.fail(reason)), FrazilWarning, stacklevel=2)
         else:
             run.hooks.failing[number] = 0
             if all(ref.source.kind in CONSTANT_KINDS for ref in refs_in(assertion.condition)):

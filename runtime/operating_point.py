@@ -84,7 +84,9 @@ def steady_state(
             f"Clocks do not tick in a steady state, so {held} is held at its first value. "
             "Simulate to see where a sampled loop settles."
         )
-    _continue_to_rest(stepper, moving[program.plan.states])
+    with stepper._driver.trying():
+        _continue_to_rest(stepper, moving[program.plan.states])
+    stepper.set()  # for the warnings that hold at the point itself
     _refuse_timers(stepper, ~moving[program.plan.states])
     return OperatingPoint(model, stepper)
 
@@ -125,6 +127,7 @@ def _continue_to_rest(stepper: Stepper, fed_back: np.ndarray) -> None:
     columns = structure.inverse(unknown, len(program.dae.kinds))[plan.rates[free]]
     spread = structure.graph(np.arange(len(free)), columns, (len(free), len(unknown)))
     step, longest = 1e-3, LONGEST_STEP
+    pace, drifting = np.inf, 0
     for _ in range(ITERATIONS if len(free) else 0):
         state, rates = stepper.state, stepper.rates[free]
         scale = np.maximum(np.abs(state), stepper.state_scale)[free]
@@ -154,8 +157,10 @@ def _continue_to_rest(stepper: Stepper, fed_back: np.ndarray) -> None:
         elif step >= longest and size < STILL and longest > 1e3:
             return
         else:
+            last_pace, pace = pace, np.max(np.abs(change) / stepper.state_scale[free])
+            drifting = drifting + 1 if step >= LONGEST_STEP and pace > 0.9999 * last_pace else 0
             step = min(step * (10 if error <= max(0.05 * size, 1e-6) else 1.5), longest)
-            if np.abs(trial).max() > 1e30:
+            if np.abs(trial).max() > 1e30 or drifting > 20:
                 break
     if len(free):
         drift = (

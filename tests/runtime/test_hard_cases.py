@@ -6,6 +6,7 @@ import sympy
 
 import frazil as fz
 from frazil.library import signals, thermal
+from frazil.testing import Bench
 
 t, DAY = fz.time, 86400
 
@@ -108,3 +109,85 @@ def test_units_pass_through_a_sensor():
     assert fz.compile(driven(signals.Constant(value="5 degC"), True)).unit("sensor.y") == "K"
     with pytest.raises(fz.ModelError, match=r"sensor\.y is in W, but it drives wall\.T"):
         fz.compile(driven(signals.Constant(value="2 kW"), True))
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        (lambda x: sympy.Max(0, 1 - 100 * abs(x - 501)), 0.01),
+        (lambda x: sympy.Piecewise((0, x < 7), (x - 7, x < 8), (9 - x, x < 9), (0, True)), 1),
+        (lambda x: fz.interpolate(x, [0, 500, 500.01, 500.02], [0, 0, 1, 0]), 0.01),
+        (lambda x: sympy.exp(-(((x - 500) / 20) ** 2)), 20 * np.sqrt(np.pi)),
+        (lambda x: sympy.Max(0, -sympy.sin(2 * np.pi * x / 3)), 2400 / np.pi),
+    ],
+    ids=["tent", "pieces", "table", "bell", "sun"],
+)
+def test_forcing_by_a_state_that_grows_steadily_is_not_missed(rate, area):
+    class Track(fz.Block):
+        x = fz.variable(start=0.0)
+        y = fz.variable(start=0.0)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), 2)
+            yield fz.Eq(fz.der(self.y), 2 * rate(self.x))
+
+    assert fz.simulate(Track(), times=[1200], rtol=1e-9)["y"] == pytest.approx([area], rel=1e-4)
+
+
+def test_a_corner_within_rounding_of_a_large_state_is_passed():
+    class Odometer(fz.Block):
+        x = fz.variable(start=1e9)
+        y = fz.variable(start=0.0)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), 1e-3)
+            yield fz.Eq(fz.der(self.y), sympy.Max(0, self.x - 1e9 - 0.3337))
+
+    assert fz.simulate(Odometer(), 1000)["y"][-1] == pytest.approx(0.6663**2 / 2e-3, rel=1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-7])
+def test_fast_transients_do_not_leave_a_stiff_model_to_explicit_steps(rtol):
+    class Relay(fz.Block):
+        x = fz.variable(start=0.0)
+        v = fz.variable(start=0.0)
+        u = fz.discrete()
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), self.v)
+            yield fz.Eq(fz.der(self.v), 1e6 * (self.u - self.x) - 1e3 * self.v)
+            yield fz.when(fz.sample(10), {self.u: 1 - fz.pre(self.u)})
+
+    result = fz.simulate(Relay(), times=[985, 995], rtol=rtol)
+    assert result["x"] == pytest.approx([1, 0], abs=1e-4)
+    assert result.statistics["explicit steps tried"] < 20_000  # stability would need 300,000
+
+
+def test_a_steady_state_warns_of_its_point_and_not_of_the_way_there():
+    class Swing(fz.Block):
+        x = fz.variable(start=0.0)
+        goal = fz.parameter(default=1.0)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), self.goal - self.x)
+            yield fz.warn_unless((self.x < 0.01) | (self.x > 0.99), "between the stops")
+
+    model = fz.compile(Swing())
+    assert fz.steady_state(model)["x"] == pytest.approx(1)
+    with pytest.warns(fz.FrazilWarning, match="between the stops"):
+        fz.steady_state(model, parameters={"goal": 0.5})
+
+
+def test_a_plant_that_cools_for_ever_is_refused_without_a_word_of_absolute_zero():
+    plant = fz.System()
+    body, core = (plant.add(name, thermal.HeatCapacitor(C=10)) for name in ("body", "core"))
+    link = plant.add("link", thermal.Conductor(G=1))
+    plant.connect(body.port, link.port_a, plant.add("sink", thermal.HeatSource(Q_flow=-5)).port)
+    plant.connect(link.port_b, core.port)
+    with pytest.raises(fz.SimulationError, match=r"keeps changing, at -0\.25"):
+        fz.steady_state(plant)
+
+
+def test_a_low_temperature_given_with_its_unit_is_not_doubted_when_passed_on():
+    bench = Bench(thermal.Conductor(G=1)).hold("port_a", T=300).hold("port_b", T="1 K")
+    assert bench.steady()["port_a.Q_flow"] == pytest.approx(299)
