@@ -15,7 +15,7 @@ import frazil as fz
 from frazil.blocks.block import Block
 from frazil.blocks.expressions import as_number, shape_of
 from frazil.compiler.layout import join
-from frazil.compiler.trace import _explained, _symbols, structure_of
+from frazil.compiler.trace import explained, structure_of, symbolic_copy
 
 # While a meter's nominal size is this large, it has no say in the solver's steps.
 _UNMETERED = 1e20
@@ -56,11 +56,11 @@ class Entry(NamedTuple):
 
 def symbolic(block: Block) -> Any:
     """The block with symbols for its members, as its own methods see it."""
-    return _symbols(block)[0]
+    return symbolic_copy(block)[0]
 
 
 def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
-    with _explained(path or type(block).__name__, block):
+    with explained(path or type(block).__name__, block):
         own = symbolic(block)
         stored, supplied = own.stored(), own.supplied()
         ports = [name for name, member in block._members.items() if member.kind == "port"]

@@ -89,8 +89,8 @@ def left_out(block: Block) -> list[str]:
 def trace(block: Block, path: str) -> Template:
     """Run a block's methods on symbols, and check the units and the count of its equations."""
     path = path or type(block).__name__
-    with _explained(path, block):
-        symbolic, declared = _symbols(block)
+    with explained(path, block):
+        symbolic, declared = symbolic_copy(block)
         members = _members(declared, symbolic, block)
         vars(symbolic).update(dict.fromkeys(left_out(block)))
         with watching() as made:
@@ -111,7 +111,7 @@ def trace(block: Block, path: str) -> Template:
     return template
 
 
-def _symbols(block: Block) -> tuple[Any, list[tuple[Source, Any]]]:
+def symbolic_copy(block: Block) -> tuple[Any, list[tuple[Source, Any]]]:
     symbols, declared = {}, []
 
     def declare(name: str, declaration: Any, shape: tuple[int, ...]) -> Source:
@@ -228,7 +228,7 @@ def _refuse_unyielded(made: list[Statement], kept: set[Statement]) -> None:
 
 
 @contextlib.contextmanager
-def _explained(path: str, block: Block) -> Iterator[None]:
+def explained(path: str, block: Block) -> Iterator[None]:
     """Turn whatever goes wrong in a block's own code into a ModelError with its line."""
     try:
         yield
