@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.primitives import Larger, Lookup, Magnitude, Smaller
+from frazil.blocks.primitives import Larger, Lookup, Magnitude, Select, Smaller
 from frazil.compiler import structure
 from frazil.compiler.aliases import Reduced
 from frazil.compiler.family import TIME, Dae, Family, Kind, first_rows, joined, slot, solve_linear
@@ -63,6 +63,7 @@ class Plan:
     pattern: Pattern
     is_forced: bool
     frequencies: Schedule
+    is_abrupt: bool  # whether a slope can change by decades within a step
 
     def schedules(self) -> Iterator[Schedule]:
         yield self.frequencies
@@ -120,6 +121,7 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
         pattern(order, needed, wanted, states, rates),
         bool(forced.any()),
         _frequencies(order, forced, pace),
+        any(_is_abrupt(family.residual) for family in order.families),
     )
 
 
@@ -127,6 +129,11 @@ def _series_rows(dae: Dae, order: Sorted) -> np.ndarray:
     of_series = np.zeros(len(dae.kinds), bool)
     of_series[joined([hook.table[:, 1] for hook in dae.hooked("channel")])] = True
     return order.reading(of_series)
+
+
+def _is_abrupt(residual: sympy.Expr) -> bool:
+    powers = residual.atoms(sympy.Pow)
+    return residual.has(Select, *_SHAPES) or any(power.exp != -1 for power in powers)
 
 
 def _timers(

@@ -64,6 +64,7 @@ class Driver:
     def use(self, plan: plans.Plan) -> None:
         workspace, run = self.workspace, self.run
         workspace.use(plan)
+        run.is_abrupt = plan.is_abrupt
         count, nominal = run.state_count, workspace.nominal[run.unknowns]
         run.atol[: len(nominal)] = nominal
         run.atol[:count] = self.atol or STATE_ATOL * run.rtol * nominal[:count]

@@ -92,6 +92,11 @@ class Integrator:
             tolerances = {"rtol": max(run.rtol, 1e-13), "atol": run.atol[:n].copy()}
             y = run.y[:n].copy()
             self._method = Radau(self._rates, run.t, y, horizon, jac=self._jacobian, **tolerances)
+        elif run.is_abrupt:
+            # With the slope of a stiff term that has since let go, Newton's method stops at once.
+            method = self._method
+            method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
+            method.LU_real = method.LU_complex = None
         self._method.t_bound, self._method.status = horizon, "running"
 
     def _step(self, *_: Any) -> int:

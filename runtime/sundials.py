@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from frazil.runtime.native import callbacks
+from frazil.runtime.native import callbacks, corrector
 from frazil.runtime.native.language import entry_point
 from frazil.runtime.native.state import Run, Solver
 
@@ -164,7 +164,7 @@ class Integrator:
         table = ctypes.cast(words[library.table_place], ctypes.POINTER(_Pointer))
         words[0] = run.address
         table[library.type_place] = entry_point(callbacks.direct_solver_type)
-        table[library.solve_place] = entry_point(callbacks.linear_solve)
+        table[library.solve_place] = entry_point(corrector.checked_solve)
         memory = library.new(f"{prefix}Create", *(() if algebraic else (_BDF,)), context)
         self._owned.append((f"{prefix}Free", ctypes.byref(_Pointer(memory))))
         settings: list[Any]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from math import inf
 
-from frazil.runtime.native.algebra import execute, solve_stage
+from frazil.runtime.native.algebra import CONVERGED, execute, solve_stage
 from frazil.runtime.native.delays import cubic, piece_at
 from frazil.runtime.native.instant import flag_for, gap_of
 from frazil.runtime.native.language import native
@@ -96,11 +96,35 @@ def secant_share(run: Run, early_weight: float, late_weight: float) -> float:
 
 
 @native
+def blur(run: Run) -> float:
+    """The time in which the flipped gaps move by more than the error of the loops that they read.
+
+    An event any nearer to its crossing could be undone, and done twice, by solving those again.
+    """
+    hooks, values, newton, least = run.hooks, run.values, run.watch.newton, finest_stride(run)
+    for i in range(hooks.switch_count):
+        hooks.gaps[i] = gap_of(hooks, values, i)
+    for i in range(newton.count):
+        size = max(newton.matrix.nominal[newton.unknowns[i]], abs(values[newton.unknowns[i]]))
+        values[newton.unknowns[i]] += (1 + i * 7919 % 17 / 8) * CONVERGED * size
+    execute(run.watch.steps, values)
+    for i in range(hooks.switch_count):
+        error = abs(gap_of(hooks, values, i) - hooks.gaps[i])
+        if has_flipped(run, i, hooks.later_gaps[i]) and error < least * abs(hooks.slopes[i]):
+            least = error / abs(hooks.slopes[i])
+    return least
+
+
+@native
 def locate(run: Run, late: float) -> float:
     """Narrows the bracket by the Illinois method, and returns its end, just past the crossing."""
     hooks, early, flipped, last_side = run.hooks, run.t, 1, -1
     tolerance = 2e-15 * late
     early_weight, late_weight, width = 1.0, 1.0, late - early
+    end = late
+    for i in range(hooks.switch_count if run.watch.newton.count else 0):
+        if has_flipped(run, i, gap_of(hooks, run.values, i)):
+            hooks.slopes[i] = (gap_of(hooks, run.values, i) - hooks.gaps[i]) / width
     for iteration in range(400):
         for i in range(hooks.switch_count):
             if flipped:
@@ -127,6 +151,8 @@ def locate(run: Run, late: float) -> float:
         # Whether a gap lands on exactly zero is luck, and must not decide what happens next.
         if hooks.later_gaps[i] == 0 and hooks.gaps[i] != 0 and hooks.switches[3 * i + 2] == ABOVE:
             late = min(late + tolerance, run.ahead)
+    if run.watch.newton.count:
+        late = max(late, min(late + blur(run), end))
     run.cycle = inf
     for i in range(hooks.switch_count):
         if has_flipped(run, i, hooks.later_gaps[i]):

@@ -158,6 +158,7 @@ class Run(Record):
 
     matrix: Matrix
     rate_weight: float
+    is_abrupt: int
     columns: Ints  # by unknown
     state_of_rate: Ints  # by algebraic unknown, or -1
     coupling_count: int

@@ -1,5 +1,7 @@
 """Models on which a solver can be wrong without noticing."""
 
+import itertools
+
 import numpy as np
 import pytest
 import sympy
@@ -161,6 +163,43 @@ def test_fast_transients_do_not_leave_a_stiff_model_to_explicit_steps(rtol):
     result = fz.simulate(Relay(), times=[985, 995], rtol=rtol)
     assert result["x"] == pytest.approx([1, 0], abs=1e-4)
     assert result.statistics["explicit steps tried"] < 20_000  # stability would need 300,000
+
+
+@pytest.mark.parametrize("cubic", [0, 1e-9], ids=["explicit", "loop"])
+def test_a_stiff_stop_lets_go(cubic):
+    class Overflow(fz.Block):
+        stiffness = fz.parameter(default=1.0)
+        feed = fz.variable(start=1.0)
+        turn = fz.variable(start=0.0)
+        level = fz.variable(start=0.0)
+        spill = fz.variable()
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.feed), self.turn)
+            yield fz.Eq(fz.der(self.turn), -self.feed)
+            yield fz.Eq(fz.der(self.level), self.feed - self.spill)
+            excess = sympy.Max(self.level - 0.5, 0)
+            yield fz.Eq(self.spill + cubic * self.spill**3, self.stiffness * excess)
+
+    model = fz.compile(Overflow())
+    for stiffness, rtol in itertools.product([1e6, 1e9], [1e-5, 1e-7]):
+        result = model.simulate(times=[2, 4, 6], parameters={"stiffness": stiffness}, rtol=rtol)
+        assert result["level"] == pytest.approx(np.sin(result.time) - 0.5, abs=100 * rtol)
+
+
+def test_a_condition_on_the_solution_of_a_loop_fires_once_at_each_crossing():
+    class Counter(fz.Block):
+        x = fz.variable(start=1.0)
+        root = fz.variable(start=1.0)
+        count = fz.discrete()
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), -self.root)
+            yield fz.Eq(self.root + self.root**3, self.x + self.x**3)
+            yield fz.when(sympy.sin(900 * self.root) < 0, {self.count: fz.pre(self.count) + 1})
+
+    result = fz.simulate(Counter(), times=[1e-9, 11])
+    assert np.diff(result["count"]) == [900 // (2 * np.pi)]
 
 
 def test_a_steady_state_warns_of_its_point_and_not_of_the_way_there():
