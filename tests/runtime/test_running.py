@@ -213,6 +213,7 @@ def test_threads_share_a_model():
 
 def test_an_interrupt_keeps_the_partial_result():
     model = fz.compile(Ball(e=1))
+    model.simulate(stop=1)  # so that the interrupt finds a run, not the first use of the loop
     timer = threading.Timer(0.3, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt) as interrupt:
         timer.start()
