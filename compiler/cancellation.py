@@ -17,7 +17,16 @@ from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import differentiate
 from frazil.compiler import structure
 from frazil.compiler.aliases import Reduced
-from frazil.compiler.family import Family, Kind, first_rows, joined, slot, slot_number, specialise
+from frazil.compiler.family import (
+    Family,
+    Kind,
+    find_row,
+    first_rows,
+    joined,
+    slot,
+    slot_number,
+    specialise,
+)
 from frazil.compiler.sorting import Sorted
 
 MAX_ROWS = 2000
@@ -111,13 +120,12 @@ def _with_combination(
     reduced: Reduced, order: Sorted, rows: np.ndarray, weights: np.ndarray
 ) -> Reduced:
     """Append the weighted sum of some rows, with the unknowns that cancel in it left out."""
-    firsts = first_rows(order.families)
     cancelling = order.unknown[order.block == order.block[rows[0]]]
     terms = []
     variables: list[int] = []
     for row, weight in zip(rows, weights, strict=True):
-        number = np.searchsorted(firsts, row, side="right") - 1
-        family = order.families[number].rows([row - firsts[number]])
+        owner, local = find_row(order.families, row)
+        family = owner.rows([local])
         shifted = {slot(i): slot(len(variables) + i) for i in range(family.table.shape[1])}
         terms.append(sympy.Float(weight) * family.residual.xreplace(shifted))
         variables += family.table[0].tolist()

@@ -9,7 +9,7 @@ from __future__ import annotations
 import enum
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -143,6 +143,9 @@ class Dae:
         return "\n".join(map(str, self.families))
 
 
+Rows = TypeVar("Rows", Family, Hook)
+
+
 def split_layers(entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Table entries as their layer's number and their variable."""
     return entries >> LAYER_BITS, entries & (LAYER - 1)
@@ -157,6 +160,15 @@ def joined(arrays: Sequence[np.ndarray], width: int | None = None) -> np.ndarray
 def first_rows(families: Sequence[Family]) -> np.ndarray:
     """The number of each family's first row when all are stacked, and then the total."""
     return np.cumsum([0, *map(len, families)])
+
+
+def find_row(stacked: Sequence[Rows], number: int) -> tuple[Rows, int]:
+    """The family or hook, and the row in it, at a position in their stacked tables."""
+    for each in stacked:
+        if number < len(each.table):
+            return each, number
+        number -= len(each.table)
+    raise IndexError(number)
 
 
 def specialise(family: Family, signs: np.ndarray) -> list[Family]:

@@ -123,12 +123,14 @@ class Program:
         make = functools.partial(initial_stage, self.naming, reluctance)
         return self._once(("initial", reluctance.tobytes()), make, Stage.schedules)
 
-    def sensitivities(self, plan: Plan) -> Partials:
+    def sensitivities(self) -> Partials:
         """The derivatives of every equation by everything in it, parameters included."""
-        order = plan.dynamic.order
-        wanted = np.arange(len(self.dae.kinds)) >= SHARED
-        make = functools.partial(partials, order, np.ones(len(order.unknown), bool), wanted)
-        return self._once(("partials", id(plan)), make, lambda each: [each.schedule])
+
+        def make() -> Partials:
+            order, wanted = self.plan.dynamic.order, np.arange(len(self.dae.kinds)) >= SHARED
+            return partials(order, np.ones(len(order.unknown), bool), wanted)
+
+        return self._once("partials", make, lambda each: [each.schedule])
 
     def _once(
         self, key: Any, make: Callable, schedules: Callable[[Any], Iterable[Schedule]]

@@ -14,6 +14,7 @@ from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.operators import CONSTANT_KINDS
 from frazil.compiler import plan as plans
+from frazil.compiler.family import find_row
 from frazil.compiler.starts import Starts
 from frazil.runtime import explain
 from frazil.runtime.calls import CallFailed, Calls
@@ -21,7 +22,7 @@ from frazil.runtime.native import callbacks, explicit, instant, loop, state
 from frazil.runtime.native.algebra import execute
 from frazil.runtime.rescue import LoopSystem
 from frazil.runtime.settings import Settings
-from frazil.runtime.workspace import Workspace, find_row
+from frazil.runtime.workspace import Workspace
 
 # Native code cannot be interrupted, so it returns about this often, in seconds.
 SLICE = 0.05

@@ -7,12 +7,12 @@ import sympy
 
 from frazil.blocks.errors import listing
 from frazil.blocks.numeric import compute
-from frazil.compiler.family import first_rows, slot_number, solve_linear
+from frazil.compiler.family import find_row, slot_number, solve_linear
 from frazil.compiler.family import slot as slot_symbol
 from frazil.compiler.sorting import Sorted
 from frazil.runtime.native.algebra import execute
 from frazil.runtime.native.callbacks import scatter
-from frazil.runtime.workspace import SWITCHES, Workspace, find_row
+from frazil.runtime.workspace import SWITCHES, Workspace
 
 
 def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = None) -> str | None:
@@ -35,7 +35,7 @@ def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = Non
         if bad[each] and order.level[each] < order.level[row]
     ]:
         row = earlier[0]
-    family, local = _row(order, row)
+    family, local = find_row(order.families, row)
     unknown, table = order.unknown[row], family.table[local]
     inputs = [
         each
@@ -56,14 +56,8 @@ def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = Non
     )
 
 
-def _row(order: Sorted, row: int) -> tuple:
-    firsts = first_rows(order.families)
-    number = np.searchsorted(firsts, row, side="right") - 1
-    return order.families[number], row - firsts[number]
-
-
 def _residual(order: Sorted, row: int, values: np.ndarray) -> float:
-    family, local = _row(order, row)
+    family, local = find_row(order.families, row)
     return compute(family.residual, lambda s: values[family.table[local, slot_number(s)]])
 
 

@@ -19,7 +19,7 @@ from frazil.runtime.workspace import native_steps
 def equation_jacobian(driver: Driver) -> sparse.csc_array:
     """The derivative of each equation's residual by each variable, at the present point."""
     program = driver.program
-    partials = program.sensitivities(program.plan)
+    partials = program.sensitivities()
     steps = native_steps(partials.schedule)
     execute(steps, driver.run.values)
     entries = np.where(np.isfinite(steps.out), steps.out, 0)

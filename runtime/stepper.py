@@ -100,7 +100,6 @@ class Stepper:
                 flat = program.resolver.evaluate(settings.given)[0]
             starts = attrs.evolve(starts, flat=flat)
         jumps = [self._jump(name, value) for name, value in given.items(states, "states")]
-        lags = run.history.delays[:, 1]
         before, old = run.values.copy(), (driver.settings, driver.starts)
         instant.begin_instant(run)
         if parameters or inputs:
@@ -109,14 +108,20 @@ class Stepper:
             constants = np.flatnonzero(program.dae.kinds == Kind.CONSTANT)
             run.values[constants] = starts.flat[program.reduced.base[constants]]
             driver.calls = Calls(program, starts.flat)
-            execute(run.instant.steps, trial := run.values.copy())
-            if (trial[lags] > before[lags]).any():
+            if self._lengthens_a_delay():
                 run.values[:] = before
                 driver.apply(*old)
                 raise ModelError("A delay cannot be made longer in a run: that past is not kept.")
         for places, value in jumps:
             run.values[places] = value
         self._settle()
+
+    def _lengthens_a_delay(self) -> bool:
+        run, lags = self._run, self._run.history.delays[:, 1]
+        if not len(lags):
+            return False
+        execute(run.instant.steps, trial := run.values.copy())
+        return bool((trial[lags] > run.values[lags]).any())
 
     def _jump(self, name: str, value: Any) -> tuple[np.ndarray, Any]:
         program = self._program

@@ -10,7 +10,7 @@ import numpy as np
 from frazil.blocks.errors import FrazilWarning
 from frazil.compiler import plan as plans
 from frazil.compiler import structure
-from frazil.compiler.family import Hook, joined
+from frazil.compiler.family import joined
 from frazil.compiler.program import Program
 from frazil.compiler.schedule import BY_RATE, Pattern, Schedule
 from frazil.compiler.sorting import Sorted
@@ -35,15 +35,6 @@ _EXPLICIT_PIVOT, _IMPLICIT_PIVOT = 1e-7, 0.3
 
 def native_steps(schedule: Schedule) -> Steps:
     return Steps(count=len(schedule.steps), steps=schedule.steps, out=np.zeros(schedule.outputs))
-
-
-def find_row(hooks: list[Hook], number: int) -> tuple[Hook, int]:
-    """The hook and row at a position in their stacked tables."""
-    for hook in hooks:
-        if number < len(hook.table):
-            return hook, number
-        number -= len(hook.table)
-    raise IndexError(number)
 
 
 class Workspace:

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import frazil as fz
 from frazil.library import thermal
@@ -96,3 +97,9 @@ def test_a_linear_model_converts_to_python_control(model):
     linear = fz.linearize(model, inputs=["wall.G"], outputs=["cold.T"]).to_control()
     assert sorted(linear.poles().real) == pytest.approx([-4 / 3, 0], abs=1e-12)
     assert linear.output_labels == ["cold_T"]
+
+
+def test_a_linear_model_converts_to_scipy(model):
+    linear = fz.linearize(model, inputs=["wall.G"], outputs=["cold.T"]).to_scipy()
+    _, response, _ = signal.lsim(linear, None, [0, 0.75], X0=[2, 0])
+    assert response[-1] == pytest.approx(1 - np.exp(-1))

@@ -262,3 +262,22 @@ def test_kinks_bring_explicit_steps_and_stiffness_does_not():
     assert result["T"][0] == pytest.approx(exact, rel=1e-5)
     assert result.statistics["explicit steps tried"] > result.statistics["steps"] / 2
     assert fz.simulate(Rod(n=300, k=1e5), times=[1]).statistics["steps"] < 1000
+
+
+def test_a_delay_can_be_shortened_in_a_run_but_not_lengthened():
+    class Late(fz.Block):
+        lag = fz.parameter("s", default=1.0)
+        y = fz.variable()
+
+        def equations(self):
+            yield fz.Eq(self.y, fz.delay(fz.time, self.lag))
+
+    stepper = fz.compile(Late()).stepper()
+    stepper.advance(3)
+    with pytest.raises(fz.ModelError, match="cannot be made longer"):
+        stepper.set(parameters={"lag": 2})
+    stepper.advance(4)
+    assert stepper["y"] == pytest.approx(3)
+    stepper.set(parameters={"lag": 0.5})
+    stepper.advance(5)
+    assert stepper["y"] == pytest.approx(4.5)
