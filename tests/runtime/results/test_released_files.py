@@ -1,0 +1,31 @@
+"""What a release stored of each plant opens whole, and goes on as it did in that release."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import frazil as fz
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+PLANTS = runpy.run_path(str(FIXTURES / "plants_1.py"))["PLANTS"]
+
+
+def stored(name, kind):
+    return fz.load(FIXTURES / "plants_1" / f"{name}.{kind}.fz")
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_released_result_opens_and_its_checkpoint_resumes(name):
+    build, pause, _ = PLANTS[name]
+    model, result = fz.compile(build()), stored(name, "result")
+    assert result.time.tolist() == [0, pause, 2 * pause]
+    assert set(result.names) <= set(model.variables)
+    assert all(len(result[each]) == 3 for each in result.names)
+    assert all(result.unit(each) == model.unit(each) for each in result.names)
+
+    resumed = model.stepper(resume=stored(name, "checkpoint")).simulate(times=[pause, 2 * pause])
+    for each in {*result.outputs, *model.states}:
+        size = np.abs(result[each]).max()
+        assert resumed[each] == pytest.approx(result[each][1:], abs=1e-4 * size + 1e-9), each
