@@ -9,5 +9,5 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from frazil._public import *  # noqa: F403
 else:
-    from frazil._loading import public_name as __getattr__  # noqa: F401
-    from frazil._loading import public_names as __dir__  # noqa: F401
+    from frazil._lazy_imports import public_name as __getattr__  # noqa: F401
+    from frazil._lazy_imports import public_names as __dir__  # noqa: F401

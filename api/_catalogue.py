@@ -17,8 +17,8 @@ import frazil as fz
 from frazil.blocks.datasheet import Row, datasheet
 from frazil.blocks.display_units import option_text, quantity_text, unit_label
 from frazil.blocks.wiring import End, look_up
-from frazil.compiler.hierarchy import dissolve
-from frazil.compiler.signal_units import propagate_units
+from frazil.compiler.flattening.hierarchy import dissolve
+from frazil.compiler.flattening.signal_units import propagate_units
 
 
 class Entry(NamedTuple):

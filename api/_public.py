@@ -1,6 +1,8 @@
 """The one list of what `import frazil` offers."""
 
-from frazil._report import report
+from frazil._pictures.diagram import diagram
+from frazil._pictures.report import report
+from frazil._tables import read_table
 from frazil.blocks import (
     Block,
     DataError,
@@ -44,19 +46,22 @@ from frazil.blocks import (
     warn_unless,
     when,
 )
-from frazil.blocks.diagram import diagram
-from frazil.runtime.loading import load
 from frazil.runtime.model import Model, compile, simulate
-from frazil.runtime.operating_point import LinearModel, OperatingPoint, linearize, steady_state
-from frazil.runtime.result import Result
+from frazil.runtime.results.checkpoint import Checkpoint
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Stepper
-from frazil.runtime.storage.checkpoint import Checkpoint
+from frazil.runtime.stored_files import load
 from frazil.runtime.studies.fit import Fit, fit
+from frazil.runtime.studies.operating_point import (
+    LinearModel,
+    OperatingPoint,
+    linearize,
+    steady_state,
+)
 from frazil.runtime.studies.optimal_control import ControlPlan, optimal_control
 from frazil.runtime.studies.solve import Solution, solve
 from frazil.runtime.studies.sweep import monte_carlo, sweep
 from frazil.runtime.studies.sweep_result import MonteCarlo, Sweep
-from frazil.runtime.tables import read_table
 
 __all__ = [
     "Block",

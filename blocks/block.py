@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pkgutil
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
@@ -20,7 +21,7 @@ from frazil.blocks.declarations import (
     size,
 )
 from frazil.blocks.errors import ModelError, calling_line, suggestion
-from frazil.blocks.slips import Immutable, check_class, check_undecorated, unknown_keyword
+from frazil.blocks.misuse import Immutable, check_class, check_undecorated, unknown_keyword
 from frazil.blocks.statements import Statement
 
 Equations = Iterable[Statement]
@@ -147,12 +148,15 @@ class Block(_Fields):
         return f"{type(self).__name__}({shown})"
 
     def _repr_html_(self) -> str:
-        from frazil.blocks.diagram.notebook import as_html
-
-        return as_html(self)
+        return notebook_view(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
+
+
+def notebook_view(part: Any) -> str:
+    """Jupyter asks the part itself. The language draws nothing, so it hands over by name."""
+    return pkgutil.resolve_name("frazil._pictures.diagram.notebook:as_html")(part)
 
 
 def check_fit(value: Any, shape: tuple[int, ...], name: str) -> None:

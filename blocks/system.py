@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 import networkx as nx
 import numpy as np
 
-from frazil.blocks.block import Block, check_fit
+from frazil.blocks.block import Block, check_fit, notebook_view
 from frazil.blocks.declarations import Declaration
 from frazil.blocks.errors import ModelError, calling_line, suggestion
 from frazil.blocks.limits import MAX_NESTING
@@ -187,9 +187,7 @@ class System:
         return f"<System {self.name!r}: {parts} parts, {connections} connections>"
 
     def _repr_html_(self) -> str:
-        from frazil.blocks.diagram.notebook import as_html
-
-        return as_html(self)
+        return notebook_view(self)
 
     def _part(self, name: str) -> Any:
         try:

@@ -1,4 +1,4 @@
-"""Watches a block's own code while it runs on symbols, for slips that Python would let pass."""
+"""Watches a block's own code while it runs on symbols, for mistakes that Python would let pass."""
 
 from __future__ import annotations
 

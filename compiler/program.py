@@ -13,19 +13,19 @@ import numpy as np
 from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.system import System
-from frazil.compiler.aliases import Reduced, eliminate_aliases
-from frazil.compiler.cancellation import expose_cancellations
-from frazil.compiler.diagnosis import is_solvable
-from frazil.compiler.dummy_derivatives import StateSelector, with_rate_copies
+from frazil.compiler.codegen.kernels import KernelLibrary
+from frazil.compiler.codegen.plan import Plan, Stage, initial_stage, make_plan
+from frazil.compiler.codegen.schedule import Partials, Schedule, link, partials, tabulation
 from frazil.compiler.family import SHARED, Kind, joined
-from frazil.compiler.flatten import flatten
-from frazil.compiler.kernels import KernelLibrary
-from frazil.compiler.linear_constraints import expose_linear_constraints
-from frazil.compiler.naming import SHOWN, Naming
-from frazil.compiler.pantelides import reduce_index
-from frazil.compiler.plan import Plan, Stage, initial_stage, make_plan
-from frazil.compiler.schedule import Partials, Schedule, link, partials
-from frazil.compiler.starts import Rank, StartResolver, Starts
+from frazil.compiler.flattening.flatten import flatten
+from frazil.compiler.structure.aliases import Reduced, eliminate_aliases
+from frazil.compiler.structure.cancellation import expose_cancellations
+from frazil.compiler.structure.diagnosis import is_solvable
+from frazil.compiler.structure.dummy_derivatives import StateSelector, with_rate_copies
+from frazil.compiler.structure.linear_constraints import expose_linear_constraints
+from frazil.compiler.structure.naming import SHOWN, Naming
+from frazil.compiler.structure.pantelides import reduce_index
+from frazil.compiler.structure.starts import Rank, StartResolver, Starts
 
 
 class Program:
@@ -50,7 +50,8 @@ class Program:
         self.naming = Naming(self.layout, self.reduced)
         self.index = 1 + max((each.times for each in constraints), default=0)
         self.selector = StateSelector(self.reduced, constraints)
-        link([self.selector.schedule], self.kernels)
+        self.constraint_entries = tabulation(self.selector.partials if self.selector.varies else [])
+        link([self.constraint_entries], self.kernels)
         self.resolver = StartResolver(self.flat, self.reduced)
         self._compiled: dict[Any, Any] = {}
         self.starts = self.resolver.resolve(self.flat.given, [])

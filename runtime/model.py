@@ -11,14 +11,14 @@ import numpy as np
 from frazil.blocks.block import Block
 from frazil.blocks.errors import FrazilError, SimulationError
 from frazil.blocks.system import System
-from frazil.compiler.listing import FlatEquations
+from frazil.compiler.flattening.listing import FlatEquations
 from frazil.compiler.program import Program
-from frazil.runtime import faint
-from frazil.runtime.result import Result, given_values, own_outputs
-from frazil.runtime.settings import VARIABLES, Settings, convert
+from frazil.runtime.engine import rescaling
+from frazil.runtime.engine.settings import VARIABLES, Settings, convert
+from frazil.runtime.engine.workspace import Workspace
+from frazil.runtime.results.checkpoint import Checkpoint
+from frazil.runtime.results.result import Result, given_values, own_outputs
 from frazil.runtime.stepper import Stepper, Values
-from frazil.runtime.storage.checkpoint import Checkpoint
-from frazil.runtime.workspace import Workspace
 
 
 class Model:
@@ -61,10 +61,10 @@ class Model:
         try:
             stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
             result = stepper.simulate(stop, progress=progress, **asked)
-            if sizes := faint.faint_states(stepper._driver):
+            if sizes := rescaling.faint_states(stepper._driver):
                 with contextlib.suppress(SimulationError):
                     stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
-                    faint.follow(stepper._driver, sizes, result.statistics["steps"])
+                    rescaling.follow(stepper._driver, sizes, result.statistics["steps"])
                     result = stepper.simulate(stop, **asked)
         except FrazilError:
             self._idle.append(workspace)

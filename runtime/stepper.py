@@ -12,16 +12,16 @@ import numpy as np
 from frazil.blocks.errors import ModelError, SimulationError
 from frazil.blocks.units import to_si
 from frazil.compiler.family import Kind, joined
-from frazil.runtime import settings as given
-from frazil.runtime.calls import Calls
-from frazil.runtime.driver import Driver
-from frazil.runtime.initialisation import initialise
-from frazil.runtime.native import instant, state
-from frazil.runtime.native.algebra import execute
-from frazil.runtime.result import Recording, Result
-from frazil.runtime.sensitivity import jacobians
-from frazil.runtime.storage.checkpoint import Checkpoint, capture, reinstate
-from frazil.runtime.workspace import MAX_UNTIL, Workspace
+from frazil.runtime.engine import settings as given
+from frazil.runtime.engine.calls import Calls
+from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.initialisation import initialise
+from frazil.runtime.engine.native import instant, state
+from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.sensitivity import jacobians
+from frazil.runtime.engine.workspace import MAX_UNTIL, Workspace
+from frazil.runtime.results.checkpoint import Checkpoint, capture, reinstate
+from frazil.runtime.results.result import Recording, Result
 
 Values = Mapping[str, Any] | None
 

@@ -9,8 +9,8 @@ import typer.main
 
 import frazil as fz
 from frazil import _public, library
-from frazil._balance import Balance
-from frazil.runtime.tables.table import Table
+from frazil._tables.table import Table
+from frazil.testing._balance import Balance
 
 RECORD = Path(__file__).with_name("public_names.txt")
 OPAQUE = ("Eq", "Input", "Output", "Parameter", "Port")  # made and handed over, not read

@@ -17,7 +17,7 @@ def check(
 
     from frazil._cli.assignments import values
     from frazil._cli.plants import load_plant
-    from frazil.blocks.diagram.sheet import loose_ports
+    from frazil._pictures.diagram.sheet import loose_ports
     from frazil.blocks.errors import listing
 
     with warnings.catch_warnings(record=True) as caught:

@@ -35,8 +35,8 @@ def diagram(
     """Draw a plant's flow sheet, whether or not it compiles."""
     import frazil as fz
     from frazil._cli.plants import load_plant
-    from frazil._report.destinations import check_suffix, check_writable
-    from frazil.runtime.files import write_atomically
+    from frazil._pictures.report.destinations import check_suffix, check_writable
+    from frazil.runtime.results.files import write_atomically
 
     check_suffix("--out", out, outputs.PICTURE_SUFFIXES + _TEXT)
     plant = load_plant(plant_name, settings)

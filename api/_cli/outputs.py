@@ -37,8 +37,8 @@ def write(path: Path, writer: Callable[[Path], Any]) -> bool:
 
 
 def write_plot(result: Any, names: list[str], path: Path) -> None:
-    from frazil._report.plots import save_plot
-    from frazil.runtime.files import write_atomically
+    from frazil._pictures.report.plots import save_plot
+    from frazil.runtime.results.files import write_atomically
 
     with write_atomically(path) as draft:
         save_plot(result, names, draft, path.suffix[1:].lower())

@@ -60,9 +60,9 @@ def run(
     from frazil._cli.plants import load_plant
     from frazil._cli.stages import Stage
     from frazil._cli.timing import instants
-    from frazil._report.destinations import check_suffix, check_writable
-    from frazil._report.page import Run, write_report
-    from frazil._report.summary import MOST_OUTPUTS
+    from frazil._pictures.report.destinations import check_suffix, check_writable
+    from frazil._pictures.report.page import Run, write_report
+    from frazil._pictures.report.summary import MOST_OUTPUTS
 
     check_suffix("--out", out, (*outputs.CSV_SUFFIXES, ".fz"))
     check_suffix("--save", save, (".fz",))
@@ -136,7 +136,7 @@ def _save_result(result: Any, names: list[str] | None, path: Path) -> None:
 
 
 def _print_summary(title: str, result: Any, names: list[str]) -> None:
-    from frazil._report.summary import HEADINGS, NUMERIC, summary
+    from frazil._pictures.report.summary import HEADINGS, NUMERIC, summary
     from frazil.blocks.display_units import quantity_text
 
     ending = f": {result.stopped}" if result.stopped else ""

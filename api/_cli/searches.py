@@ -42,7 +42,7 @@ def set_up(
     from frazil._cli.assignments import values
     from frazil._cli.logs import read_options, read_series
     from frazil._cli.plants import load_plant
-    from frazil._report.destinations import check_suffix, check_writable
+    from frazil._pictures.report.destinations import check_suffix, check_writable
 
     check_suffix("--out", out, outputs.CSV_SUFFIXES)
     check_suffix("--plot", plot, outputs.PICTURE_SUFFIXES)

@@ -11,7 +11,7 @@ import numpy as np
 import frazil as fz
 from frazil._cli.assignments import assignments
 from frazil._cli.plants import Plant, load_plant
-from frazil.compiler.flatten import flatten
+from frazil.compiler.flattening.flatten import flatten
 
 
 class Stage:
@@ -72,7 +72,7 @@ def _texts(settings: dict[str, str]) -> list[str]:
 
 
 def _values(flat: Any) -> dict[str, Any]:
-    from frazil.runtime.storage.register import setting_numbers
-    from frazil.runtime.storage.saved_run import settings_by_name
+    from frazil.runtime.results.register import setting_numbers
+    from frazil.runtime.results.saved_run import settings_by_name
 
     return settings_by_name(setting_numbers(flat), flat.given)

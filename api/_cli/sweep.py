@@ -103,7 +103,7 @@ def _study(drawing: dict[str, int] | None, **given: Any) -> None:
     import frazil as fz
     from frazil._cli.assignments import assignments, values
     from frazil._cli.logs import find_columns
-    from frazil._report.destinations import check_writable
+    from frazil._pictures.report.destinations import check_writable
 
     texts, out, save = assignments(given["vary"], "--vary"), given["out"], given["save"]
     if both := sorted(texts.keys() & assignments(given["settings"], "--set").keys()):
@@ -209,7 +209,7 @@ def _print_spread(table: Any) -> None:
     import numpy as np
 
     from frazil.blocks.display_units import number_text, shown
-    from frazil.runtime.presentation import scalars
+    from frazil.runtime.results.presentation import scalars
 
     headings, rows = ["mean", "std", "min", "5%", "50%", "95%", "max"], []
     for name, unit, values in scalars(table, None)[:_MOST_ROWS]:

@@ -10,7 +10,7 @@ import numpy as np
 
 import frazil.blocks as fz
 from frazil.runtime.model import Model
-from frazil.runtime.storage.resuming import Memory
+from frazil.runtime.results.resuming import Memory
 
 
 class Twin:

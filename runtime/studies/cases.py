@@ -13,9 +13,9 @@ import numpy as np
 from frazil.blocks.errors import FrazilError, ModelError
 from frazil.blocks.series import Series
 from frazil.blocks.units import convert_to_si, difference_unit, to_si
-from frazil.runtime import settings as given
+from frazil.runtime.engine import settings as given
 from frazil.runtime.model import Model
-from frazil.runtime.result import Result
+from frazil.runtime.results.result import Result
 from frazil.runtime.studies.case_warnings import collecting, listening
 
 DONE, STOPPED, FAILED, NOT_RUN = "done", "stopped", "failed", "not run"

@@ -9,8 +9,8 @@ import numpy as np
 
 from frazil.blocks.display_units import shown
 from frazil.blocks.units import difference_unit
-from frazil.runtime import plotting
-from frazil.runtime.plotting import MAX_CURVES, label
+from frazil.runtime.results import plotting
+from frazil.runtime.results.plotting import MAX_CURVES, label
 
 
 class Curve(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.series import Series, values_for
 from frazil.blocks.units import to_si
+from frazil.runtime.engine.settings import items, seconds
 from frazil.runtime.model import Model
-from frazil.runtime.result import Result
-from frazil.runtime.settings import items, seconds
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies.trials import (
     Trials,

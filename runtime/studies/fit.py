@@ -15,9 +15,9 @@ from frazil.blocks.errors import ModelError, listing, suggestion, warn
 from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
 from frazil.blocks.units import difference_unit, from_si, to_si
+from frazil.runtime.engine.settings import items, whole_number
 from frazil.runtime.model import Model, compile
-from frazil.runtime.result import Result
-from frazil.runtime.settings import items, whole_number
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
 from frazil.runtime.studies.charts import Curve

@@ -17,12 +17,11 @@ import numpy as np
 from frazil.blocks.errors import DataError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
-from frazil.runtime.files import FilePath, write_atomically
-from frazil.runtime.storage import archive, identity
-from frazil.runtime.storage.register import setting_numbers
-from frazil.runtime.storage.saved_run import settings_by_name
+from frazil.runtime.results import archive, identity
+from frazil.runtime.results.files import FilePath, marked_encoding, write_atomically
+from frazil.runtime.results.register import setting_numbers
+from frazil.runtime.results.saved_run import settings_by_name
 from frazil.runtime.studies.cases import Job, Outcome
-from frazil.runtime.tables.encoding import marked_encoding
 
 _LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]', re.S)
 

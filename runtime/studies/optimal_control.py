@@ -15,10 +15,10 @@ from frazil.blocks.errors import ModelError, SimulationError, listing, warn
 from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
 from frazil.blocks.units import difference_unit
-from frazil.compiler.balance import element_name
+from frazil.compiler.flattening.balance import element_name
+from frazil.runtime.engine.settings import items, whole_number
 from frazil.runtime.model import Model, compile
-from frazil.runtime.result import Result
-from frazil.runtime.settings import items, whole_number
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
 from frazil.runtime.studies.control_problem import (

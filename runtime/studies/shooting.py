@@ -10,7 +10,7 @@ import numpy as np
 
 from frazil.blocks.errors import ModelError, SimulationError
 from frazil.blocks.series import Series
-from frazil.runtime.result import Result
+from frazil.runtime.results.result import Result
 from frazil.runtime.studies.trials import Trials, Unknown
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)

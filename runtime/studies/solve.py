@@ -16,11 +16,11 @@ from frazil.blocks.errors import FrazilError, ModelError, SimulationError, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si
+from frazil.runtime.engine.settings import DEFAULT_RTOL, items
 from frazil.runtime.model import Model, compile
-from frazil.runtime.operating_point import steady_state
-from frazil.runtime.settings import DEFAULT_RTOL, items
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import charts
+from frazil.runtime.studies.operating_point import steady_state
 from frazil.runtime.studies.trials import Trials, Unknown, level, quietly
 
 SCAN_POINTS = 9

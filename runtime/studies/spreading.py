@@ -18,8 +18,8 @@ from concurrent import futures
 from multiprocessing import connection
 from typing import Any
 
-from frazil.runtime import sundials
-from frazil.runtime.native import language, loop
+from frazil.runtime.engine import sundials
+from frazil.runtime.engine.native import language, loop
 from frazil.runtime.studies.cases import FAILED, Job, Outcome
 
 Outcomes = Generator[list[Outcome], None, None]

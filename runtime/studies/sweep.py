@@ -14,9 +14,9 @@ import numpy as np
 from frazil.blocks.block import Block
 from frazil.blocks.errors import FrazilError, ModelError, warn
 from frazil.blocks.system import System
+from frazil.runtime.engine.settings import DEFAULT_RTOL, items, whole_number
 from frazil.runtime.model import Model, compile
-from frazil.runtime.result import Result
-from frazil.runtime.settings import DEFAULT_RTOL, items, whole_number
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
 from frazil.runtime.studies import cluster, sampling, spreading
 from frazil.runtime.studies.cases import DONE, FAILED, Job, Outcome, Varied

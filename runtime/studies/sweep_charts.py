@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.display_units import shown
-from frazil.runtime import plotting
-from frazil.runtime.presentation import Scalar
+from frazil.runtime.results import plotting
+from frazil.runtime.results.presentation import Scalar
 
 MAX_PANELS = 8
 _MAX_LINES, _MAX_CAUSES = 10, 4

@@ -13,9 +13,9 @@ import numpy as np
 from frazil.blocks.display_units import shown
 from frazil.blocks.errors import ModelError
 from frazil.blocks.units import from_si
-from frazil.runtime import presentation
-from frazil.runtime.presentation import scalars, with_unit
-from frazil.runtime.result import Detached
+from frazil.runtime.results import presentation
+from frazil.runtime.results.presentation import scalars, with_unit
+from frazil.runtime.results.result import Detached
 from frazil.runtime.studies import sweep_charts
 from frazil.runtime.studies.cases import FAILED, NOT_RUN, Outcome
 

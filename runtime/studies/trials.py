@@ -13,9 +13,9 @@ import attrs
 from frazil.blocks.errors import FrazilWarning, ModelError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
+from frazil.runtime.engine.settings import items, tolerance
 from frazil.runtime.model import Model
-from frazil.runtime.result import Result
-from frazil.runtime.settings import items, tolerance
+from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
 
 

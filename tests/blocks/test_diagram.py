@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 import pytest
 
 import frazil as fz
-from frazil.blocks.diagram.untangle import trial
+from frazil._pictures.diagram.untangle import trial
 from frazil.blocks.display_units import quantity_text
 from frazil.library import signals, thermal
 

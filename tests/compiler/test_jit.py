@@ -1,7 +1,7 @@
 import ctypes
 import gc
 
-from frazil.compiler import jit
+from frazil.compiler.codegen import jit
 
 
 def test_code_in_a_reference_cycle_is_freed_once(monkeypatch):

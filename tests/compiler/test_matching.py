@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from frazil.compiler import structure
+from frazil.compiler import graphs
 
 
 def test_matching_is_valid_and_as_large_as_can_be():
@@ -10,8 +10,8 @@ def test_matching_is_valid_and_as_large_as_can_be():
         height, width = random.integers(1, 900, 2)
         count = int(random.uniform(0.3, 4) * height)
         entries = random.integers(0, height, count), random.integers(0, width, count)
-        matrix = structure.graph(*entries, (height, width))
-        matching = structure.match(matrix)
+        matrix = graphs.graph(*entries, (height, width))
+        matching = graphs.match(matrix)
         rows = np.flatnonzero(matching >= 0)
         assert matrix.toarray()[rows, matching[rows]].all()
         assert len(set(matching[rows])) == len(rows) == csgraph.structural_rank(matrix)
@@ -23,5 +23,5 @@ def test_matching_does_not_try_every_path_through_a_dead_end():
     edges += [(row, row // 2 * 2 + step) for row in range(198) for step in (2, 3)]
     edges += [(row, row + step) for row in range(200, 400) for step in (0, 1)]
     edges += [(400, 0), (400, 1), (401, 0), (401, 200)]
-    matrix = structure.graph(*np.transpose(edges), (402, 401))
-    assert (structure.match(matrix) >= 0).sum() == 401
+    matrix = graphs.graph(*np.transpose(edges), (402, 401))
+    assert (graphs.match(matrix) >= 0).sum() == 401

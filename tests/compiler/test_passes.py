@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import frazil as fz
-from frazil.compiler import structure
-from frazil.compiler.aliases import eliminate_aliases
+from frazil.compiler import graphs
 from frazil.compiler.family import Kind, slot, solve_linear
-from frazil.compiler.flatten import flatten
-from frazil.compiler.pantelides import reduce_index
+from frazil.compiler.flattening.flatten import flatten
 from frazil.compiler.program import Program
+from frazil.compiler.structure.aliases import eliminate_aliases
+from frazil.compiler.structure.pantelides import reduce_index
 from frazil.library import thermal
 
 
@@ -71,7 +71,7 @@ def test_pantelides_differentiates_the_rod_twice_and_the_velocities_once():
 @pytest.mark.parametrize("seed", range(5))
 def test_levels_are_the_longest_chains(seed):
     needs = sparse.random_array((60, 60), density=0.025, format="csr", rng=seed)
-    _, levels = structure.strong_levels(needs)
+    _, levels = graphs.strong_levels(needs)
     blocks = nx.condensation(nx.from_scipy_sparse_array(needs.T, create_using=nx.DiGraph))
     for level, generation in enumerate(nx.topological_generations(blocks)):
         assert {levels[row] for block in generation for row in blocks.nodes[block]["members"]} == {
@@ -112,7 +112,7 @@ def test_the_cheapest_matching_is_scipys(seed):
     random = np.random.default_rng(seed)
     matrix = sparse.random_array((300, 400), density=0.005, rng=random) + sparse.eye_array(300, 400)
     matrix, costs = sparse.csr_array(matrix), random.choice([0.0, 2, 5, 90], 400)
-    matching = structure.match_cheapest(matrix, costs)
+    matching = graphs.match_cheapest(matrix, costs)
     assert len(set(matching)) == 300
     assert matrix[np.arange(300), matching].all()
     matrix.data = 1 + costs[matrix.indices]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from frazil.runtime.native import lu
-from frazil.runtime.native.explicit import FIFTH_ORDER, THIRD_ORDER
+from frazil.runtime.engine.native import lu
+from frazil.runtime.engine.native.explicit import FIFTH_ORDER, THIRD_ORDER
 
 
 def solve(factors, right_side):

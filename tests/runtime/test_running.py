@@ -15,7 +15,7 @@ import sympy
 from scipy import integrate, linalg, special
 
 import frazil as fz
-from frazil.runtime import sundials
+from frazil.runtime.engine import sundials
 
 
 @pytest.fixture(params=["SUNDIALS", "SciPy"])

@@ -12,7 +12,7 @@ import frazil as fz
 from frazil import models
 from frazil.library import signals, thermal
 from frazil.library.estimation import ExtendedKalmanFilter
-from frazil.runtime.storage.resuming import Memory
+from frazil.runtime.results.resuming import Memory
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMAT_1 = runpy.run_path(str(FIXTURES / "format_1.py"))

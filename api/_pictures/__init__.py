@@ -1,0 +1,1 @@
+"""Diagrams of systems, and reports of runs."""

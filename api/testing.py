@@ -1,8 +1,0 @@
-"""Testing blocks and plants: a bench, a check of form and conservation, and a balance audit."""
-
-from frazil._balance import balance
-from frazil._bench import Bench
-from frazil._block_check import check_block
-from frazil._trajectory import assert_trajectory
-
-__all__ = ["Bench", "assert_trajectory", "balance", "check_block"]

@@ -1,0 +1,174 @@
+"""Runs a plant with a meter on every port, so that the solver itself integrates what crosses.
+
+Each block is replaced by a subclass with a further state for each port and quantity.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import frazil as fz
+from frazil.blocks.block import Block
+from frazil.blocks.expressions import as_number, shape_of
+from frazil.compiler.flattening.layout import join
+from frazil.compiler.flattening.trace import explained, structure_of, symbolic_copy
+
+# While a meter's nominal size is this large, it has no say in the solver's steps.
+_UNMETERED = 1e20
+
+
+class Terms(NamedTuple):
+    """What a block has to do with one quantity."""
+
+    quantity: str
+    ports: tuple[str, ...]
+    shapes: tuple[tuple[int, ...], ...]  # of what each port carries
+    supplied: bool
+    declared: bool
+
+    @property
+    def meters(self) -> dict[str, tuple[int, ...]]:
+        """Names and shapes. Each of an array of ports has its own, since they may cancel."""
+        meters = {f"through_{p}": shape for p, shape in zip(self.ports, self.shapes, strict=True)}
+        return meters | ({"supplied": ()} if self.supplied else {})
+
+
+class Entry(NamedTuple):
+    """One block's amounts of one quantity at each output time, counted from the first."""
+
+    path: str
+    block: Block
+    terms: Terms
+    change: np.ndarray
+    carried: np.ndarray
+    supplied: np.ndarray
+    moved: float  # the most that went to and fro through any one port, the supply or the store
+    content: float  # the most that was stored
+
+    @property
+    def gap(self) -> np.ndarray:
+        return self.change - self.carried - self.supplied
+
+
+def symbolic(block: Block) -> Any:
+    """The block with symbols for its members, as its own methods see it."""
+    return symbolic_copy(block)[0]
+
+
+def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
+    with explained(path or type(block).__name__, block):
+        own = symbolic(block)
+        stored, supplied = own.stored(), own.supplied()
+        ports = [name for name, member in block._members.items() if member.kind == "port"]
+        carried = {name: getattr(own, name).carried() for name in ports}
+    if not (isinstance(stored, Mapping) and isinstance(supplied, Mapping)):
+        raise fz.ModelError(
+            f'{type(block).__name__}: stored and supplied return a dict, like {{"energy": C * T}}.'
+        )
+    quantities = dict.fromkeys(
+        [*stored, *supplied, *(q for each in carried.values() for q in each)]
+    )
+    found = []
+    for q in quantities:
+        shapes = {p: shape_of(as_number(carried[p][q])) for p in ports if q in carried[p]}
+        declared = q in stored or q in supplied
+        found.append(Terms(q, tuple(shapes), tuple(shapes.values()), q in supplied, declared))
+    return tuple(found)
+
+
+@functools.cache
+def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
+    members: dict[str, Any] = {"__module__": base.__module__}
+    for k, terms in enumerate(all_terms):
+        members[f"audit{k}_scale"] = fz.parameter(default=_UNMETERED)
+        members[f"audit{k}_stored"] = fz.variable(nominal=f"audit{k}_scale")
+        for meter, shape in terms.meters.items():
+            members[f"audit{k}_{meter}"] = fz.variable(
+                start=0.0, fixed=True, shape=shape, nominal=f"audit{k}_scale"
+            )
+
+    @functools.wraps(base.equations)
+    def equations(self: Any) -> fz.Equations:
+        own = base.equations(self)
+        yield from [own] if isinstance(own, fz.Eq) else own or ()
+        stored, supplied = self.stored(), self.supplied()
+        for k, terms in enumerate(all_terms):
+            yield fz.Eq(getattr(self, f"audit{k}_stored"), fz.sum(stored.get(terms.quantity, 0)))
+            rates = [getattr(self, port).carried()[terms.quantity] for port in terms.ports]
+            rates += [fz.sum(supplied[terms.quantity])] if terms.supplied else []
+            for meter, rate in zip(terms.meters, rates, strict=True):
+                yield fz.Eq(fz.der(getattr(self, f"audit{k}_{meter}")), rate)
+
+    return type(base.__name__, (base,), members | {"equations": equations})
+
+
+class Ledger:
+    """A plant, compiled with its meters."""
+
+    def __init__(self, plant: fz.System | Block) -> None:
+        self.blocks: dict[str, tuple[Block, tuple[Terms, ...]]] = {}
+        self._terms: dict[Any, tuple[Terms, ...]] = {}
+        self._model = fz.compile(self._with_meters(plant, ""))
+
+    def _with_meters(self, part: Any, path: str) -> Any:
+        if isinstance(part, fz.System):
+            part = part.copy()
+            for name, node in part._graph.nodes(data=True):
+                node["block"] = self._with_meters(node["block"], join(path, name))
+        elif isinstance(part, Block):
+            base: Any = type(part)
+            if (structure := structure_of(part)) not in self._terms:
+                self._terms[structure] = terms_of(part, path)
+            if terms := self._terms[structure]:
+                self.blocks[path] = part, terms
+                scales = {f"audit{k}_scale": _UNMETERED for k in range(len(terms))}
+                metered = object.__new__(_metered(base, terms))
+                vars(metered).update(part.__getstate__() | scales)
+                return metered
+        return part
+
+    def _accounts(self) -> Iterator[tuple[str, str, Block, Terms]]:
+        for path, (block, all_terms) in self.blocks.items():
+            for k, terms in enumerate(all_terms):
+                yield join(path, f"audit{k}_"), path, block, terms
+
+    def run(self, parameters: Mapping[str, Any] | None = None, **options: Any) -> Any:
+        """A result for `entries`. A rough run comes first, to find each meter's nominal size."""
+        names = [
+            prefix + name
+            for prefix, _, _, terms in self._accounts()
+            for name in ("stored", *terms.meters)
+        ]
+        simulate = functools.partial(self._model.simulate, outputs=names, **options)
+        try:
+            rough = simulate(parameters=parameters, rtol=max(options.get("rtol") or 0, 1e-5))
+        except fz.SimulationError as error:
+            rough = error.result
+        entries = self.entries(rough)
+        most: dict[str, float] = {}
+        for entry in entries:
+            most[entry.terms.quantity] = max(most.get(entry.terms.quantity, 0.0), entry.moved)
+        scales = {
+            prefix + "scale": max(entry.moved, 1e-3 * most[entry.terms.quantity], 1e-6)
+            for (prefix, *_), entry in zip(self._accounts(), entries, strict=False)
+        }
+        return simulate(parameters={**(parameters or {}), **scales})
+
+    def entries(self, result: Any) -> list[Entry]:
+        if result is None or len(result.time) < 2:
+            return []
+        entries = []
+        for prefix, path, block, terms in self._accounts():
+            stored = result[prefix + "stored"]
+            amounts = [stored, *(result[prefix + meter] for meter in terms.meters)]
+            change, *meters = ((a - a[0]).reshape(len(stored), -1).sum(axis=1) for a in amounts)
+            supplied = meters.pop() if terms.supplied else np.zeros_like(change)
+            carried = sum(meters, np.zeros_like(change))
+            moved = max(abs(np.diff(each, axis=0)).sum() for each in amounts)
+            content = abs(stored).max()
+            entries.append(Entry(path, block, terms, change, carried, supplied, moved, content))
+        return entries

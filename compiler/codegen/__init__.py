@@ -1,0 +1,1 @@
+"""From a sorted DAE to schedules and machine code."""

@@ -1,0 +1,1 @@
+"""From a graph of blocks to a flat DAE: trace, check, lower, connect."""

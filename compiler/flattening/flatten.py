@@ -1,0 +1,88 @@
+"""Flattening. In: a system or block. Out: one DAE, with each template repeated for its blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.block import Block
+from frazil.blocks.declarations import Setting
+from frazil.blocks.system import System
+from frazil.compiler.family import ONE, SHARED, TIME, ZERO, Dae, Family, Kind
+from frazil.compiler.flattening.connections import Connections
+from frazil.compiler.flattening.hierarchy import dissolve
+from frazil.compiler.flattening.layout import Group, Layout
+from frazil.compiler.flattening.lowering import LOCAL_TIME
+from frazil.compiler.flattening.signal_units import propagate_units
+
+
+@attrs.frozen(eq=False)
+class Flat:
+    """A flat DAE, and by variable: the value given to it or NaN, and an input's holder or -1."""
+
+    dae: Dae
+    layout: Layout
+    given: np.ndarray
+    holders: np.ndarray
+
+
+def flatten(top: System | Block) -> Flat:
+    netlist = dissolve(top)
+    propagate_units(netlist)
+    groups = netlist.layout.groups
+    shared = np.array([Kind.FLOWING, Kind.CONSTANT, Kind.CONSTANT], np.uint8)
+    kinds = np.concatenate(
+        [shared, *(np.tile(g.template.dae.kinds, len(g.blocks)) for g in groups)]
+    )
+    owners = np.concatenate(
+        [np.zeros(SHARED), *(np.repeat(g.owners, g.template.size) for g in groups)],
+        dtype=np.int32,
+        casting="unsafe",
+    )
+    given = np.full(netlist.size, np.nan)
+    given[[TIME, ZERO, ONE]] = 0, 0, 1
+    for group in groups:
+        _fill_given(group, given)
+    connections = Connections(netlist, kinds, owners, given)
+
+    def repeated(part: str) -> tuple[Any, ...]:
+        return tuple(_repeat(each, g) for g in groups for each in getattr(g.template.dae, part))
+
+    dae = Dae(
+        connections.kinds,
+        (*repeated("equations"), *connections.equations),
+        repeated("assignments"),
+        repeated("initial"),
+        (*repeated("hooks"), *connections.hooks),
+    )
+    given = np.append(given, np.full(len(dae.kinds) - len(given), np.nan))
+    return Flat(dae, netlist.layout, given, connections.holders)
+
+
+def _repeat(local: Any, group: Group) -> Any:
+    origins = group.origins
+    table = origins[:, None, None] + local.table
+    table[:, local.table == LOCAL_TIME] = TIME
+    changes = {
+        "table": table.reshape(len(origins) * len(local.table), local.table.shape[1]),
+        "owners": np.repeat(np.array(group.owners, np.int32), len(local.table)),
+    }
+    if isinstance(local, Family) and local.targets is not None:
+        changes["targets"] = (origins[:, None] + local.targets).ravel()
+    return attrs.evolve(local, **changes)
+
+
+def _fill_given(group: Group, given: np.ndarray) -> None:
+    for name, member in group.template.members.items():
+        if isinstance(member.declaration, Setting):
+            shape = member.source.shape
+            values = [getattr(block, name) for block in group.blocks]
+            if shape:
+                values = [np.broadcast_to(np.array(each, float), shape) for each in values]
+            numbers = group.numbers(member.source)
+            given[numbers] = np.array(values, float).reshape(numbers.shape)
+    for source in group.template.offsets:
+        if source.kind == "constant":
+            given[group.numbers(source)] = source.definition.ravel()

@@ -1,0 +1,1 @@
+"""The native run loop, and the Python that builds and serves it."""

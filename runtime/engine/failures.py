@@ -1,0 +1,119 @@
+"""Says, in the user's terms, why a run cannot go on."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy
+
+from frazil.blocks.errors import listing
+from frazil.blocks.numeric import compute
+from frazil.compiler.family import find_row, slot_number, solve_linear
+from frazil.compiler.family import slot as slot_symbol
+from frazil.compiler.structure.sorting import Sorted
+from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native.callbacks import scatter
+from frazil.runtime.engine.workspace import SWITCHES, Workspace
+
+
+def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = None) -> str | None:
+    """Traces a NaN or infinity back to the first equation that gave one."""
+    values, naming = workspace.run.values, workspace.program.naming
+    bad = ~np.isfinite(values[order.unknown])
+    if rows is None:
+        visible = np.isin(order.unknown, np.r_[workspace.program.named, workspace.plan.rates])
+        rows = np.flatnonzero(bad & visible)
+    else:
+        rows = np.array(
+            [row for row in rows[:500] if not np.isfinite(_residual(order, row, values))], int
+        )
+    if not len(rows):
+        return None
+    row = rows[np.argmin(order.level[rows])]
+    while earlier := [
+        each
+        for each in order.needs[[row]].indices
+        if bad[each] and order.level[each] < order.level[row]
+    ]:
+        row = earlier[0]
+    family, local = find_row(order.families, row)
+    unknown, table = order.unknown[row], family.table[local]
+    inputs = [
+        each
+        for each in table
+        if not naming.is_hidden(each) and (each != unknown or order.implicit[row])
+    ]
+    shown = listing((f"{naming.variable(each)} = {values[each]:g}" for each in inputs), 10)
+    cause = "Look for a division by zero, or a root or logarithm of a negative number"
+    if family.residual.has(sympy.nan):
+        cause = "The Piecewise may have no branch that holds. End it with (value, True)"
+    line = solve_linear(family.residual, slot_symbol(int(np.argmax(table == unknown))))
+    if line and compute(line[0], lambda s: values[table[slot_number(s)]]) == 0:
+        cause = f"The factor of {naming.variable(unknown)} is zero, so the equation is singular"
+    outcome = "NaN" if order.implicit[row] or np.isnan(values[unknown]) else "infinity"
+    return (
+        f"{naming.statement(family, local)} gives {outcome} for {naming.variable(unknown)}"
+        f"{shown and ', with '}{shown}. {cause}"
+    )
+
+
+def _residual(order: Sorted, row: int, values: np.ndarray) -> float:
+    family, local = find_row(order.families, row)
+    return compute(family.residual, lambda s: values[family.table[local, slot_number(s)]])
+
+
+def _condition(workspace: Workspace) -> str | None:
+    if not 0 <= workspace.run.culprit < workspace.switch_count:
+        return None
+    hook, row = find_row(workspace.program.dae.hooked(*SWITCHES), workspace.run.culprit)
+    return workspace.program.naming.statement(hook, row)
+
+
+def chatter(workspace: Workspace) -> str:
+    return (
+        f"the condition {_condition(workspace)} chatters: "
+        "it switches back and forth with almost no "
+        "time between. Give it a hysteresis or a rest state, or smooth the law, for example by tanh"
+    )
+
+
+def unsettled(workspace: Workspace) -> str:
+    if condition := _condition(workspace):
+        return f"the condition {condition} chatters: each of its values brings about the other"
+    program = workspace.program
+    calls = listing(program.naming.statement(hook, 0) for hook in program.dae.hooked("call"))
+    changing = calls or program.naming.variables(program.reduced.pre[:, 0])
+    return (
+        f"the events never settle: {changing} keep changing each other. Break the loop with fz.pre"
+    )
+
+
+def stuck(workspace: Workspace) -> str:
+    """For an integrator that cannot take another step."""
+    run, plan, naming = workspace.run, workspace.plan, workspace.program.naming
+    if run.bad_time >= run.t:
+        scatter(run, run.bad_time, run.bad_y, len(run.unknowns))
+        execute(run.outputs.steps, run.values)
+        order = plan.outputs.order
+        loops = plan.outputs.loops.rows if plan.outputs.loops else np.empty(0, int)
+        if reason := undefined(workspace, order) or undefined(workspace, order, loops):
+            return reason
+        if len(loops):
+            return (
+                f"the equations {naming.equations(order.families, loops)} cease to have a solution "
+                f"for {naming.variables(order.unknown[loops])}, or turn singular"
+            )
+    if not run.state_count:
+        return f"the equations for {naming.variables(plan.algebraic)} cease to have a solution"
+    scatter(run, run.ahead, run.y, run.state_count + run.solver.algebraic)
+    execute(run.dynamic.steps, run.values)
+    states, rates = run.values[plan.states], run.values[plan.rates]
+    fastest = np.argmax(
+        np.nan_to_num(abs(rates) / np.maximum(abs(states), workspace.nominal[plan.states]))
+    )
+    row = np.flatnonzero(plan.dynamic.order.unknown == plan.rates[fastest])
+    return (
+        f"the solver cannot take another step. {naming.variable(plan.states[fastest])} = "
+        f"{states[fastest]:g} changes fastest, at {rates[fastest]:g} per second, by "
+        f"{naming.equations(plan.dynamic.order.families, row)}. The solution may grow without "
+        "bound, the equations may turn singular, or a jump may be hidden in fz.no_event"
+    )

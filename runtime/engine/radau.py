@@ -1,0 +1,109 @@
+"""SciPy's Radau method behind CVODE's calling convention, for machines without SUNDIALS."""
+
+from __future__ import annotations
+
+import ctypes
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import Radau
+
+from frazil.compiler.codegen.plan import Plan
+from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native.callbacks import compute_rates
+from frazil.runtime.engine.native.state import Run, Solver
+
+_WORD, _REAL = ctypes.c_int64, ctypes.c_double
+
+
+class Integrator:
+    """Integrates the states alone; each evaluation solves the algebraic unknowns by Newton."""
+
+    name = "Radau (SciPy)"
+
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self._run, self._plan = run, plan
+        self._error: BaseException | None = None
+        self._method: Any = None
+        self._callbacks = {
+            "restart": self._guard(self._restart, _REAL, _WORD),
+            "set_stop": self._guard(self._set_stop, _REAL),
+            "step": self._guard(self._step, _REAL, _WORD, _WORD, _WORD),
+            "interpolate": self._guard(self._interpolate, _REAL, _WORD, _WORD),
+        }
+        addresses = {k: ctypes.cast(v, ctypes.c_void_p).value for k, v in self._callbacks.items()}
+        self.solver = Solver(reached=np.zeros(1), **addresses)
+
+    def _guard(self, method: Callable[..., Any], *types: Any) -> Any:
+        """An exception cannot cross native code, so it is kept and the step reported as failed."""
+        weak, owner = weakref.WeakMethod(method), weakref.proxy(self)
+
+        def guarded(_: int, *args: Any) -> int:
+            try:
+                with np.errstate(all="ignore"):
+                    return weak()(*args) or 0  # type: ignore[misc]
+            except BaseException as error:
+                owner._error = error
+                return -1
+
+        return ctypes.CFUNCTYPE(ctypes.c_int, _WORD, *types)(guarded)
+
+    def raise_interruption(self) -> None:
+        error, self._error = self._error, None
+        if error is not None and not isinstance(error, ArithmeticError | ValueError | RuntimeError):
+            raise error
+
+    def _rates(self, t: float, y: np.ndarray) -> np.ndarray:
+        rates = np.empty(len(y))
+        return rates * np.nan if compute_rates(self._run, t, y.copy(), rates) else rates
+
+    def _jacobian(self, t: float, y: np.ndarray) -> Any:
+        """The chain rule through explicit equations is a finite series; loops need a solve."""
+        run, plan, partials = self._run, self._plan, self._plan.pattern.partials
+        self._rates(t, y)
+        execute(run.matrix.partials, run.values)
+        entries = np.nan_to_num(run.matrix.partials.out[: len(partials.rows)], posinf=0, neginf=0)
+        shape = len(plan.dynamic.order.unknown), len(run.values)
+        whole = sparse.csr_array((entries, (partials.rows, partials.variables)), shape=shape)
+        whole = whole[plan.pattern.equations]
+        by_unknown, by_state = whole[:, plan.pattern.variables], whole[:, plan.states]
+        of_rates = run.columns[: len(y)]
+        if len(plan.algebraic) or len(y) < 100:
+            regular = (
+                by_unknown + sparse.diags_array(1e-30 * (by_unknown.diagonal() == 0))
+            ).tocsc()
+            return -sparse.linalg.splu(regular).solve(by_state.toarray())[of_rates]
+        inverse = sparse.diags_array(-1 / by_unknown.diagonal())
+        coupling = inverse @ (sparse.triu(by_unknown, 1) + sparse.tril(by_unknown, -1))
+        total = term = inverse @ by_state
+        while (term := coupling @ term).nnz:
+            total = total + term
+        return sparse.csc_matrix(total.tocsr()[of_rates])
+
+    def _restart(self, *_: Any) -> None:
+        self._method = None
+
+    def _set_stop(self, horizon: float) -> None:
+        run, n = self._run, self._run.state_count
+        if self._method is None:
+            tolerances = {"rtol": max(run.rtol, 1e-13), "atol": run.atol[:n].copy()}
+            y = run.y[:n].copy()
+            self._method = Radau(self._rates, run.t, y, horizon, jac=self._jacobian, **tolerances)
+        elif run.is_abrupt:
+            # With the slope of a stiff term that has since let go, Newton's method stops at once.
+            method = self._method
+            method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
+            method.LU_real = method.LU_complex = None
+        self._method.t_bound, self._method.status = horizon, "running"
+
+    def _step(self, *_: Any) -> int:
+        if self._method is None or self._method.step() is not None:
+            return -1
+        self._run.y[: self._method.n], self.solver.reached[0] = self._method.y, self._method.t
+        return 0
+
+    def _interpolate(self, t: float, *_: Any) -> None:
+        self._run.between[: self._method.n] = self._method.dense_output()(t)

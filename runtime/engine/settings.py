@@ -1,0 +1,252 @@
+"""Checks what a caller gives a run: parameters, start values, inputs, times and tolerances."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.block import check_fit
+from frazil.blocks.errors import ModelError, suggestion
+from frazil.blocks.limits import MAX_OUTPUT_BYTES
+from frazil.blocks.series import Series, values_for
+from frazil.blocks.units import check_against, convert_to_si, to_si
+from frazil.compiler.family import Hook, Kind
+from frazil.compiler.flattening.layout import Address
+from frazil.compiler.flattening.trace import left_out
+from frazil.compiler.program import Program
+
+DEFAULT_RTOL = 1e-7
+DEFAULT_POINTS = 501
+DEFAULT_OUTPUT_BYTES = 256 * 2**20
+VARIABLES = ("variable", "discrete", "output", "potential", "flow", "stream")
+
+
+def items(given: Any, keyword: str) -> Any:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"{keyword} takes a dict from names to values, not {given!r}.")
+    return (given or {}).items()
+
+
+def convert(address: Address, value: Any, name: str) -> Any:
+    """A value for a variable, parameter or input, in SI and checked against its declaration."""
+    source, declaration = address.member.source, address.member.declaration
+    if source.kind not in ("parameter", "input"):
+        si = to_si(value, source.unit, name)
+        if not np.isfinite(si).all():
+            raise ModelError(f"{name} is infinite. Give it a finite number.")
+    else:
+        si = declaration.convert(value, name)
+    if source.given_unit and hasattr(si, "unit"):
+        convert_to_si(1.0, si.unit, address.unit, f"{name} = {value!r}")
+    if getattr(declaration, "like", None) and source.kind == "input" and address.unit:
+        check_against(si, address.unit, name)
+    check_fit(si, address.numbers.shape, name)
+    return si
+
+
+class Settings:
+    """The values given to one run. `given` is by flat variable; `series` is by input name."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.given = program.flat.given
+        self.series: dict[str, Series] = {}
+        self.own_inputs = {
+            hook.detail: hook
+            for hook in program.dae.hooked("channel")
+            if isinstance(hook.detail, str)
+        }
+
+    def changed(self, parameters: Any, inputs: Any) -> Settings:
+        """A copy with these changes. A wrong value leaves this one as it was."""
+        layout = self._program.layout
+        new = object.__new__(Settings)
+        vars(new).update(vars(self), series=dict(self.series))
+        touched = set()
+        for name, _ in items(inputs, "inputs"):
+            if name not in self.own_inputs:
+                hint = suggestion(name, self.own_inputs)
+                if layout.find(str(name)):
+                    hint = "Expose it as the system's own input, or give a constant in parameters."
+                raise ModelError(f"{layout.name} has no input {name!r}. {hint}")
+        for name, value in (*items(parameters, "parameters"), *items(inputs, "inputs")):
+            for address in layout.resolve(name, "parameter", "parameter", "input"):
+                if isinstance(value, Series) and name in self.own_inputs:
+                    new.series[name] = _checked_series(address, value, name)
+                    continue
+                if isinstance(value, Series):
+                    raise ModelError(
+                        f"{name} is constant in a run. Only a system's own input takes a series."
+                    )
+                numbers = settable_numbers(self._program, address, name)
+                new.series.pop(name, None)
+                if new.given is self.given:
+                    new.given = self.given.copy()
+                new.given[numbers] = convert(address, value, name)
+                touched.add(address.instance)
+        for instance in touched:
+            new._check_block(instance)
+        return new
+
+    def _check_block(self, instance: int) -> None:
+        """Runs a block's own check of its fields against each other."""
+        block: Any = self._program.layout.instances[instance].block
+        if hasattr(block, "__attrs_post_init__"):
+            values = parameter_values(self._program, instance, self.given)
+            try:
+                attrs.evolve(block, **{k: v for k, v in values.items() if not np.isnan(v).any()})
+            except ModelError as error:
+                raise ModelError(f"{self._program.layout.path(instance)}: {error}") from None
+
+    def start_overrides(self, start: Any) -> list[tuple[np.ndarray, Any]]:
+        program, overrides = self._program, []
+        for name, value in items(start, "start"):
+            address = program.layout.resolve(name, "variable", *VARIABLES)[0]
+            places = program.reduced.position[address.numbers]
+            counts = program.resolver.has_memory[places]
+            if not counts.all():
+                order = program.plan.instant.order
+                counts = counts | np.isin(places, order.unknown[order.implicit])
+            if not (
+                address.member.fixed
+                or (counts & (program.dae.kinds[places] <= Kind.ASSIGNED)).all()
+            ):
+                states = program.naming.variables(program.plan.states) or "none"
+                raise ModelError(
+                    f"A start for {name} would have no effect, since it follows from other "
+                    f"variables. The states are {states}."
+                )
+            overrides.append((address.numbers, convert(address, value, f"The start of {name}")))
+        return overrides
+
+    def series_of(self, hook: Hook, flat: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, bool]]:
+        """The times, values and hold flag for each row of a channel hook."""
+        series = hook.detail
+        if isinstance(series, str) and series not in self.series:
+            constants = flat[self._program.layout.resolve(series)[0].numbers.ravel()]
+            if np.isnan(constants).any():
+                raise ModelError(
+                    f"The input {series} is not connected and has no default. "
+                    f"Give it a value: inputs={{{series!r}: ...}}."
+                )
+            return [(np.zeros(1), np.array([each]), True) for each in constants]
+        series = self.series[series] if isinstance(series, str) else series
+        columns = series.values.reshape(len(series.times), -1).T
+        channels = [(*_without_idle_knots(series, column), series.hold) for column in columns]
+        return channels * (len(hook.table) // max(len(channels), 1))
+
+
+def _without_idle_knots(series: Series, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    changes = np.diff(values) != 0
+    keep = np.r_[True, changes] | (not series.hold and np.r_[changes, False])
+    return series.times[keep], values[keep]
+
+
+def _checked_series(address: Address, series: Series, name: str) -> Series:
+    declaration, shape = address.member.declaration, address.numbers.shape
+    if series.values.shape[1:] not in ((), shape):
+        raise ModelError(f"{name} has shape {shape}, but its series has {series.values.shape[1:]}.")
+    unit = declaration.unit or (declaration.like and address.unit)
+    values = values_for(series, unit, f"The series for {name}")
+    if series.unit is None or values.min() < 0:
+        to_si(values, unit, name)  # Celsius taken for kelvin
+    declaration.check_range(values, name)
+    return Series(series.times, values, series.hold)
+
+
+def settable_numbers(program: Program, address: Address, name: str) -> np.ndarray:
+    """Where the value given to a parameter or input is kept. Refuses one that cannot be set."""
+    if address.member.source.kind == "parameter":
+        _refuse_if_left_out(program.layout.instances[address.instance].block, address, name)
+        return address.numbers
+    numbers = program.flat.holders[address.numbers]
+    if (numbers < 0).any():
+        raise ModelError(f"{name} cannot be set: an output drives it.")
+    return numbers
+
+
+def _refuse_if_left_out(block: Any, address: Address, name: str) -> None:
+    field = address.member.source.name
+    if field in left_out(block):
+        methods = (
+            getattr(each, "fget", each)
+            for base in type(block).__mro__
+            for each in vars(base).values()
+        )
+        if any(field in each.__code__.co_names for each in methods if inspect.isfunction(each)):
+            raise ModelError(
+                f"{name} was left out when its block was made, which decided the equations. "
+                "Give it some value there, and it can then be changed without recompiling."
+            )
+
+
+def parameter_values(program: Program, instance: int, flat: np.ndarray) -> dict[str, Any]:
+    """The parameters of one block."""
+    _, group, _ = place = program.layout.instances[instance]
+    values = {}
+    for name, member in group.template.members.items():
+        if member.source.kind == "parameter":
+            first = place.origin + group.template.offsets[member.source]
+            value = flat[first : first + member.source.size].reshape(member.source.shape)
+            values[name] = value.copy() if value.ndim else float(value)
+    return values
+
+
+def tolerance(value: Any, name: str, least: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.floating):
+        raise ModelError(f"{name} must be a number, not {value!r}.")
+    if not least <= value < (1 if name == "rtol" else math.inf):
+        bound = "between 1e-14 and 1" if name == "rtol" else "above 0"
+        raise ModelError(f"{name} = {value:g} is out of range: it must be {bound}.")
+    return float(value)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def seconds(value: Any, name: str, earliest: float) -> Any:
+    si = to_si(value, "s", name)
+    if not np.isfinite(si).all():
+        raise ModelError(f"{name} must be finite.")
+    if np.min(si, initial=math.inf) < earliest * (1 - 1e-12):
+        raise ModelError(
+            f"{name} = {np.min(si):g} s lies before the run's present time, {earliest:g} s."
+        )
+    return si
+
+
+def output_times(stop: Any, times: Any, now: float, columns: int) -> tuple[float, np.ndarray]:
+    if stop is None and times is None:
+        raise ModelError("Say how long to run, for example stop='2 h', or give times.")
+    stop = stop if stop is None else seconds(stop, "stop", now)
+    if np.ndim(stop):
+        raise ModelError("stop is one time. For several output instants give times.")
+    if times is None:
+        points = min(DEFAULT_POINTS, max(2, DEFAULT_OUTPUT_BYTES // (8 * max(columns, 1))))
+        return stop, np.linspace(now, stop, points if stop > now else 1)
+    if isinstance(times, range):
+        _refuse_large_output(len(times), columns)
+    instants = np.array(seconds(times, "times", now), ndmin=1)
+    if instants.ndim != 1 or not len(instants) or (np.diff(instants) < 0).any():
+        raise ModelError("times must be a list of one or more instants in rising order.")
+    if stop is not None and instants[-1] > stop * (1 + 1e-12):
+        raise ModelError(f"times reaches {instants[-1]:g} s, which is after stop = {stop:g} s.")
+    _refuse_large_output(len(instants), columns)
+    return max(stop or 0.0, instants[-1]), instants
+
+
+def _refuse_large_output(rows: int, columns: int) -> None:
+    if (size := 8 * rows * (columns + 1)) > MAX_OUTPUT_BYTES:
+        raise ModelError(
+            f"{rows:,} instants of {columns:,} variables need {size / 2**30:.0f} GiB, "
+            "and the limit "
+            f"is {MAX_OUTPUT_BYTES // 2**30} GiB. Ask for fewer times, or name the outputs to keep."
+        )

@@ -1,0 +1,1 @@
+"""Results, checkpoints and the files that hold them."""

@@ -1,0 +1,108 @@
+"""The container of stored runs: a zip file of one JSON manifest and raw arrays.
+
+docs/formats.md defines it. Whatever a release has written, every later one must read.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from frazil.blocks.errors import DataError
+from frazil.runtime.results.files import FilePath, write_atomically
+
+VERSION = 1
+_MANIFEST = "frazil.json"
+_FLOAT = np.dtype("<f8")
+
+Arrays = dict[str, np.ndarray]
+
+
+def heading(kind: str) -> dict[str, Any]:
+    """What every stored file begins with."""
+    try:
+        release = metadata.version("frazil")
+    except metadata.PackageNotFoundError:
+        release = "unknown"
+    return {"format": "frazil", "version": VERSION, "kind": kind, "release": release}
+
+
+def check_heading(path: FilePath, head: Any) -> None:
+    if not isinstance(head, dict) or head.get("format") != "frazil":
+        raise foreign(path)
+    if head["version"] > VERSION:
+        raise DataError(
+            f"{path} has format version {head['version']}, from frazil {head.get('release')}, and "
+            f"this release reads up to version {VERSION}. Upgrade frazil to open it."
+        )
+
+
+def foreign(path: FilePath) -> DataError:
+    return DataError(
+        f"{path} is not a result, checkpoint or sweep that frazil saved. "
+        "For CSV and other tables use fz.read_table."
+    )
+
+
+@contextlib.contextmanager
+def reading(path: FilePath) -> Iterator[None]:
+    """Turns whatever goes wrong in reading a stored file into a DataError that names it."""
+    try:
+        yield
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    except (
+        *(zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError),
+        *(LookupError, ValueError, TypeError, AttributeError),
+    ) as error:
+        raise DataError(f"{path} is truncated or damaged ({error}).") from error
+
+
+def write(path: FilePath, kind: str, facts: Mapping[str, Any], tables: Mapping[str, Any]) -> None:
+    """Store JSON facts and tables of named arrays. Each array is asked for once, in turn."""
+    shapes: dict[str, dict[str, Any]] = {table: {} for table in tables}
+    with (
+        write_atomically(path) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for table, arrays in tables.items():
+            with archive.open(f"{table}.f8", "w", force_zip64=True) as member:
+                for name in arrays:
+                    array = np.asarray(arrays[name], _FLOAT)
+                    shapes[table][name] = array.shape
+                    member.write(array.tobytes())
+        index = {table: list(each.items()) for table, each in shapes.items()}
+        manifest = {**heading(kind), **facts, "tables": index}
+        archive.writestr(_MANIFEST, json.dumps(manifest, default=lambda each: each.tolist()))
+
+
+def read(path: FilePath) -> tuple[dict[str, Any], dict[str, Arrays]]:
+    """The manifest and the tables, each checked against its checksum. Call it within `reading`."""
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if _MANIFEST not in names and not any(name.endswith(".f8") for name in names):
+            raise foreign(path)
+        manifest = json.loads(archive.read(_MANIFEST))
+        check_heading(path, manifest)
+        return manifest, {
+            table: _cut(archive.read(f"{table}.f8"), index)
+            for table, index in manifest["tables"].items()
+        }
+
+
+def _cut(data: bytes, index: list[tuple[str, list[int]]]) -> Arrays:
+    numbers, arrays, used = np.frombuffer(data, _FLOAT), {}, 0
+    for name, shape in index:
+        arrays[name] = numbers[used : used + math.prod(shape)].reshape(shape)
+        used += arrays[name].size
+    if used != len(numbers):
+        raise ValueError("a table does not fit its index")
+    return arrays

@@ -1,0 +1,129 @@
+"""A run's whole state: as the compiler's own arrays in memory, and by name anywhere else."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.errors import ModelError
+from frazil.blocks.series import Series
+from frazil.compiler.program import Program
+from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.settings import Settings
+from frazil.runtime.results import archive, resuming, saved_run
+from frazil.runtime.results.saved_run import SavedRun
+
+
+@attrs.frozen(eq=False)
+class Checkpoint:
+    """A point that a run can go on from. `Stepper.save` makes one, and `fz.load` reads one."""
+
+    model: str
+    time: float
+    # Either these two, which only that program can read,
+    _program: Program | None = attrs.field(default=None, repr=False)
+    _arrays: Mapping[str, np.ndarray] = attrs.field(factory=dict, repr=False)
+    # or this.
+    _saved: SavedRun | None = attrs.field(default=None, repr=False)
+    _source: str = attrs.field(default="The checkpoint", repr=False)
+    _command: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store it for `fz.load`, in a file that every later release can go on from."""
+        saved = self._by_name()
+        facts = {name: getattr(saved, name) for name in saved_run.FACTS}
+        facts |= {"model": self.model, "time": self.time, "command": dict(self._command)}
+        archive.write(path, "checkpoint", facts, {n: getattr(saved, n) for n in saved_run.TABLES})
+
+    def _by_name(self) -> SavedRun:
+        if self._program is not None:
+            return saved_run.name_arrays(self._program, self._arrays)
+        assert self._saved
+        return self._saved
+
+    def __reduce__(self) -> tuple:
+        saved = self._by_name()
+        return Checkpoint, (self.model, self.time, None, {}, saved, self._source, self._command)
+
+
+def stored_checkpoint(path: str, facts: dict[str, Any], tables: dict[str, Any]) -> Checkpoint:
+    saved = SavedRun(
+        **{name: facts[name] for name in saved_run.FACTS},
+        **{name: tables[name] for name in saved_run.TABLES},
+    )
+    time = float(facts["time"])
+    return Checkpoint(facts["model"], time, saved=saved, source=path, command=facts["command"])
+
+
+def capture(driver: Driver) -> Checkpoint:
+    run, program, history = driver.run, driver.program, driver.run.history
+    if run.in_instant or run.values[0] != run.t or driver.stopped:
+        driver.advance(run.t)  # an interrupted run has left the values of a trial step
+    doubts = run.doubts
+    arrays = {
+        "values": run.values[: driver.workspace.size].copy(),
+        "nominal": driver.workspace.nominal.copy(),
+        "given": driver.settings.given,
+        "states": driver.workspace.plan.states,
+        "reported": np.isnan(run.hooks.failing[: driver.workspace.check_count]),
+        "doubts": np.array(
+            [doubts.bounded_count < len(doubts.bounded), doubts.tied_count < len(doubts.tied)]
+        ),
+        "pace": np.array([run.explicit_step, run.stride]),
+    }
+    if history.count:
+        arrays |= {"pieces": history.pieces[: history.length].copy()}
+        arrays |= {"fences": history.fences.copy(), "peaks": history.peaks.copy()}
+    for name, series in driver.settings.series.items():
+        arrays |= {f"times:{name}": series.times, f"values:{name}": series.values}
+        arrays |= {f"hold:{name}": np.array(series.hold)}
+    return Checkpoint(program.layout.name, run.t, program, arrays)
+
+
+def reinstate(
+    driver: Driver, checkpoint: Checkpoint, change: Callable[[], None] = lambda: None
+) -> None:
+    """Go to a checkpoint, and then make the caller's changes."""
+    if not isinstance(checkpoint, Checkpoint):
+        hint = "Only a checkpoint, from Stepper.save(), holds all that a run needs to go on."
+        if isinstance(checkpoint, str | os.PathLike):
+            hint = "Open the file with fz.load first."
+        raise ModelError(f"A run cannot go on from {checkpoint!r}. {hint}")
+    if checkpoint._program is driver.program:
+        _copy_back(driver, checkpoint)
+        change()
+    else:
+        saved = checkpoint._by_name()
+        saved_run.resume(driver, checkpoint.time, saved, checkpoint._source)
+        change()
+        saved_run.warn_of_overruled(driver, saved)
+
+
+def _copy_back(driver: Driver, checkpoint: Checkpoint) -> None:
+    run, program, arrays = driver.run, driver.program, checkpoint._arrays
+    settings = Settings(program)
+    settings.given = arrays["given"]
+    for name in settings.own_inputs:
+        if f"times:{name}" in arrays:
+            times, values, hold = (arrays[f"{part}:{name}"] for part in ("times", "values", "hold"))
+            settings.series[name] = Series(times, values, bool(hold))
+    run.values[: driver.workspace.size] = arrays["values"]
+    driver.workspace.nominal[:] = arrays["nominal"]
+    # What follows must depend on the checkpoint alone, not on where this stepper has been.
+    resuming.rewind(driver, checkpoint.time, settings)
+    run.explicit_step, run.stride = arrays["pace"]
+    run.hooks.failing[: len(arrays["reported"])] = np.where(arrays["reported"], np.nan, 0)
+    for count, has_warned in zip(saved_run.DOUBTS.values(), arrays["doubts"], strict=True):
+        if has_warned:
+            setattr(run.doubts, count, 0)
+    if "pieces" in arrays:
+        history, pieces = run.history, arrays["pieces"].copy()
+        history.update(pieces=pieces, length=len(pieces), capacity=len(pieces))
+        history.update(count=len(history.delays), stride=0.0)
+        history.fences[:], history.peaks[:] = arrays["fences"], arrays["peaks"]
+    driver.use(program.plan_for(arrays["states"]))
+    resuming.restart(driver)

@@ -1,0 +1,138 @@
+"""Takes up a run from the values of its variables, and works out the rest.
+
+Conditions, triggers and clocks are not stored. After an instant each is a function of the time
+and the values, so it is evaluated here with no `when` allowed to fire.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from frazil.compiler.family import Kind
+from frazil.runtime.engine.calls import Calls
+from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.native import delays, instant, loop, state
+from frazil.runtime.engine.native.algebra import Steps, execute
+from frazil.runtime.engine.settings import Settings
+from frazil.runtime.results.register import register_of
+
+_MOST_PASSES = 50  # conditions inside conditions take a pass each
+
+
+def rewind(driver: Driver, time: float, settings: Settings) -> None:
+    """Go to a time with these settings, forgetting whatever was learnt on the way here."""
+    run, program = driver.run, driver.program
+    loop.rewind(run, time)
+    for matrix in driver.workspace.matrices():
+        matrix.lu.is_factored = 0
+    flat = program.resolver.evaluate(settings.given)[0]
+    driver.apply(settings, attrs.evolve(driver.starts, flat=flat))
+    driver.calls, driver.stopped = Calls(program, flat), None
+
+
+def restart(driver: Driver) -> None:
+    """Start the integrator from the values as they are."""
+    instant.begin_instant(driver.run)
+    driver.run.must_restart = 1
+    driver.advance(driver.run.t)
+
+
+def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) -> np.ndarray:
+    """Go on from values by cell, NaN where unknown. Returns the cells that came out otherwise."""
+    program, run, register = driver.program, driver.run, register_of(driver.program)
+    values, kinds = run.values[: driver.workspace.size], program.dae.kinds
+    values[:] = driver.starts.values
+    rewind(driver, time, settings)
+    constants = np.flatnonzero(kinds == Kind.CONSTANT)
+    values[constants] = driver.starts.flat[program.reduced.base[constants]]
+    saved = cells[register.cells] * register.signs
+    known = np.isfinite(saved) & (kinds[register.places] != Kind.CONSTANT)
+    places, saved = register.places[known], saved[known]
+    values[0], values[places] = time, saved
+    plan = program.plan
+    if program.index > 1:
+        wishes = np.zeros(len(values), int)
+        wishes[places] = np.maximum(program.wishes(driver.starts)[places], 1)
+        plan = program.plan_for(program.selector.choose(values, wishes))
+    driver.use(plan)
+
+    def departures() -> np.ndarray:
+        room = 1e-5 * np.abs(saved) + 1e-7 * driver.workspace.nominal[places]
+        return register.cells[known][~(np.abs(values[places] - saved) <= room)]
+
+    _solve(driver, [run.instant.steps], places, saved)
+    if len(departures()):
+        # A condition that keeps itself true is lost if its variable is computed before it is read.
+        steps, out = plan.instant.schedule.steps, run.instant.steps.out
+        one_by_one = [Steps(count=1, steps=steps[i : i + 1], out=out) for i in range(len(steps))]
+        _solve(driver, one_by_one, places, saved)
+    departed = departures()
+    instant.wind_clocks(run)
+    condition, last, fire = run.hooks.triggers.T
+    values[last], values[fire] = values[condition], 0
+    restart(driver)
+    return departed
+
+
+def _solve(driver: Driver, steps: Sequence[Steps], places: np.ndarray, saved: np.ndarray) -> None:
+    """Set the conditions by the saved values, and then solve the equations under them."""
+    run, values = driver.run, driver.run.values
+    run.update(is_initialising=1, passes=0)
+    try:
+        values[places] = saved
+        for number in range(_MOST_PASSES):
+            instant.remember(run)
+            instant.hold(run)
+            delays.set_time(run, run.t)
+            for step in steps:
+                execute(step, values)
+                values[places] = saved
+            if not instant.update_flags(run) and number:
+                break
+        instant.update_channels(run)
+        while instant.settle(run) == state.UNSOLVED:
+            driver.rescue(driver.workspace.plan.instant)
+    finally:
+        run.is_initialising = 0
+
+
+class Memory:
+    """A run without delays or series as one short vector, for a block to keep in a discrete.
+
+    It holds the variables with memory in the order of their names, then the named `settings`, so
+    a stored copy means the same to every compiler.
+    """
+
+    def __init__(self, driver: Driver, settings: Sequence[str]) -> None:
+        program, register = driver.program, register_of(driver.program)
+        self._cells = np.concatenate([np.empty(0, np.int64), *register.memory.values()])
+        order = np.argsort(register.cells, kind="stable")
+        entries = order[np.searchsorted(register.cells, self._cells, sorter=order)]
+        self._places, self._signs = register.places[entries], register.signs[entries]
+        holders = [np.empty(0, np.int32)]
+        for address in (each for name in settings for each in program.layout.resolve(name)):
+            numbers = address.numbers.ravel()
+            is_input = address.member.source.kind == "input"
+            holders.append(program.flat.holders[numbers] if is_input else numbers)
+        self._holders, self._driver = np.concatenate(holders), driver
+        self._cell_count = register.orders * register.size
+
+    def read(self) -> np.ndarray:
+        driver = self._driver
+        values = driver.run.values[self._places] * self._signs
+        return np.r_[values, driver.starts.flat[self._holders]]
+
+    def write(self, vector: np.ndarray, time: float) -> None:
+        driver, count = self._driver, len(self._cells)
+        settings = driver.settings.changed(None, None)
+        settings.given = settings.given.copy()
+        settings.given[self._holders] = vector[count:]
+        cells = np.full(self._cell_count, np.nan)
+        if driver.workspace.plan.instant.loops:  # the last solution is the best guess there is
+            register = register_of(driver.program)
+            cells[register.cells] = driver.run.values[register.places] * register.signs
+        cells[self._cells] = vector[:count]
+        take_up(driver, time, settings, cells)

@@ -1,0 +1,181 @@
+"""A point in a run in the user's names alone, so that any later compiler can go on from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from frazil.blocks.errors import DataError, listing, warn
+from frazil.blocks.series import Series
+from frazil.compiler.program import Program
+from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.settings import Settings
+from frazil.runtime.results import identity
+from frazil.runtime.results.archive import Arrays
+from frazil.runtime.results.register import Register, register_of
+from frazil.runtime.results.resuming import take_up
+
+DOUBTS = {"range": "bounded_count", "jump": "tied_count"}  # each is 0 once it has warned
+
+
+@attrs.frozen(eq=False)
+class SavedRun:
+    """docs/formats.md says what each field holds."""
+
+    structure: dict[str, Any]
+    memory: list[str]
+    holds: dict[str, bool]
+    reported: list[Any]
+    doubts: list[str]
+    variables: Arrays
+    nominals: Arrays
+    settings: Arrays
+    built: Arrays
+    series: Arrays
+    delays: Arrays
+
+
+FACTS = ("structure", "memory", "holds", "reported", "doubts")
+TABLES = ("variables", "nominals", "settings", "built", "series", "delays")
+
+
+def settings_by_name(numbers: Arrays, given: np.ndarray) -> Arrays:
+    return {name: np.where(each >= 0, given[each], np.nan) for name, each in numbers.items()}
+
+
+def name_arrays(program: Program, arrays: Mapping[str, np.ndarray]) -> SavedRun:
+    """Translate the arrays of a checkpoint."""
+    register, nominal = register_of(program), arrays["nominal"][program.reduced.position]
+    holds = {name[5:]: bool(each) for name, each in arrays.items() if name.startswith("hold:")}
+    delays = {}
+    if "pieces" in arrays:
+        pieces = arrays["pieces"]
+        samples, delays["spans"] = pieces[:, 2:].reshape(len(pieces), -1, 4), pieces[:, :2]
+        for name, columns in register.delays.items():
+            delays[f"samples:{name}"] = samples[:, columns]
+            delays[f"jumps:{name}"] = arrays["fences"][columns]
+            delays[f"peaks:{name}"] = arrays["peaks"][columns]
+    return SavedRun(
+        structure=identity.describe(program.layout),
+        memory=list(register.memory),
+        holds=holds,
+        reported=[
+            [*key, np.flatnonzero(arrays["reported"][rows]).tolist()]
+            for key, rows in register.assertions.items()
+            if arrays["reported"][rows].any()
+        ],
+        doubts=[name for name, given in zip(DOUBTS, arrays["doubts"], strict=True) if given],
+        variables=register.by_name(arrays["values"]),
+        nominals={name: nominal[numbers] for name, numbers in register.variables.items()},
+        settings=settings_by_name(register.settings, arrays["given"]),
+        built=settings_by_name(register.settings, program.flat.given),
+        series={f"{p}:{n}": arrays[f"{p}:{n}"] for n in holds for p in ("times", "values")},
+        delays=delays,
+    )
+
+
+def resume(driver: Driver, time: float, saved: SavedRun, source: str) -> None:
+    """Go on from a saved run. One of another model is refused before anything is changed."""
+    program, register, workspace = driver.program, register_of(driver.program), driver.workspace
+    settings = Settings(program)
+    clauses = identity.differences(saved.structure, identity.describe(program.layout))
+    if clauses := clauses or list(_misfits(register, settings, saved)):
+        raise DataError(f"{source} is of another model: {identity.summary(clauses)}.")
+    cells = register.by_cell(saved.variables)
+    if len(lost := register.remembered[np.isnan(cells[register.remembered])]):
+        names = listing(map(register.label, lost[:40]))
+        raise DataError(f"{source} is of another model: it has no value for {names}.")
+    settings.given = settings.given.copy()
+    for name, values in saved.settings.items():
+        numbers = register.settings[name]
+        settings.given[numbers[numbers >= 0]] = values[numbers >= 0]
+    for name, hold in saved.holds.items():
+        times, values = saved.series[f"times:{name}"], saved.series[f"values:{name}"]
+        settings.series[name] = Series(times, values, hold)
+    workspace.nominal[:] = driver.starts.nominal
+    for name in saved.nominals.keys() & register.variables.keys():
+        workspace.nominal[program.reduced.position[register.variables[name]]] = saved.nominals[name]
+    rates = register.cells >= register.size
+    integrals = program.reduced.position[register.cells[rates] % register.size]
+    workspace.nominal[register.places[rates]] = workspace.nominal[integrals]
+    _restore_delays(driver, register, saved.delays)
+    _silence(driver, register, saved)
+    departed = take_up(driver, time, settings, cells)
+    if len(departed):
+        warn(
+            f"{source} was saved with other equations or materials: "
+            f"{listing(map(register.label, np.sort(departed)[:40]))} would not come out as saved. "
+            "The run goes on from the saved states, with this model's equations."
+        )
+
+
+def warn_of_overruled(driver: Driver, saved: SavedRun) -> None:
+    """Whoever builds the model with a new value and then resumes expects that value to count."""
+    numbers = register_of(driver.program).settings
+    built = settings_by_name(numbers, driver.program.flat.given)
+    present = settings_by_name(numbers, driver.settings.given)
+    if overruled := [
+        name
+        for name, value in saved.settings.items()
+        if not _same(built[name], saved.built[name])
+        and not _same(built[name], value)
+        and _same(present[name], value)
+    ]:
+        warn(
+            f"This model was built with a new value for {listing(overruled)}, but a resumed run "
+            "keeps its own parameters. To change them, set them as you resume."
+        )
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.tobytes() == b.tobytes() or np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _misfits(register: Register, settings: Settings, saved: SavedRun) -> Iterator[str]:
+    """A variable without memory may come or go, and a parameter may come. Nothing else may."""
+    lags = {name[6:]: each for name, each in saved.delays.items() if name.startswith("peaks:")}
+    for then, now in (
+        (saved.variables, register.variables),
+        (saved.settings, register.settings),
+        (lags, register.delays),
+    ):
+        for name in now:
+            if name in then and then[name].shape != now[name].shape:
+                yield f"{name} had the shape {then[name].shape} and has {now[name].shape} here"
+    states = (name for name in saved.memory if not name.startswith("der("))
+    if gone := [
+        *(name for name in states if name not in register.variables),
+        *(name for name in saved.settings if name not in register.settings),
+        *(name for name in lags if name not in register.delays),
+        *(f"the input {name}" for name in saved.holds if name not in settings.own_inputs),
+    ]:
+        yield f"this model lacks {listing(gone)}"
+    if new := [name for name in register.delays if name not in lags]:
+        yield f"the saved one lacks {listing(new)}"
+
+
+def _restore_delays(driver: Driver, register: Register, delays: Arrays) -> None:
+    history = driver.run.history
+    if not len(history.delays):
+        return
+    spans = delays["spans"]
+    samples = np.empty((len(spans), len(history.delays), 4))
+    for name, columns in register.delays.items():
+        samples[:, columns] = delays[f"samples:{name}"]
+        history.fences[columns] = delays[f"jumps:{name}"]
+        history.peaks[columns] = delays[f"peaks:{name}"]
+    history.pieces = np.hstack([spans, samples.reshape(len(spans), -1)])
+    history.update(count=len(history.delays), length=len(spans), capacity=len(spans), stride=0.0)
+
+
+def _silence(driver: Driver, register: Register, saved: SavedRun) -> None:
+    """What has warned or stopped the run does not do so again."""
+    failing = driver.run.hooks.failing
+    failing[: driver.workspace.check_count] = 0
+    for path, message, elements in saved.reported:
+        rows = register.assertions.get((path, message), [])
+        failing[[rows[each] for each in elements if each < len(rows)]] = np.nan
+    driver.run.doubts.update(**{DOUBTS[name]: 0 for name in saved.doubts if name in DOUBTS})

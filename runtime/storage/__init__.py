@@ -1,1 +1,0 @@
-"""Saving results and runs, and going on from them."""

@@ -1,6 +1,0 @@
-"""Reading logger files: bytes to text, text to columns, columns to a time line."""
-
-from frazil.runtime.tables.reader import read_table
-from frazil.runtime.tables.table import Table
-
-__all__ = ["Table", "read_table"]
