@@ -14,7 +14,7 @@ from frazil.library import signals, thermal
 from frazil.library.estimation import ExtendedKalmanFilter
 from frazil.runtime.results.resuming import Memory
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 FORMAT_1 = runpy.run_path(str(FIXTURES / "format_1.py"))
 
 

@@ -331,7 +331,7 @@ def test_list_names_everything_and_details_one(frazil):
 
 
 def test_the_library_page_is_current(frazil):
-    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "library.md").read_text(encoding="utf-8")
     outcome = frazil("list --markdown")
     assert outcome.code == 0
     is_current = outcome.out == page
