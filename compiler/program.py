@@ -71,12 +71,8 @@ class Program:
 
     @property
     def _declared(self) -> np.ndarray:
-        members = (
-            (g, member) for g in self.layout.groups for member in g.template.members.values()
-        )
-        return self.reduced.position[
-            joined([g.numbers(each.source).ravel() for g, each in members])
-        ]
+        declared = joined([numbers.ravel() for _, _, numbers in self.layout.members()])
+        return self.reduced.position[declared]
 
     def _check_inputs(self) -> None:
         flat = self.flat

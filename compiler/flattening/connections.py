@@ -148,14 +148,7 @@ class Connections:
 
     def _join_signals(self, a: np.ndarray, b: np.ndarray) -> None:
         layout = self._layout
-        inputs = joined(
-            [
-                group.numbers(member.source).ravel()
-                for group in layout.groups
-                for member in group.template.members.values()
-                if member.source.kind == "input"
-            ]
-        )
+        inputs = joined([numbers.ravel() for _, _, numbers in layout.members("input")])
         if not len(inputs):
             return
         position = graphs.inverse(inputs, len(self.kinds))

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.declarations import Setting
 from frazil.blocks.system import System
 from frazil.compiler.family import ONE, SHARED, TIME, ZERO, Dae, Family, Kind
 from frazil.compiler.flattening.connections import Connections
@@ -43,8 +42,7 @@ def flatten(top: System | Block) -> Flat:
     )
     given = np.full(netlist.size, np.nan)
     given[[TIME, ZERO, ONE]] = 0, 0, 1
-    for group in groups:
-        _fill_given(group, given)
+    _fill_given(netlist.layout, given)
     connections = Connections(netlist, kinds, owners, given)
 
     def repeated(part: str) -> tuple[Any, ...]:
@@ -74,15 +72,14 @@ def _repeat(local: Any, group: Group) -> Any:
     return attrs.evolve(local, **changes)
 
 
-def _fill_given(group: Group, given: np.ndarray) -> None:
-    for name, member in group.template.members.items():
-        if isinstance(member.declaration, Setting):
-            shape = member.source.shape
-            values = [getattr(block, name) for block in group.blocks]
-            if shape:
-                values = [np.broadcast_to(np.array(each, float), shape) for each in values]
-            numbers = group.numbers(member.source)
-            given[numbers] = np.array(values, float).reshape(numbers.shape)
-    for source in group.template.offsets:
-        if source.kind == "constant":
-            given[group.numbers(source)] = source.definition.ravel()
+def _fill_given(layout: Layout, given: np.ndarray) -> None:
+    for group, member, numbers in layout.members("parameter", "input"):
+        source = member.source
+        values = [getattr(block, source.name) for block in group.blocks]
+        if source.shape:
+            values = [np.broadcast_to(np.array(each, float), source.shape) for each in values]
+        given[numbers] = np.array(values, float).reshape(numbers.shape)
+    for group in layout.groups:
+        for source in group.template.offsets:
+            if source.kind == "constant":
+                given[group.numbers(source)] = source.definition.ravel()

@@ -102,6 +102,13 @@ class Layout:
     inherited: dict[tuple[int, str], str] = attrs.Factory(dict)  # units, by instance and member
     _found: dict[str, list[Address]] = attrs.field(factory=dict, init=False)
 
+    def members(self, *kinds: str) -> Iterator[tuple[Group, Member, np.ndarray]]:
+        """Each group's members of these kinds, or of all, and their numbers: a row per block."""
+        for group in self.groups:
+            for member in group.template.members.values():
+                if not kinds or member.source.kind in kinds:
+                    yield group, member, group.numbers(member.source)
+
     def address(self, leaf: Leaf) -> Address:
         instance = self.instances[leaf.instance]
         template = instance.group.template

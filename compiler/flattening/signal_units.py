@@ -27,11 +27,10 @@ def propagate_units(netlist: Netlist) -> None:
         if not given and wanted not in (None, "delta"):
             asked.setdefault(source[:2], set()).add(wanted)
     layout.inherited |= {key: units.pop() for key, units in asked.items() if len(units) == 1}
-    for group in layout.groups:
-        for name, member in group.template.members.items():
-            for owner in group.owners if getattr(member.declaration, "like", None) else ():
-                if unit := _unit(layout, drivers, Leaf(owner, name)):
-                    layout.inherited[owner, name] = si_unit(unit)
+    for group, member, _ in layout.members("input", "output"):
+        for owner in group.owners if getattr(member.declaration, "like", None) else ():
+            if unit := _unit(layout, drivers, Leaf(owner, member.source.name)):
+                layout.inherited[owner, member.source.name] = si_unit(unit)
     _check_like_inputs(netlist, drivers)
 
 

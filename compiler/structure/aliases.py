@@ -73,9 +73,8 @@ def _preference(flat: Flat) -> np.ndarray:
     """Which name a set of aliases goes by: a state's, then a variable's, then a port's."""
     preference = np.zeros(len(flat.dae.kinds), np.int8)
     ranks = {"variable": 3, "discrete": 3, "output": 3, "potential": 2, "flow": 2, "stream": 2}
-    for group in flat.layout.groups:
-        for member in group.template.members.values():
-            preference[group.numbers(member.source)] = ranks.get(member.source.kind, 1)
+    for _, member, numbers in flat.layout.members():
+        preference[numbers] = ranks.get(member.source.kind, 1)
     preference[differentiated(flat.dae)] += 4
     return preference
 

@@ -56,23 +56,20 @@ class StartResolver:
         self._guess, self._scale = np.zeros(size), np.ones(size)
         self._formulas = []
         self._known: dict[tuple, Any] = {}
-        for group in flat.layout.groups:
-            for member in group.template.members.values():
-                source, numbers = member.source, group.numbers(member.source)
-                if member.start is not None or member.nominal is not None:
-                    self._formulas.append((group, member, numbers))
-                if source.unit in _NOMINAL:
-                    places = reduced.position[numbers]
-                    self._guess[places] = _GUESS.get(source.unit, 0) * reduced.sign[numbers]
-                    self._scale[places] = _NOMINAL[source.unit]
-                if member.start is not None and not isinstance(member.declaration, Setting):
-                    own = source.kind in ("variable", "discrete", "output")
-                    rank = (
-                        np.where(remembered[numbers], Rank.STATE, Rank.VARIABLE)
-                        if own
-                        else Rank.PORT
-                    )
-                    self._rank[numbers] = Rank.FIXED if member.fixed else rank
+        for group, member, numbers in flat.layout.members():
+            source = member.source
+            if member.start is not None or member.nominal is not None:
+                self._formulas.append((group, member, numbers))
+            if source.unit in _NOMINAL:
+                places = reduced.position[numbers]
+                self._guess[places] = _GUESS.get(source.unit, 0) * reduced.sign[numbers]
+                self._scale[places] = _NOMINAL[source.unit]
+            if member.start is not None and not isinstance(member.declaration, Setting):
+                own = source.kind in ("variable", "discrete", "output")
+                rank = (
+                    np.where(remembered[numbers], Rank.STATE, Rank.VARIABLE) if own else Rank.PORT
+                )
+                self._rank[numbers] = Rank.FIXED if member.fixed else rank
         self.has_memory = (reduced.derivative >= 0) | (reduced.dae.kinds == Kind.ASSIGNED)
         self._can_be_fixed = self.has_memory.copy()
         self.has_memory[reduced.pre[:, 0]] = True

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from frazil.blocks.expressions import Source
 from frazil.compiler import graphs
 from frazil.compiler.family import LAYERS, Kind, joined, split_layers
 from frazil.compiler.flattening.flatten import Flat
@@ -31,15 +30,15 @@ def derivative_name(name: str, order: int) -> str:
 
 
 def _members(layout: Layout, *kinds: str) -> Iterator[tuple[str, np.ndarray]]:
-    for group in layout.groups:
-        for name, member in group.template.members.items():
-            if member.source.kind in kinds:
-                yield from _instances(layout, group, member.source, name)
+    for group, member, numbers in layout.members(*kinds):
+        yield from _instances(layout, group, member.source.name, member.source.shape, numbers)
 
 
-def _instances(layout: Layout, group: Group, source: Source, name: str) -> Iterator[tuple]:
-    for owner, numbers in zip(group.owners, group.numbers(source), strict=True):
-        yield join(layout.instances[owner].path, name), numbers.reshape(source.shape)
+def _instances(
+    layout: Layout, group: Group, name: str, shape: tuple[int, ...], numbers: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    for owner, row in zip(group.owners, numbers, strict=True):
+        yield join(layout.instances[owner].path, name), row.reshape(shape)
 
 
 def setting_numbers(flat: Flat) -> dict[str, np.ndarray]:
@@ -147,8 +146,10 @@ class Register:
         for group in self._layout.groups:
             sources = (each for each in group.template.offsets if each.kind == "delay")
             for count, source in enumerate(sorted(sources, key=lambda each: each.serial), 1):
-                for name, numbers in _instances(self._layout, group, source, f"delay#{count}"):
-                    found[name] = column[numbers]
+                columns = column[group.numbers(source)]
+                found.update(
+                    _instances(self._layout, group, f"delay#{count}", source.shape, columns)
+                )
         return found
 
     @functools.cached_property
