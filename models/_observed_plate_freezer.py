@@ -51,8 +51,8 @@ def observed_plate_freezer(
     T_guess = number(T_start, "K", "T_start") + number(start_error, "delta_K", "start_error")
     model = plate_freezer(cells=cells, rows=rows, T_start=T_guess)
     if observer != "exact":
-        right = attrs.asdict(model.graph.nodes["product"]["block"], recurse=False)
-        wrong = right | {"material": materials.named("fish", band=2.0), "k_factor": 2.0}
+        wrong = attrs.asdict(model.graph.nodes["product"]["block"], recurse=False)
+        wrong.update(material=materials.named("fish", band=2.0), k_factor=2.0)
         model.replace("product", ReducedSlab(**wrong))
     kalman = estimation.ExtendedKalmanFilter(
         model=model,

@@ -117,7 +117,8 @@ class _Body:
     def choice(self, node: Any) -> tuple[str, Any, Any] | None:
         """For a node that picks one of two values: the test, and the two."""
         if isinstance(node, p.Rescue):
-            return self.emit(f"fcmp ord double {self.value(node.args[0])}, {_ZERO}"), *node.args
+            usual, fallback = node.args
+            return self.emit(f"fcmp ord double {self.value(usual)}, {_ZERO}"), usual, fallback
         sides = p.chosen_side(node)
         if isinstance(node, p.Larger | p.Smaller) and sides:
             # A NaN on either side must come through, not be hidden by the other.

@@ -85,7 +85,7 @@ def from_composition(
     mass = shares | {"ice": ice, "water": shares["water"] - ice}
 
     volume = {part: x / polynomial.polyval(t, _DENSITY[part]) for part, x in mass.items()}
-    whole = sum(volume.values())
+    whole = sum(volume.values(), np.zeros_like(t))
     k = sum(v * polynomial.polyval(t, _K[part]) for part, v in volume.items()) / whole
     # Each component is counted from 0 degC, so the latent heat shrinks with cold as it must.
     heats = {part: _integral(t, _CP[part]) for part in mass}

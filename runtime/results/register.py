@@ -142,7 +142,8 @@ class Register:
     def delays(self) -> dict[str, np.ndarray]:
         """The history's columns by name. `pipe.delay#1` is that block's first call of fz.delay."""
         outputs = joined([hook.table[:, 2] for hook in self._flat.dae.hooked("delay")])
-        column, found = graphs.inverse(outputs, self.size), {}
+        column = graphs.inverse(outputs, self.size)
+        found: dict[str, np.ndarray] = {}
         for group in self._layout.groups:
             sources = (each for each in group.template.offsets if each.kind == "delay")
             for count, source in enumerate(sorted(sources, key=lambda each: each.serial), 1):

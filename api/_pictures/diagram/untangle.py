@@ -43,7 +43,7 @@ def _curve(spline: str) -> np.ndarray:
     pairs = (word.split(",") for word in spline.split() if word[0] not in "se")
     knots = np.array([complex(float(x), float(y)) for x, y in pairs])
     t = np.linspace(0, 1, 12)[:, None]
-    weights = [1, 3, 3, 1] * t ** np.arange(4) * (1 - t) ** np.arange(3, -1, -1)
+    weights = np.array([1, 3, 3, 1]) * t ** np.arange(4) * (1 - t) ** np.arange(3, -1, -1)
     return np.concatenate([weights @ knots[i : i + 4] for i in range(0, len(knots) - 3, 3)])
 
 
