@@ -2,7 +2,7 @@
 
 import sympy
 
-from frazil import _public, models, testing
+from frazil import _public, library, models, testing
 from frazil.blocks.errors import suggestion
 from frazil.library._finding import home_of, missing
 
@@ -15,7 +15,7 @@ def advice(name: str) -> str:
             return f"Write 'from frazil.testing import {name}'."
         if name in models.__all__:
             return f"Write 'from frazil import models' and use models.{name}."
-        if home := home_of(name):
+        if home := home_of(name, library.__all__):
             return home
         if name in (*sympy.functions.__all__, "pi", "And", "Or", "Not", "Ne"):
             return f"Equations use sympy's: write sympy.{name}."

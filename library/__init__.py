@@ -41,7 +41,7 @@ else:
                 from frazil.library._finding import home_of, missing
 
                 modules = f"Its modules are {', '.join(__all__)}."
-                raise missing(__name__, name, home_of(name) or modules)
+                raise missing(__name__, name, home_of(name, __all__) or modules)
             raise AttributeError(f"module 'frazil.library' has no attribute {name!r}")
         return importlib.import_module(f"frazil.library.{name}")
 

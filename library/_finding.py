@@ -1,16 +1,16 @@
 """Says where a name lives, to someone who looked for it in the wrong module."""
 
+import importlib
 import sys
+from collections.abc import Sequence
 
-from frazil import library
 
-
-def home_of(name: str) -> str:
-    """A sentence on how to import a name of the library, or nothing if there is no such name."""
-    if name in library.__all__:
+def home_of(name: str, modules: Sequence[str]) -> str:
+    """A sentence on how to import one of the library's `modules`, or a name in one; else empty."""
+    if name in modules:
         return f"Write 'from frazil.library import {name}'."
-    for module in library.__all__:
-        if name in getattr(library, module).__all__:
+    for module in modules:
+        if name in importlib.import_module(f"frazil.library.{module}").__all__:
             return f"Write 'from frazil.library import {module}' and use {module}.{name}."
     return ""
 

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-import frazil as fz
 from frazil.blocks.errors import ModelError, listing, suggestion
 from frazil.blocks.units import to_si
+from frazil.runtime.model import Model
 from frazil.testing._bench import Bench
 from frazil.testing._ledger import Entry, Ledger
 
@@ -71,7 +71,7 @@ def balance(system: Any, stop: Any = None, **options: Any) -> Balance:
     if isinstance(system, Bench):
         system, held = system._compile()
         options["inputs"] = held | dict(options.get("inputs") or {})
-    ledger = Ledger(system.system if isinstance(system, fz.Model) else system)
+    ledger = Ledger(system.system if isinstance(system, Model) else system)
     if not any(terms.declared for _, own in ledger.blocks.values() for terms in own):
         raise ModelError("There is nothing to balance: no block declares what it has stored().")
     options.pop("outputs", None)

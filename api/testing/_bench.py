@@ -6,10 +6,12 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
-import frazil as fz
+import frazil.blocks as fz
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, calling_line, suggestion
 from frazil.blocks.wiring import End, Member, Part, Terminal, look_up
+from frazil.runtime.model import compile
+from frazil.runtime.studies.operating_point import steady_state
 from frazil.testing._boundary import boundary, of_kind, pairs, resting
 
 _MOST_TRIES = 16
@@ -63,7 +65,7 @@ class Bench:
     def steady(self, **options: Any) -> Any:
         """The steady state, with the keywords of `fz.steady_state`."""
         model, inputs = self._compile()
-        return fz.steady_state(
+        return steady_state(
             model, inputs=inputs | dict(options.pop("inputs", None) or {}), **options
         )
 
@@ -93,7 +95,7 @@ class Bench:
         for opened in itertools.islice(self._terminations(), _MOST_TRIES):
             system, inputs = self._wire(self._held, opened)
             try:
-                return fz.compile(system), inputs
+                return compile(system), inputs
             except ModelError as error:
                 errors.append(error)
         raise errors[0]

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-import frazil as fz
+import frazil.blocks as fz
 from frazil.blocks.errors import ModelError, listing, warn
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.units import to_si
+from frazil.runtime.model import compile
 from frazil.testing._balance import UNITS
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind, resting, typical
@@ -62,7 +63,7 @@ def _check(bench: Bench, stops: Any, tolerance: float) -> list[str]:
     try:
         ledger = Ledger(system)
     except ModelError:
-        fz.compile(system)  # without meters, so that the error speaks of the block as written
+        compile(system)  # without meters, so that the error speaks of the block as written
         raise
     boundaries = {f"bench_{name}" for name in bench._ports}
     owed = {

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import frazil as fz
+import frazil.blocks as fz
 from frazil.blocks.block import Block
 from frazil.blocks.expressions import as_number, shape_of
 from frazil.compiler.flattening.layout import join
 from frazil.compiler.flattening.trace import explained, structure_of, symbolic_copy
+from frazil.runtime.model import compile
 
 # While a meter's nominal size is this large, it has no say in the solver's steps.
 _UNMETERED = 1e20
@@ -112,7 +113,7 @@ class Ledger:
     def __init__(self, plant: fz.System | Block) -> None:
         self.blocks: dict[str, tuple[Block, tuple[Terms, ...]]] = {}
         self._terms: dict[Any, tuple[Terms, ...]] = {}
-        self._model = fz.compile(self._with_meters(plant, ""))
+        self._model = compile(self._with_meters(plant, ""))
 
     def _with_meters(self, part: Any, path: str) -> Any:
         if isinstance(part, fz.System):

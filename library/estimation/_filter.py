@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import frazil.blocks as fz
 from frazil.blocks.block import stand_in
 from frazil.blocks.units import Measured, parse_unit
 from frazil.library.estimation import _covariance
+from frazil.library.estimation._layout import Layout
 from frazil.library.estimation._log import Estimates, read_log
 from frazil.library.estimation._threads import one_thread
 
@@ -33,16 +34,6 @@ class Finding(NamedTuple):
     innovation: np.ndarray
     gain: np.ndarray
     nis: float
-
-
-class Layout(NamedTuple):
-    """The lengths of a filter's vectors, each split into the groups that have names."""
-
-    x: Sequence[int]
-    u: Sequence[int]
-    reading: Sequence[int]
-    y: Sequence[int]
-    memory: int = 0
 
 
 def _shape(*vectors: str) -> Any:

@@ -6,7 +6,8 @@ import numpy as np
 
 import frazil.blocks as fz
 from frazil.library.estimation._covariance import deviations, propagate, square_root, update
-from frazil.library.estimation._filter import Belief, Filter, Finding, Layout
+from frazil.library.estimation._filter import Belief, Filter, Finding
+from frazil.library.estimation._layout import Layout
 
 # How far from a whole number of periods two rows of a log may lie, in periods.
 _JITTER = 0.1

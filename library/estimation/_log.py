@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,9 +11,7 @@ import numpy as np
 import frazil.blocks as fz
 from frazil.blocks.errors import suggestion
 from frazil.blocks.units import from_si
-
-if TYPE_CHECKING:
-    from frazil.library.estimation._filter import Layout
+from frazil.library.estimation._layout import Layout
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

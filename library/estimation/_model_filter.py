@@ -11,7 +11,8 @@ import numpy as np
 
 import frazil.blocks as fz
 from frazil.library.estimation import _covariance
-from frazil.library.estimation._filter import Belief, Filter, Finding, Layout
+from frazil.library.estimation._filter import Belief, Filter, Finding
+from frazil.library.estimation._layout import Layout
 from frazil.library.estimation._twin import Twin, by_name, sizes
 from frazil.runtime.model import compile
 
