@@ -57,7 +57,7 @@ class FittedCoil(_Cooler):
         yield fz.Eq(self.port.Q_flow, -self.Q_flow)
 
     def _leaving(self, h: Any, x: Any) -> tuple[Any, Any]:
-        T, w = temperature(h, x), self._flow() / (DENSITY * self.section)
+        T, w = temperature(h, x), self._volume_flow_over(self.section)
         effectiveness = sympy.Min(self.factor / (DENSITY * CP) * (T / w) ** self.exponent, 1)
         dT = T - self.port.T
         dT_metal = sympy.Max(sympy.Min(dT / 2, self.dT_metal), -self.dT_metal)
@@ -82,7 +82,7 @@ class _Finned(_Cooler):
     )
 
     def _film(self) -> Any:
-        return self.h * (self._flow() / (DENSITY * self.V_flow_rated)) ** self.exponent
+        return self.h * self._volume_flow_over(self.V_flow_rated) ** self.exponent
 
     def _cooled(self, T: Any, T_surface: Any) -> Any:
         return T + self._effectiveness(self._film() * self.area / CP) * (T_surface - T)

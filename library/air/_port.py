@@ -114,6 +114,10 @@ class Duct(fz.Block):
         """The size of the mass flow, safe to divide by."""
         return sympy.Max(abs(self.m_flow), TRICKLE)
 
+    def _volume_flow_over(self, divisor: Any) -> Any:
+        """The size of the volume flow over a section, for a velocity, or over a rated flow."""
+        return self._flow() / (DENSITY * divisor)
+
     def _effectiveness(self, conductance: Any) -> Any:
         """How far the air approaches a surface, for a conductance in kg/s."""
         half = sympy.tanh(conductance / self._flow() / 2)

@@ -9,7 +9,6 @@ import frazil.blocks as fz
 from frazil.library._functions import power_law
 from frazil.library.air._port import (
     CP,
-    DENSITY,
     SUBLIMATION,
     Duct,
     entering,
@@ -63,9 +62,7 @@ class Stack(Duct):
         yield from super().equations()
         yield fz.Eq(self.dp, 0)
         yield fz.Eq(self.w, self.V_flow / self.section)
-        yield fz.Eq(
-            self.h, self.h_unit * (self._flow() / (DENSITY * self.section)) ** self.exponent
-        )
+        yield fz.Eq(self.h, self.h_unit * self._volume_flow_over(self.section) ** self.exponent)
         yield fz.Eq(self.T_air[-1], temperature(*entering(self.inlet)))
         yield fz.Eq(self.T_back[0], temperature(*entering(self.outlet)))
         warming = yield from self._approach(self.T_air, self.T_back, self.surface.T, self.h / CP)
