@@ -50,12 +50,18 @@ def two_heaters(log):
     row("two heaters: sensor lag and room", rest, "15.4 s and 23.33 degC")
 
 
-def film_coefficient():
+def freezing_curve():
+    """A slab's model, times, and its core temperature at a film coefficient of 25 W/(m2 K)."""
     plant = fz.System("tunnel")
     slab = product.Product(material="beef", thickness="20 mm", cells=5, T_start="10 degC", h=60)
     plant.chain(plant.add("slab", slab), plant.add("air", thermal.TemperatureSource(T="-35 degC")))
     model, times = fz.compile(plant), np.arange(0, 7200, 20.0)
     curve = model.simulate(times=times, parameters={"slab.h": 25})["slab.T_core"]
+    return model, times, curve
+
+
+def film_coefficient():
+    model, times, curve = freezing_curve()
     noise = np.random.default_rng(0)
     for label, rho in ("white noise", 0.0), ("noise with a serial correlation of 0.9", 0.9):
         fits = []

@@ -74,20 +74,15 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def frazil(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    Path("box.py").write_text(PLANT)
+def frazil(write_plant, invoke):
+    write_plant("box.py", PLANT)
 
     def command(line):
-        with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        outcome = Outcome(exit.value.code, *capsys.readouterr())
+        outcome = Outcome(*invoke(line))
         assert "Traceback" not in outcome.err or "--debug" in line
         return outcome
 
-    yield command
-    sys.modules.pop("box", None)
+    return command
 
 
 def columns(path):

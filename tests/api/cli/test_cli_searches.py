@@ -1,12 +1,10 @@
 import math
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import frazil as fz
-from frazil._cli import main
 
 PLANT = """
 import frazil as fz
@@ -24,18 +22,9 @@ PLAN = "optimal-control lag.py --vary T_air=-40degC:20degC --track T_air=20degC 
 
 
 @pytest.fixture
-def frazil(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    Path("lag.py").write_text(PLANT)
-
-    def command(line):
-        with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        return exit.value.code, *capsys.readouterr()
-
-    yield command
-    sys.modules.pop("lag", None)
+def frazil(write_plant, invoke):
+    write_plant("lag.py", PLANT)
+    return invoke
 
 
 def test_solve(frazil):

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 import frazil as fz
-from frazil._cli import main
 
 PLANT = """
 import frazil as fz
@@ -27,16 +26,13 @@ def build(C=1000, T_air=250):
 
 
 @pytest.fixture
-def frazil(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("staged.py").write_text(PLANT)
+def frazil(write_plant, invoke):
+    write_plant("staged.py", PLANT)
 
     def command(name, words, code=0):
-        with pytest.raises(SystemExit) as exit:
-            main([name, "staged.py", *words.split()])
-        printed = capsys.readouterr()
-        assert exit.value.code == code, printed.err
-        return printed.out + printed.err
+        exit_code, out, err = invoke(f"{name} staged.py {words}")
+        assert exit_code == code, err
+        return out + err
 
     return command
 

@@ -6,7 +6,6 @@ import pytest
 from scipy import optimize, signal, stats
 
 import frazil as fz
-from frazil.library import product, thermal
 from frazil.runtime.studies.uncertainty import spread
 
 TIMES = np.arange(0, 3000, 25.0)
@@ -166,11 +165,8 @@ def test_a_sawtooth_of_many_cycles_is_not_trusted():
 
 
 def test_film_coefficient_from_a_noisy_freezing_curve():
-    plant = fz.System("tunnel")
-    slab = product.Product(material="beef", thickness="20 mm", cells=5, T_start="10 degC", h=60)
-    plant.chain(plant.add("slab", slab), plant.add("air", thermal.TemperatureSource(T="-35 degC")))
-    model, times = fz.compile(plant), np.arange(0, 7200, 20.0)
-    curve = model.simulate(times=times, parameters={"slab.h": 25})["slab.T_core"]
+    script = runpy.run_path(str(Path(__file__).parents[3] / "validation" / "studies.py"))
+    model, times, curve = script["freezing_curve"]()
     readings = np.random.default_rng(0).normal(curve, 0.3)
     found = fz.fit(model, {"slab.h": (1, 500)}, data={"slab.T_core": (times, readings)})
     low, high = found.intervals["slab.h"]
