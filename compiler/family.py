@@ -102,19 +102,23 @@ class Family:
 
 @attrs.frozen(eq=False)
 class Hook:
-    """Variables that the runtime reads or sets, a row for each use. The columns by role:
+    """Variables that the runtime reads or sets, a row for each use. `role` is from `hooks`."""
 
-    above, at_least, equal, floor: (gap, flag)    time: (deadline, flag)
-    clock: (period, start, next tick, flag)       trigger: (condition, its last value, fire)
-    channel: (value, slope, since)                delay: (signal, lag, delayed signal)
-    check: (condition, shown values...)           call: (fire, done, arguments..., results...)
-    """
-
-    role: str
+    role: Any
     table: np.ndarray
     owners: np.ndarray
     origin: Origin
     detail: Any = None
+
+    @property
+    def columns(self) -> Any:
+        """The role's named columns."""
+        return self.role(*self.table.T[: len(self.role._fields)])
+
+    @property
+    def rest(self) -> np.ndarray:
+        """The columns that follow the named ones."""
+        return self.table[:, len(self.role._fields) :]
 
 
 @attrs.frozen(eq=False)
@@ -136,8 +140,16 @@ class Dae:
         """The variable that each row of the assignments determines."""
         return joined([each.targets for each in self.assignments if each.targets is not None])
 
-    def hooked(self, *roles: str) -> list[Hook]:
-        return [hook for hook in self.hooks if hook.role in roles]
+    def hooked(self, role: Any) -> list[Hook]:
+        return [hook for hook in self.hooks if hook.role is role]
+
+    def rows(self, role: Any) -> np.ndarray:
+        """The named columns of every hook of a role, in one table."""
+        width = len(role._fields)
+        return joined([hook.table[:, :width] for hook in self.hooked(role)], width)
+
+    def columns(self, role: Any) -> Any:
+        return role(*self.rows(role).T)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.families))

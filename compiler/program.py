@@ -14,8 +14,9 @@ from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.system import System
 from frazil.compiler.codegen.kernels import KernelLibrary
-from frazil.compiler.codegen.plan import Plan, Stage, initial_stage, make_plan
+from frazil.compiler.codegen.plan import Plan, make_plan
 from frazil.compiler.codegen.schedule import Partials, Schedule, link, partials, tabulation
+from frazil.compiler.codegen.stages import Stage, initial_stage
 from frazil.compiler.family import SHARED, Kind, joined
 from frazil.compiler.flattening.flatten import flatten
 from frazil.compiler.structure.aliases import Reduced, eliminate_aliases

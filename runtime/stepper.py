@@ -16,8 +16,7 @@ from frazil.runtime.engine import settings as given
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.initialisation import initialise
-from frazil.runtime.engine.native import instant, state
-from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.sensitivity import jacobians
 from frazil.runtime.engine.workspace import MAX_UNTIL, Workspace
 from frazil.runtime.results.checkpoint import Checkpoint, capture, reinstate
@@ -70,7 +69,7 @@ class Stepper:
     @property
     def time(self) -> float:
         """The present time in seconds."""
-        return self._run.t
+        return self._driver.time
 
     @property
     def stopped(self) -> str | None:
@@ -79,7 +78,7 @@ class Stepper:
 
     def advance(self, to: Any) -> None:
         """Run on to a time, through any event there."""
-        self._run.time_count, self._driver.stopped = 0, None
+        self._driver.stopped = None
         self._driver.advance(given.seconds(to, "The time to advance to", self.time))
 
     def __getitem__(self, name: str) -> Any:
@@ -101,26 +100,27 @@ class Stepper:
             starts = attrs.evolve(starts, flat=flat)
         jumps = [self._jump(name, value) for name, value in given.items(states, "states")]
         before, old = run.values.copy(), (driver.settings, driver.starts)
-        instant.begin_instant(run)
-        if parameters or inputs:
-            driver.apply(settings, starts)
-        if parameters:
-            constants = np.flatnonzero(program.dae.kinds == Kind.CONSTANT)
-            run.values[constants] = starts.flat[program.reduced.base[constants]]
-            driver.calls = Calls(program, starts.flat)
-            if self._lengthens_a_delay():
-                run.values[:] = before
-                driver.apply(*old)
-                raise ModelError("A delay cannot be made longer in a run: that past is not kept.")
-        for places, value in jumps:
-            run.values[places] = value
-        self._settle()
+        with driver.changing():
+            if parameters or inputs:
+                driver.apply(settings, starts)
+            if parameters:
+                constants = np.flatnonzero(program.dae.kinds == Kind.CONSTANT)
+                run.values[constants] = starts.flat[program.reduced.base[constants]]
+                driver.calls = Calls(program, starts.flat)
+                if self._lengthens_a_delay():
+                    run.values[:] = before
+                    driver.apply(*old)
+                    raise ModelError(
+                        "A delay cannot be made longer in a run: that past is not kept."
+                    )
+            for places, value in jumps:
+                run.values[places] = value
 
     def _lengthens_a_delay(self) -> bool:
-        run, lags = self._run, self._run.history.delays[:, 1]
+        run, lags = self._run, self._run.history.lags
         if not len(lags):
             return False
-        execute(run.instant.steps, trial := run.values.copy())
+        execute(run.instant.stage.steps, trial := run.values.copy())
         return bool((trial[lags] > run.values[lags]).any())
 
     def _jump(self, name: str, value: Any) -> tuple[np.ndarray, Any]:
@@ -136,12 +136,6 @@ class Stepper:
             )
         return places, given.convert(address, value, name) * program.reduced.sign[address.numbers]
 
-    def _settle(self) -> None:
-        run = self._run
-        instant.hold(run)
-        run.update(must_restart=1, cycle=np.inf, time_count=0)
-        self._driver.advance(run.t)
-
     @property
     def state(self) -> np.ndarray:
         """The continuous states as one vector, in the order of `Model.states`. It can be set."""
@@ -153,9 +147,8 @@ class Stepper:
         if values.shape != states.shape or not np.isfinite(values).all():
             raise ModelError(f"The state must be {len(states)} finite numbers.")
         self._driver.use(self._program.plan)
-        instant.begin_instant(self._run)
-        self._run.values[states] = values
-        self._settle()
+        with self._driver.changing():
+            self._run.values[states] = values
 
     @property
     def rates(self) -> np.ndarray:
@@ -206,67 +199,58 @@ class Stepper:
             driver.stopped = None
         try:
             self._watch(until)
-            run.update(times=instants, time_count=len(instants), written=0, results=rows)
-            run.update(recorded=recorded, recorded_count=len(recorded))
+            run.recorder.begin(instants, recorded, rows)
             driver.advance(self.time if driver.stopped else stop, progress)
         except (SimulationError, KeyboardInterrupt) as error:
             driver.stopped = str(error) or "interrupted"
-            count = run.written if run.time_count else 0
+            count = run.recorder.written
             error.result = self._result(instants[:count], rows[:count], recorded, began)  # type: ignore[union-attr]
             raise
         finally:
+            instants = instants[: run.recorder.written]
+            run.recorder.end()
             self._watch(None)
-            run.update(time_count=0, results=rows[:0].copy())
-        instants = instants[: run.written]
         if driver.stopped and not (len(instants) and instants[-1] >= self.time):
             rows[len(instants)] = run.values[recorded]
             instants = np.append(instants, self.time)
         return self._result(instants, rows[: len(instants)], recorded, began)
 
     def _watch(self, until: Values) -> None:
-        """Add a switch and a check for each level at which the run is to end."""
-        run, hooks, workspace = self._run, self._run.hooks, self._driver.workspace
+        """Have the run end at these levels."""
         levels, reduced = list(given.items(until, "until")), self._program.reduced
         if not levels and not self._driver.until:
             return
         if len(levels) > MAX_UNTIL:
             raise ModelError(f"until takes at most {MAX_UNTIL} variables.")
         self._driver.until = [f"{name} reached {value}" for name, value in levels]
+        places, signed = np.empty(len(levels), np.int32), np.empty(len(levels))
         for i, (name, value) in enumerate(levels):
             address = self._program.layout.resolve(name)[0]
             if address.numbers.ndim:
                 raise ModelError(
                     f"until needs one value, but {name} is an array. Pick {name}[0], say."
                 )
-            place, flag = reduced.position[address.numbers], workspace.size + i
-            level = to_si(value, address.member.source.unit, name) * reduced.sign[address.numbers]
-            switch, check = workspace.switch_count + i, workspace.check_count + i
-            gap = run.values[place] - level
-            hooks.switches[switch] = place, flag, state.ABOVE if gap > 0 else state.AT_LEAST
-            hooks.levels[switch], hooks.gaps[switch], run.values[flag] = level, gap, gap >= 0
-            hooks.slopes[switch] = hooks.peaks[switch] = 0
-            hooks.crossings[2 * switch : 2 * switch + 2] = 0
-            hooks.checks[check], hooks.failing[check] = flag, gap < 0
-            if gap == 0:
+            places[i], sign = reduced.position[address.numbers], reduced.sign[address.numbers]
+            signed[i] = to_si(value, address.member.source.unit, name) * sign
+            if self._run.values[places[i]] == signed[i]:
                 self._driver.stopped = self._driver.until[i]
-        hooks.switch_count = workspace.switch_count + len(levels)
-        hooks.check_count = workspace.check_count + len(levels)
-        workspace.watch_everything(bool(levels))
+        self._driver.workspace.watch_levels(places, signed)
 
     def _result(
         self, times: np.ndarray, rows: np.ndarray, recorded: np.ndarray, began: float
     ) -> Result:
         driver, run = self._driver, self._run
+        plan, problem = driver.workspace.plan, driver.workspace.problem
         statistics = {
-            "solver": driver.workspace.integrator.name,
-            "states": run.state_count,
-            "algebraic unknowns": run.algebraic_count,
-            "steps": run.steps,
-            "explicit steps tried": run.explicit_steps,
-            "evaluations": run.evaluations,
+            "solver": driver.workspace.backend.name,
+            "states": len(plan.states),
+            "algebraic unknowns": len(plan.algebraic),
+            "steps": run.integrator.steps,
+            "explicit steps tried": run.integrator.explicit.tried,
+            "evaluations": problem.evaluations,
             "factorisations": sum(matrix.lu.count for matrix in driver.workspace.matrices()),
-            "events": max(run.events - 1, 0),
-            "rtol": run.rtol,
+            "events": max(run.instant.count - 1, 0),
+            "rtol": problem.rtol,
             "seconds": began and time.perf_counter() - began,
         }
         recording = Recording(self._program, driver.starts.flat, recorded, rows)

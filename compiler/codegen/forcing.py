@@ -9,7 +9,8 @@ from frazil.blocks.errors import ModelError
 from frazil.blocks.primitives import Larger, Lookup, Magnitude, Select, Smaller
 from frazil.compiler import graphs
 from frazil.compiler.codegen.schedule import Schedule, tabulation
-from frazil.compiler.family import TIME, Dae, first_rows, joined, slot, solve_linear
+from frazil.compiler.family import TIME, Dae, first_rows, slot, solve_linear
+from frazil.compiler.hooks import Channel, Relation, Switch
 from frazil.compiler.structure.naming import Naming
 from frazil.compiler.structure.sorting import Sorted
 
@@ -18,7 +19,7 @@ _SHAPES = (sympy.Function, Larger, Smaller, Magnitude, Lookup)
 
 def series_rows(dae: Dae, order: Sorted) -> np.ndarray:
     of_series = np.zeros(len(dae.kinds), bool)
-    of_series[joined([hook.table[:, 1] for hook in dae.hooked("channel")])] = True
+    of_series[dae.columns(Channel).slope] = True
     return order.reading(of_series)
 
 
@@ -69,9 +70,11 @@ def frequencies(order: Sorted, rows: np.ndarray, pace: np.ndarray) -> Schedule:
 
 
 def check_equalities(naming: Naming, order: Sorted, moving: np.ndarray) -> None:
-    for hook in naming.reduced.dae.hooked("equal"):
-        gaps = order.unknown[order.downstream(moving)] if hook.detail else []
-        for row in np.flatnonzero(np.isin(hook.table[:, 0], gaps)).tolist():
+    for hook in naming.reduced.dae.hooked(Switch):
+        gaps = (
+            order.unknown[order.downstream(moving)] if hook.detail == (Relation.EQUAL, True) else []
+        )
+        for row in np.flatnonzero(np.isin(hook.columns.gap, gaps)).tolist():
             raise ModelError(
                 f"The condition {naming.statement(hook, row)} would never be met, since it asks a "
                 "value that changes continuously to be exactly equal to another. Use >= or <=."

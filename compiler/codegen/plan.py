@@ -11,36 +11,11 @@ from frazil.blocks.errors import ModelError
 from frazil.compiler import graphs
 from frazil.compiler.codegen import forcing
 from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern
-from frazil.compiler.family import Family, Kind, first_rows, joined
-from frazil.compiler.structure.aliases import Reduced
+from frazil.compiler.codegen.stages import Stage, loops_of, whole_stage
+from frazil.compiler.family import Kind
+from frazil.compiler.hooks import Delay, Switch
 from frazil.compiler.structure.naming import Naming
-from frazil.compiler.structure.sorting import Sorted, sort_equations
-
-WATCHED = ("above", "at_least", "equal", "floor", "delay")
-_NONE = np.empty(0, np.int32)
-
-
-@attrs.frozen(eq=False)
-class Loops:
-    """The implicit rows of a stage, and the explicit ones between them."""
-
-    residuals: Schedule
-    pattern: Pattern
-    rows: np.ndarray  # the implicit ones
-
-
-@attrs.frozen(eq=False)
-class Stage:
-    """Brings some variables up to date: `schedule`, with Newton's method on any `loops`."""
-
-    order: Sorted
-    schedule: Schedule
-    loops: Loops | None
-
-    def schedules(self) -> Iterator[Schedule]:
-        yield self.schedule
-        if self.loops:
-            yield from (self.loops.residuals, self.loops.pattern.partials.schedule)
+from frazil.compiler.structure.sorting import sort_equations
 
 
 @attrs.frozen(eq=False)
@@ -94,9 +69,9 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     varying = order.downstream(of_time | of_states | of_rates)
     implicit = varying & order.implicit
     needed = order.upstream(of_rates | implicit) & varying
-    gaps = joined([hook.table[:, 0] for hook in dae.hooked(*WATCHED)])
+    gaps = np.r_[dae.columns(Switch).gap, dae.columns(Delay).signal]
     watched = order.upstream(determining(gaps) | (implicit & bool(len(gaps)))) & varying
-    loops = _loops(order, implicit, wanted)
+    loops = loops_of(order, implicit, wanted)
     forced = of_time & ~forcing.series_rows(dae, order) if of_time.any() else of_time
     forcing.check_equalities(naming, order, forced | of_states)
     pace, shaped = forcing.timers(order, states, rates, of_states, size)
@@ -106,7 +81,7 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     instant = order
     if len(targets):
         instant = sort_equations((*dae.equations, *dae.assignments), np.r_[matching, targets], size)
-    whole = _whole(instant, wanted)
+    whole = whole_stage(instant, wanted)
     outputs = whole.schedule if instant is order and varying.all() else evaluation(order, varying)
     return Plan(
         states,
@@ -121,19 +96,6 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
         forcing.frequencies(order, forced, pace),
         any(forcing.is_abrupt(family.residual) for family in order.families),
     )
-
-
-def _whole(order: Sorted, wanted: np.ndarray) -> Stage:
-    everything = np.ones(len(order.unknown), bool)
-    return Stage(order, evaluation(order, everything), _loops(order, order.implicit, wanted))
-
-
-def _loops(order: Sorted, implicit: np.ndarray, wanted: np.ndarray) -> Loops | None:
-    if not implicit.any():
-        return None
-    between = order.upstream(implicit) & order.downstream(implicit)
-    matrix = pattern(order, between, wanted, _NONE, _NONE)
-    return Loops(evaluation(order, between, residuals=True), matrix, np.flatnonzero(implicit))
 
 
 def _check_targets(naming: Naming, targets: np.ndarray, unknown: np.ndarray) -> None:
@@ -151,39 +113,3 @@ def _check_targets(naming: Naming, targets: np.ndarray, unknown: np.ndarray) -> 
             f"{naming.equations(assignments, np.flatnonzero(bound))} makes a variable jump that "
             "the other equations tie down. Assign the states that it follows from instead."
         )
-
-
-def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:
-    """Solves the equations and the initial equations together.
-
-    A variable with a `reluctance` above 0 may keep its start value; those with the least give way
-    to the initial equations.
-    """
-    reduced: Reduced = naming.reduced
-    dae = reduced.dae
-    families = (*dae.equations, *_without_repeats(dae.initial))
-    needed = (dae.kinds <= Kind.PROBE) & (reluctance == 0)
-    needed[joined([hook.table[:, 2] for hook in dae.hooked("delay")])] = True
-    matrix = graphs.incidence(families, needed | (reluctance > 0))
-    matching = graphs.match_cheapest(matrix, reluctance)
-    if (matching < 0).any():
-        surplus = np.flatnonzero(graphs.overdetermined(matrix, matching))
-        own = surplus[surplus >= first_rows(dae.equations)[-1]]
-        raise ModelError(
-            f"There are more initial equations than states that they could set: "
-            f"{naming.equations(families, own)}. Remove {(matching < 0).sum()}."
-        )
-    wanted = (dae.kinds <= Kind.ASSIGNED) | needed
-    return _whole(sort_equations(families, matching, len(needed)), wanted)
-
-
-def _without_repeats(families: tuple[Family, ...]) -> list[Family]:
-    """Joined capacities that each ask for a steady start say the same thing once."""
-    seen: dict[object, np.ndarray] = {}
-    result = []
-    for family in families:
-        earlier = seen.get(family.residual, family.table[:0])
-        seen[family.residual] = np.vstack([earlier, family.table])
-        first = np.unique(seen[family.residual], axis=0, return_index=True)[1] - len(earlier)
-        result.append(family.rows(np.sort(first[first >= 0])))
-    return list(filter(len, result))

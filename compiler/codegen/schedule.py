@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,13 +19,18 @@ from frazil.compiler.structure.sorting import Sorted
 BY_UNKNOWN, BY_STATE, BY_RATE = 0, 1, 2
 
 
+class Step(NamedTuple):
+    """One call of a kernel, as the engine reads it."""
+
+    kernel: Any  # an index into `Schedule.kernels` until `link`, and then an address
+    table: Any  # the address of its first row
+    rows: Any
+    offset: Any  # in bytes, where its results begin in `out`
+
+
 @attrs.define(eq=False)
 class Schedule:
-    """`steps` has rows (kernel, table address, number of rows, byte offset in `out`).
-
-    Until `link`, the kernel is an index into `kernels`; then it is an address. `outputs` is the
-    length of `out`.
-    """
+    """`steps` has a row for each `Step`, and `outputs` is the length of `out`."""
 
     steps: np.ndarray
     kernels: list[Kernel]
@@ -38,7 +43,8 @@ def link(schedules: Iterable[Schedule], library: KernelLibrary) -> None:
     pending = [each for each in dict.fromkeys(schedules) if each.kernels]
     library.addresses([kernel for each in pending for kernel in each.kernels])
     for each in pending:
-        each.steps[:, 0] = np.array(library.addresses(each.kernels), np.int64)[each.steps[:, 0]]
+        kernels = Step(*each.steps.T).kernel
+        kernels[:] = np.array(library.addresses(each.kernels), np.int64)[kernels]
         each.kernels = []
 
 
@@ -51,7 +57,7 @@ def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Sc
     ]
     cuts = np.searchsorted(order.formula[rows], np.arange(len(order.formulas) + 1))
     kernels: list[Kernel] = []
-    tables, steps = [], []
+    tables, steps, ranks = [], [], []
     for (number, target, formula), begin, end in zip(order.formulas, cuts, cuts[1:], strict=False):
         if begin < end:
             table = _rows_of(order.families[number].table, rows[begin:end] - firsts[number])
@@ -59,18 +65,20 @@ def evaluation(order: Sorted, chosen: np.ndarray, residuals: bool = False) -> Sc
             starts = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
             levels, counts = levels[starts], np.diff(starts, append=len(levels))
             address = table.ctypes.data + starts * table.shape[1] * table.itemsize
-            steps.append(np.stack(np.broadcast_arrays(len(kernels), address, counts, levels), 1))
+            step = Step(len(kernels), address, counts, 0)
+            steps.append(np.stack(np.broadcast_arrays(*step), 1))
+            ranks.append(levels)
             kernels.append(Kernel(formula, table.shape[1], target))
             tables.append(table)
     plan = np.concatenate([np.empty((0, 4), np.int64), *steps])
-    plan = _merged(plan[np.argsort(plan[:, 3], kind="stable")])
+    plan = _merged(plan[np.argsort(joined(ranks), kind="stable")])
     outputs, extra = 0, []
     for family, first in zip(order.families, firsts, strict=False) if residuals else ():
         table = np.ascontiguousarray(
             family.table[(chosen & order.implicit)[first : first + len(family)]]
         )
         if len(table):
-            extra.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
+            extra.append(Step(len(kernels), table.ctypes.data, len(table), 8 * outputs))
             kernels.append(Kernel(family.residual, table.shape[1]))
             tables.append(table)
             outputs += len(table)
@@ -86,10 +94,10 @@ def _rows_of(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _merged(plan: np.ndarray) -> np.ndarray:
     """Join neighbouring steps of one kernel: it runs its rows in order, so a chain is one loop."""
     if len(plan):
-        starts = np.flatnonzero(np.r_[True, plan[1:, 0] != plan[:-1, 0]])
-        counts = np.add.reduceat(plan[:, 2], starts)
+        steps = Step(*plan.T)
+        starts = np.flatnonzero(np.r_[True, steps.kernel[1:] != steps.kernel[:-1]])
         plan = plan[starts]
-        plan[:, 2], plan[:, 3] = counts, 0
+        Step(*plan.T).rows[:] = np.add.reduceat(steps.rows, starts)
     return plan
 
 
@@ -97,7 +105,9 @@ def tabulation(expressions: list[tuple[np.ndarray, Any]]) -> Schedule:
     """Writes the value of each expression, for each row of its table, to `out`."""
     tables = [np.ascontiguousarray(table) for table, _ in expressions]
     firsts = np.cumsum([0, *map(len, tables)])
-    steps = [[i, table.ctypes.data, len(table), 8 * firsts[i]] for i, table in enumerate(tables)]
+    steps = [
+        Step(i, table.ctypes.data, len(table), 8 * firsts[i]) for i, table in enumerate(tables)
+    ]
     kernels = [Kernel(expression, table.shape[1]) for table, expression in expressions]
     return Schedule(np.array(steps, np.int64).reshape(-1, 4), kernels, tables, int(firsts[-1]))
 
@@ -122,7 +132,7 @@ def partials(order: Sorted, chosen: np.ndarray, wanted: np.ndarray) -> Partials:
         # All rows decide the slots, so that every schedule can use the same kernel.
         columns = [column for column, _ in family.columns_among(wanted)]
         table = _rows_of(family.table, own)
-        steps.append([len(kernels), table.ctypes.data, len(table), 8 * outputs])
+        steps.append(Step(len(kernels), table.ctypes.data, len(table), 8 * outputs))
         kernels.append(Kernel(family.residual, table.shape[1], partials=tuple(columns)))
         tables.append(table)
         rows.append(np.repeat(own + np.int32(first), len(columns)))

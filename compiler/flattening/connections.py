@@ -15,6 +15,7 @@ from frazil.compiler.family import TIME, ZERO, Family, Hook, Kind, Origin, joine
 from frazil.compiler.flattening.hierarchy import Netlist
 from frazil.compiler.flattening.layout import Group, Leaf
 from frazil.compiler.flattening.lowering import FAN_IN
+from frazil.compiler.hooks import Channel
 
 # Every port counts as supplying at least this flow, so that a mixture is defined at standstill.
 TRICKLE = 1e-10
@@ -179,7 +180,7 @@ class Connections:
             self.kinds[numbers] = Kind.UNKNOWN
             channel = [self._hidden(numbers, Kind.DRIVEN) for _ in range(3)]
             table, origin = np.stack(channel, axis=1), Origin(f"the input {name}")
-            self.hooks.append(Hook("channel", table, self.owners[numbers], origin, name))
+            self.hooks.append(Hook(Channel, table, self.owners[numbers], origin, name))
             line = slot(1) + slot(2) * (slot(4) - slot(3))
             self._add(slot(0), line, numbers, *channel, np.array(TIME))
 

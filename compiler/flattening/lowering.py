@@ -22,8 +22,10 @@ from frazil.blocks.expressions import Ref, Shape, Source, refs_in, shape_of
 from frazil.blocks.limits import MAX_VARIABLES
 from frazil.blocks.operators import time
 from frazil.blocks.statements import Assertion, Call, Eq, Statement, When
+from frazil.compiler import hooks
 from frazil.compiler.family import LAYERS, Dae, Family, Hook, Kind, Origin, slot, solve_linear
 from frazil.compiler.flattening.kinks import is_kink, is_signed_power
+from frazil.compiler.hooks import Relation
 
 FAN_IN = 8  # terms in one partial sum
 LOCAL_TIME = -1
@@ -36,7 +38,12 @@ _KINDS = {
     "clock": Kind.DRIVEN,
     "delay": Kind.FLOWING,
 }
-_SWITCHES = {p.Above: "above", p.AtLeast: "at_least", p.Equal: "equal"}
+_RELATIONS = {
+    p.Above: Relation.ABOVE,
+    p.AtLeast: Relation.AT_LEAST,
+    p.Equal: Relation.EQUAL,
+    p.Floor: Relation.FLOOR,
+}
 
 
 @attrs.frozen
@@ -140,9 +147,10 @@ class Lowering:
         if len(family):
             (self._equations if into is None else into).append(family)
 
-    def _hook(self, role: str, refs: Sequence[Ref], detail: Any = None) -> None:
-        table = self._table(refs, shape_of(*refs))
-        self._hooks.append(Hook(role, table, np.zeros(len(table), np.int32), self._origin, detail))
+    def _hook(self, columns: Any, detail: Any = None, rest: Sequence[Ref] = ()) -> None:
+        table = self._table([*columns, *rest], shape_of(*columns, *rest))
+        owners = np.zeros(len(table), np.int32)
+        self._hooks.append(Hook(type(columns), table, owners, self._origin, detail))
 
     def _probe(self, expression: Any) -> Ref:
         probe = self._hidden("probe", shape_of(expression))
@@ -177,12 +185,12 @@ class Lowering:
 
     def _define_series(self, ref: Ref, series: Any) -> None:
         value, slope, since = (self._hidden("driven", ref.shape) for _ in range(3))
-        self._hook("channel", (value, slope, since), series)
+        self._hook(hooks.Channel(value, slope, since), series)
         self._equate(ref, value if series.hold else value + slope * (time - since))
 
     def _define_clock(self, flag: Ref, definition: tuple[Any, ...]) -> None:
         period, start = (self._probe(each) for each in definition[:2])
-        self._hook("clock", (period, start, self._hidden("driven", flag.shape), flag))
+        self._hook(hooks.Clock(period, start, self._hidden("driven", flag.shape), flag))
         self._require(
             p.Above(definition[0], 0), "the sample period is {x:g} s but must be above 0", period
         )
@@ -192,7 +200,7 @@ class Lowering:
 
     def _define_delay(self, ref: Ref, definition: tuple[Any, Any]) -> None:
         signal, lag = self._probe(self._watched(definition[0])), self._probe(definition[1])
-        self._hook("delay", (signal, lag, ref))
+        self._hook(hooks.Delay(signal, lag, ref))
         self._equate(ref, signal, into=self._initial)
         self._require(p.Above(definition[1], 0), "the delay is {x:g} s but must be above 0", lag)
 
@@ -257,7 +265,7 @@ class Lowering:
         # A gap as small as rounding would never close, however often the run stopped for it.
         is_open = p.Above(p.Magnitude(gap), 1e-12 * p.Magnitude(line[1]))
         due = self._probe(p.Select(is_open, time - gap / (line[0] * timer.in_layer("der")), 0))
-        self._hook("time", (due, self._hidden("driven", due.shape)))
+        self._hook(hooks.Deadline(due, self._hidden("driven", due.shape)))
         return True
 
     def _timer_in(self, equation: Eq) -> Ref | None:
@@ -290,29 +298,29 @@ class Lowering:
         line = self._deadline(gap) if isinstance(node, p.Above | p.AtLeast) else None
         if line:
             rate, rest = line
-            self._hook("time", (self._probe(-rest / rate), flag))
+            self._hook(hooks.Deadline(self._probe(-rest / rate), flag))
             if rate.is_Number:
                 value = flag if rate > 0 else 1 - flag
             else:
                 falling = p.Select(p.Above(0, rate), 1 - flag, node.func(rest, 0))
                 value = p.Select(p.Above(rate, 0), flag, falling)
         else:
-            triggers = isinstance(outer.text, When)
-            self._hook(_SWITCHES.get(type(node), "floor"), (self._probe(gap), flag), triggers)
+            detail = hooks.SwitchDetail(_RELATIONS[type(node)], isinstance(outer.text, When))
+            self._hook(hooks.Switch(self._probe(gap), flag), detail)
         self._origin, self._flags[node] = outer, value
         return value
 
     def _check(self, assertion: Assertion) -> None:
         condition = self._watched(assertion.condition)
         shown = map(p.reduce_to_primitives, assertion.shown.values())
-        self._hook("check", [self._probe(each) for each in (condition, *shown)], assertion)
+        self._hook(hooks.Check(self._probe(condition)), assertion, list(map(self._probe, shown)))
 
     # Assignments
 
     def _when(self, when: When) -> None:
         condition = self._probe(self._watched(when.condition))
         was, fire = (self._hidden("driven", condition.shape) for _ in range(2))
-        self._hook("trigger", (condition, was, fire))
+        self._hook(hooks.Trigger(condition, was, fire))
         _refuse_cycles(when)
         for targets, value in when.assignments:
             if isinstance(value, Call):
@@ -339,11 +347,11 @@ class Lowering:
         arguments = [self._probe(p.reduce_to_primitives(each)) for each in call.arguments]
         results = [self._hidden("driven", target.shape) for target in targets]
         row = np.concatenate(
-            [self._numbers(r, r.shape) for r in (fire, done, *arguments, *results)]
+            [self._numbers(r, r.shape) for r in (*hooks.Call(fire, done), *arguments, *results)]
         )
         shapes = (tuple(ref.shape for ref in refs) for refs in (arguments, results))
         detail = CallDetail(call.function, *shapes, tuple(map(str, targets)))  # type: ignore
-        self._hooks.append(Hook("call", row[None], np.zeros(1, np.int32), self._origin, detail))
+        self._hooks.append(Hook(hooks.Call, row[None], np.zeros(1, np.int32), self._origin, detail))
         for target, result in zip(targets, results, strict=True):
             self._assign(target, result, done)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from frazil.blocks.block import Block, stand_in
 from frazil.compiler.family import Hook
+from frazil.compiler.hooks import Call
 from frazil.compiler.program import Program
 from frazil.runtime.engine.settings import parameter_values
 
@@ -24,15 +25,15 @@ class _Call:
         self.function = hook.detail.function
         if inspect.ismethod(self.function) and isinstance(self.function.__self__, Block):
             self.function = self.function.__func__.__get__(blocks(hook.owners[row]))
-        self.fire, self.done = hook.table[row, :2].tolist()
+        self.fire, self.done = int(hook.columns.fire[row]), int(hook.columns.done[row])
         shapes = (*hook.detail.arguments, *hook.detail.results)
-        parts = np.split(hook.table[row, 2:], np.cumsum([math.prod(each) for each in shapes])[:-1])
+        parts = np.split(hook.rest[row], np.cumsum([math.prod(each) for each in shapes])[:-1])
         places = [
             part.reshape(s) if s else int(part[0]) for part, s in zip(parts, shapes, strict=True)
         ]
         count = len(hook.detail.arguments)
         self.arguments, self.results = places[:count], places[count:]
-        self.inputs = hook.table[row, 2 : 2 + sum(map(len, parts[:count]))]
+        self.inputs = hook.rest[row, : sum(map(len, parts[:count]))]
         self.seen = b""
 
     def run(self, values: np.ndarray) -> None:
@@ -68,7 +69,7 @@ class Calls:
                 blocks[instance] = stand_in(block, given)
             return blocks[instance]
 
-        hooks = program.dae.hooked("call")
+        hooks = program.dae.hooked(Call)
         self._calls = [
             _Call(program, h, row, running) for h in hooks for row in range(len(h.table))
         ]

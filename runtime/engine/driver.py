@@ -13,91 +13,104 @@ import numpy as np
 from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.operators import CONSTANT_KINDS
-from frazil.compiler.codegen import plan as plans
-from frazil.compiler.family import find_row
+from frazil.compiler.codegen.plan import Plan
+from frazil.compiler.codegen.stages import Stage
+from frazil.compiler.family import TIME, find_row
+from frazil.compiler.hooks import Channel, Check
 from frazil.compiler.structure.starts import Starts
 from frazil.runtime.engine import failures
 from frazil.runtime.engine.calls import CallFailed, Calls
 from frazil.runtime.engine.levenberg_marquardt import LoopSystem
-from frazil.runtime.engine.native import callbacks, explicit, instant, loop, state
-from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native import loop
+from frazil.runtime.engine.native.assertions import first_failing
+from frazil.runtime.engine.native.integrator import restart_from_values, start_afresh
+from frazil.runtime.engine.native.iteration import hold, update_flags
+from frazil.runtime.engine.native.location import forget_cycle
+from frazil.runtime.engine.native.problem import keep_as_guess, scatter
+from frazil.runtime.engine.native.schedules import execute
+from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.settings import Settings
 from frazil.runtime.engine.workspace import Workspace
 
-# Native code cannot be interrupted, so it returns about this often, in seconds.
-SLICE = 0.05
+SLICE = 0.05  # seconds between returns from native code, which cannot be interrupted
+FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less than that
 FORCED_STEPS, RADIANS_PER_STEP = 500, 0.25
-STATE_ATOL = 0.01  # of rtol times the nominal size
+SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
+STALE_PASSES = 10  # of an instant, in which an unsolved loop may be blamed on an old condition
+# A point that defeats Newton's method is stepped over if it lies within this share of the run,
+# its loop moves by less than this share, and not too many such have come within a millionth.
+STEP_OVER_TIME, STEP_OVER_CHANGE, MAX_STEPS_OVER = 1e-9, 0.01, 5
 
 
 class Driver:
     """One run's use of a workspace. `stopped` says why it has ended early, if it has."""
 
     def __init__(self, workspace: Workspace, rtol: float, atol: float | None) -> None:
-        workspace.reset()
+        workspace.reset(rtol)
         self.workspace, self.program, self.run = workspace, workspace.program, workspace.run
-        self.run.rtol, self.atol = rtol, atol
-        self.run.pair = explicit.THIRD_ORDER if rtol > explicit.LOOSE else explicit.FIFTH_ORDER
+        self.integrator, self.atol = self.run.integrator, atol
         self.stopped: str | None = None
         self.until: list[str] = []
-        self._budget = max(1, 100_000 // workspace.size)
+        self._budget = max(1, FIRST_SLICE // workspace.size)
         self._rescued: Any = None
         self._stepped_over, self._steps_over = 0.0, 0
         self.step_limit = np.inf
         self._is_quiet = False
         self.calls: Calls
 
+    @property
+    def time(self) -> float:
+        return self.integrator.t
+
     def fail(self, reason: str, at: float | None = None) -> SimulationError:
-        return SimulationError(f"At t = {self.run.t if at is None else at:g} s, {reason}.")
+        return SimulationError(f"At t = {self.time if at is None else at:g} s, {reason}.")
 
     def apply(self, settings: Settings, starts: Starts) -> None:
         """Take on parameter values and series."""
         self.settings, self.starts = settings, starts
-        rows, self._knots = [], []
-        for hook in self.program.dae.hooked("channel"):
-            channels = settings.series_of(hook, starts.flat)
-            for places, (times, values, hold) in zip(hook.table.tolist(), channels, strict=True):
-                rows.append([*places, times.ctypes.data, values.ctypes.data, len(times), hold, 0])
-            self._knots.append(channels)
-        self.run.hooks.update(channels=np.array(rows, np.int64), channel_count=len(rows))
-        instant.update_channels(self.run)
+        hooks = self.program.dae.hooked(Channel)
+        self.run.instant.follow(
+            [s for hook in hooks for s in settings.series_of(hook, starts.flat)]
+        )
 
-    def use(self, plan: plans.Plan) -> None:
-        workspace, run = self.workspace, self.run
-        workspace.use(plan)
-        run.is_abrupt = plan.is_abrupt
-        count, nominal = run.state_count, workspace.nominal[run.unknowns]
-        run.atol[: len(nominal)] = nominal
-        run.atol[:count] = self.atol or STATE_ATOL * run.rtol * nominal[:count]
+    def use(self, plan: Plan) -> None:
+        self.workspace.use(plan)
+        self.workspace.problem.scale(self.workspace.nominal, self.atol)
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
-        run, begin = self.run, self.run.t
-        run.update(stop=stop, longest_step=self._longest_step(stop))
+        self.run.aim(stop, self._longest_step(stop))
         try:
-            self._loop(begin, stop, progress)
+            self._loop(self.time, stop, progress)
         finally:
             if not self._is_quiet:
-                self.workspace.monitor.report()
+                self.workspace.plausibility.report()
+
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """What is written to the values meanwhile happens now, as an event."""
+        loop.open_instant(self.run)
+        yield
+        hold(self.run.instant)
+        forget_cycle(self.run.locator)
+        self.run.instant.demand_restart()
+        self.advance(self.time)
 
     @contextlib.contextmanager
     def trying(self) -> Iterator[None]:
         """Points visited meanwhile are no results, so they give no warning and use none up."""
-        doubts, failing = self.run.doubts, self.run.hooks.failing.copy()
-        counts = {"bounded_count": doubts.bounded_count, "tied_count": doubts.tied_count}
+        silenced, findings = self.run.assertions.silenced, self.run.monitor.findings
         self._is_quiet = True
         try:
             yield
         finally:
-            self._is_quiet, self.run.hooks.failing[:] = False, failing
-            doubts.update(stray=-1, jumped=-1, **counts)
+            self._is_quiet = False
+            self.run.assertions.restore(silenced)
+            self.run.monitor.restore(findings)
 
     def _longest_step(self, stop: float) -> float:
         """Error control cannot see a pulse that falls between two steps, so bound them."""
         run, workspace = self.run, self.workspace
-        if (
-            run.hooks.clock_count
-            and 0 < (period := run.values[run.hooks.clocks[:, 0]].min()) < 1e-11 * stop
-        ):
+        if 0 < (period := run.instant.timetable.shortest_period) < SHORTEST_PERIOD * stop:
             raise ModelError(
                 f"A sample period of {period:g} s is too short for a run of {stop:g} s."
             )
@@ -108,69 +121,68 @@ class Driver:
         return min(stop / FORCED_STEPS, RADIANS_PER_STEP / fastest)
 
     def _loop(self, begin: float, stop: float, progress: Callable[[float], Any] | None) -> None:
-        run = self.run
         while True:
-            run.budget, began = self._budget, time.perf_counter()
-            status = loop.advance(run)
-            self.workspace.integrator.raise_interruption()
-            if status == state.OK:
+            began = time.perf_counter()
+            status = loop.advance(self.run, self._budget)
+            self.workspace.backend.raise_interruption()
+            if status == Status.OK:
                 return
-            if status != state.PAUSED:
+            if status != Status.PAUSED:
                 self._serve(status)
             else:
                 spent = max(time.perf_counter() - began, 1e-6)
                 self._budget = max(1, int(self._budget * min(SLICE / spent, 4)))
-            if run.steps > self.step_limit:
+            if self.integrator.steps > self.step_limit:
                 raise self.fail("the run has used up its steps")
             if progress and stop > begin:
-                progress((run.t - begin) / (stop - begin))
+                progress((self.time - begin) / (stop - begin))
 
     def _serve(self, status: int) -> None:
         run, workspace, plan = self.run, self.workspace, self.workspace.plan
-        if status == state.CALL:
+        if status == Status.CALL:
             try:
-                run.calls_are_settled = not self.calls.run_due(run.values)
+                run.instant.note_calls(self.calls.run_due(run.values))
             except CallFailed as error:
                 raise self.fail(str(error)) from error.__cause__
-        elif status == state.CHECK:
+        elif status == Status.CHECK:
             self._check()
-        elif status == state.CONSTRAINTS_MOVED:
+        elif status == Status.CONSTRAINTS_MOVED:
             self._choose_states()
-        elif status == state.HISTORY_FULL:
-            self._extend_history()
-        elif status == state.UNSOLVED:
-            self.rescue(plan.instant if run.in_instant else plan.outputs)
-        elif status == state.STUCK and run.solver.algebraic:
+        elif status == Status.HISTORY_FULL:
+            run.history.make_room(self.time)
+        elif status == Status.UNSOLVED:
+            self.rescue(plan.instant if run.instant.is_open else plan.outputs)
+        elif status == Status.STUCK and self.integrator.implicit.solver.algebraic:
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
-            workspace.use_integrator(0)
-            run.update(mode=state.RESTART, t=run.ahead, bad_time=-np.inf, progress_steps=run.steps)
-        elif status == state.STUCK and self._step_over():
+            workspace.use_solver(0)
+            start_afresh(self.integrator)
+        elif status == Status.STUCK and self._step_over():
             pass
-        elif status == state.NOT_FINITE:
-            order = (plan.instant if run.in_instant else plan.outputs).order
+        elif status == Status.NOT_FINITE:
+            order = (plan.instant if run.instant.is_open else plan.outputs).order
             raise self.fail(
-                failures.undefined(workspace, order) or "a value is not finite", run.values[0]
+                failures.undefined(workspace, order) or "a value is not finite", run.values[TIME]
             )
         else:
-            why = {state.CHATTER: failures.chatter, state.UNSETTLED: failures.unsettled}
-            raise self.fail(why.get(status, failures.stuck)(workspace))
+            why = {Status.CHATTER: failures.chatter, Status.UNSETTLED: failures.unsettled}
+            raise self.fail(why.get(Status(status), failures.stuck)(workspace))
 
-    def rescue(self, stage: plans.Stage) -> None:
+    def rescue(self, stage: Stage) -> None:
         run, naming, order = self.run, self.program.naming, stage.order
         system = LoopSystem(self.workspace, stage)
         with np.errstate(all="ignore"):
             failed = system.solve()
-        attempt = run.values[0], system.point.tobytes()
+        attempt = run.values[TIME], system.point.tobytes()
         if not len(failed) and attempt != self._rescued:
             self._rescued = attempt
-            if not (run.in_instant or run.is_initialising):
-                callbacks.keep_as_guess(run)
+            if not (run.instant.is_open or run.instant.is_initialising):
+                keep_as_guess(self.workspace.problem)
             return
         execute(self.workspace.stage(stage).steps, run.values)
         if (
-            (run.in_instant or run.is_initialising)
-            and run.passes < 10
-            and instant.update_flags(run)
+            (run.instant.is_open or run.instant.is_initialising)
+            and run.instant.passes < STALE_PASSES
+            and update_flags(run.instant)
         ):
             return
         failed = failed if len(failed) else system.rows
@@ -180,61 +192,52 @@ class Driver:
             or f"no solution was found for {naming.variables(order.unknown[failed])} from "
             f"{naming.equations(order.families, failed)}. If there is one, give these variables a "
             f"start near it{naming.circulation_hint(order.unknown[failed])}",
-            run.values[0],
+            run.values[TIME],
         )
 
     def _step_over(self) -> bool:
         """Where a loop defeats Newton's method an instant ahead, solve it there and restart."""
-        run, stage = self.run, self.workspace.plan.outputs
-        self._steps_over = self._steps_over + 1 if run.t < self._stepped_over * (1 + 1e-6) else 0
-        is_near = run.t <= run.bad_time <= run.t + 1e-9 * run.stop
-        if not (stage.loops and is_near) or self._steps_over > 5:
+        problem, stage, t = self.workspace.problem, self.workspace.plan.outputs, self.time
+        self._steps_over = self._steps_over + 1 if t < self._stepped_over * (1 + 1e-6) else 0
+        is_near = t <= problem.bad_time <= t + STEP_OVER_TIME * self.run.stop
+        if not (stage.loops and is_near) or self._steps_over > MAX_STEPS_OVER:
             return False
-        callbacks.scatter(run, run.bad_time, run.bad_y, len(run.unknowns))
+        scatter(problem, problem.bad_time, problem.bad_y, len(problem.unknowns))
         system = LoopSystem(self.workspace, stage)
-        before = system.point
+        before, room = system.point, STEP_OVER_CHANGE * problem.atol[len(problem.rates) :]
         with np.errstate(all="ignore"):
-            if (
-                len(system.solve())
-                or (abs(system.point - before) > 0.01 * run.atol[run.state_count : -1]).any()
-            ):
+            if len(system.solve()) or (abs(system.point - before) > room).any():
                 return False
-        run.t = self._stepped_over = run.bad_time
-        instant.restart_from_values(run)
+        self._stepped_over = problem.bad_time
+        restart_from_values(self.integrator, problem.bad_time)
         return True
 
     def _check(self) -> None:
-        run, number = self.run, self.run.culprit
-        run.hooks.failing[number] = np.nan
-        if number >= self.workspace.check_count:
-            self.stopped, run.stop = self.until[number - self.workspace.check_count], run.t
+        run, assertions = self.run, self.run.assertions
+        if (number := first_failing(assertions)) >= assertions.own_count:
+            self._halt(number, self.until[number - assertions.own_count])
             return
-        hook, row = find_row(self.program.dae.hooked("check"), number)
+        hook, row = find_row(self.program.dae.hooked(Check), number)
         assertion, message = hook.detail, hook.detail.message
         if assertion.shown:
-            shown = run.values[hook.table[row, 1:]].tolist()
+            shown = run.values[hook.rest[row]].tolist()
             message = message.format(**dict(zip(assertion.shown, shown, strict=True)))
         reason = f"{self.program.layout.path(hook.owners[row])}: {message.rstrip('.')}"
         if assertion.action == "stop":
-            self.stopped, run.stop = reason, run.t
+            self._halt(number, reason)
         elif assertion.action == "warn":
-            first = number - row
-            run.hooks.failing[first + np.flatnonzero(hook.owners == hook.owners[row])] = np.nan
+            assertions.silence(number - row + np.flatnonzero(hook.owners == hook.owners[row]))
             if not self._is_quiet:
                 warnings.warn(str(self.fail(reason)), FrazilWarning, stacklevel=2)
         else:
-            run.hooks.failing[number] = 0
             if all(ref.source.kind in CONSTANT_KINDS for ref in refs_in(assertion.condition)):
                 raise ModelError(f"{reason} ({assertion.line}).")
             raise self.fail(f"{reason} ({assertion.line})")
 
-    def _extend_history(self) -> None:
-        history, run = self.run.history, self.run
-        pieces = history.pieces[: history.length]
-        oldest = run.t - run.values[history.delays[:, 1]].max()
-        pieces = pieces[max(np.searchsorted(pieces[:, 1], oldest) - 1, 0) :]
-        history.pieces = np.vstack([pieces, np.zeros((len(pieces) + 256, pieces.shape[1]))])
-        history.update(length=len(pieces), capacity=len(history.pieces))
+    def _halt(self, check: int, reason: str) -> None:
+        self.stopped = reason
+        self.run.assertions.silence(check)
+        self.run.halt()
 
     def _choose_states(self) -> None:
         program, run, present = self.program, self.run, self.workspace.plan.states
@@ -242,4 +245,4 @@ class Driver:
         states = program.selector.choose(values, program.wishes(self.starts), present)
         if not np.array_equal(states, present):
             self.use(program.plan_for(states))
-            instant.restart_from_values(run)
+            restart_from_values(self.integrator, self.time)

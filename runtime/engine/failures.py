@@ -9,10 +9,12 @@ from frazil.blocks.errors import listing
 from frazil.blocks.numeric import compute
 from frazil.compiler.family import find_row, slot_number, solve_linear
 from frazil.compiler.family import slot as slot_symbol
+from frazil.compiler.hooks import Call, Switch
 from frazil.compiler.structure.sorting import Sorted
-from frazil.runtime.engine.native.algebra import execute
-from frazil.runtime.engine.native.callbacks import scatter
-from frazil.runtime.engine.workspace import SWITCHES, Workspace
+from frazil.runtime.engine.native.implicit import solved_count
+from frazil.runtime.engine.native.problem import scatter
+from frazil.runtime.engine.native.schedules import execute
+from frazil.runtime.engine.workspace import Workspace
 
 
 def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = None) -> str | None:
@@ -61,26 +63,26 @@ def _residual(order: Sorted, row: int, values: np.ndarray) -> float:
     return compute(family.residual, lambda s: values[family.table[local, slot_number(s)]])
 
 
-def _condition(workspace: Workspace) -> str | None:
-    if not 0 <= workspace.run.culprit < workspace.switch_count:
+def _condition(workspace: Workspace, switch: int) -> str | None:
+    if not 0 <= switch < workspace.run.locator.own_count:
         return None
-    hook, row = find_row(workspace.program.dae.hooked(*SWITCHES), workspace.run.culprit)
+    hook, row = find_row(workspace.program.dae.hooked(Switch), switch)
     return workspace.program.naming.statement(hook, row)
 
 
 def chatter(workspace: Workspace) -> str:
     return (
-        f"the condition {_condition(workspace)} chatters: "
+        f"the condition {_condition(workspace, workspace.run.locator.culprit)} chatters: "
         "it switches back and forth with almost no "
         "time between. Give it a hysteresis or a rest state, or smooth the law, for example by tanh"
     )
 
 
 def unsettled(workspace: Workspace) -> str:
-    if condition := _condition(workspace):
+    if condition := _condition(workspace, workspace.run.instant.culprit):
         return f"the condition {condition} chatters: each of its values brings about the other"
     program = workspace.program
-    calls = listing(program.naming.statement(hook, 0) for hook in program.dae.hooked("call"))
+    calls = listing(program.naming.statement(hook, 0) for hook in program.dae.hooked(Call))
     changing = calls or program.naming.variables(program.reduced.pre[:, 0])
     return (
         f"the events never settle: {changing} keep changing each other. Break the loop with fz.pre"
@@ -90,8 +92,9 @@ def unsettled(workspace: Workspace) -> str:
 def stuck(workspace: Workspace) -> str:
     """For an integrator that cannot take another step."""
     run, plan, naming = workspace.run, workspace.plan, workspace.program.naming
-    if run.bad_time >= run.t:
-        scatter(run, run.bad_time, run.bad_y, len(run.unknowns))
+    problem, integrator = workspace.problem, run.integrator
+    if problem.bad_time >= integrator.t:
+        scatter(problem, problem.bad_time, problem.bad_y, len(problem.unknowns))
         execute(run.outputs.steps, run.values)
         order = plan.outputs.order
         loops = plan.outputs.loops.rows if plan.outputs.loops else np.empty(0, int)
@@ -102,10 +105,10 @@ def stuck(workspace: Workspace) -> str:
                 f"the equations {naming.equations(order.families, loops)} cease to have a solution "
                 f"for {naming.variables(order.unknown[loops])}, or turn singular"
             )
-    if not run.state_count:
+    if not len(plan.states):
         return f"the equations for {naming.variables(plan.algebraic)} cease to have a solution"
-    scatter(run, run.ahead, run.y, run.state_count + run.solver.algebraic)
-    execute(run.dynamic.steps, run.values)
+    scatter(problem, integrator.ahead, problem.y, solved_count(integrator.implicit))
+    execute(problem.dynamic.steps, run.values)
     states, rates = run.values[plan.states], run.values[plan.rates]
     fastest = np.argmax(
         np.nan_to_num(abs(rates) / np.maximum(abs(states), workspace.nominal[plan.states]))

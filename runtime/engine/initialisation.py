@@ -9,15 +9,21 @@ import numpy as np
 
 from frazil.blocks.errors import FrazilWarning, ModelError
 from frazil.compiler import graphs
-from frazil.compiler.codegen import plan as plans
+from frazil.compiler.codegen.stages import Stage
 from frazil.compiler.structure.starts import Rank, Starts
 from frazil.runtime.engine import failures
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.levenberg_marquardt import LoopSystem
-from frazil.runtime.engine.native import instant, loop, state
-from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native import loop
+from frazil.runtime.engine.native.iteration import hold, settle, update_flags
+from frazil.runtime.engine.native.schedules import execute
+from frazil.runtime.engine.native.status import Status
+from frazil.runtime.engine.native.timetable import start_clocks
 from frazil.runtime.engine.settings import Settings
+
+START_MET = 1e-7  # the relative error of a start that is only a loop's own
+TINY_PIVOT = 1e10  # the growth of a correction that hints at a singular loop
 
 
 def initialise(driver: Driver, settings: Settings, starts: Starts) -> None:
@@ -43,34 +49,31 @@ def initialise(driver: Driver, settings: Settings, starts: Starts) -> None:
             unmet = _unmet(driver)
     if len(unmet):
         _report_unmet(driver, unmet[0])
-    _begin_history(driver)
-    clocks = run.hooks.clocks
-    values[clocks[:, 2]] = values[clocks[:, 1]]
-    instant.begin_instant(run)
+    run.history.begin()
+    start_clocks(run.instant.timetable)
+    loop.open_instant(run)
     driver.advance(0.0)
 
 
-def _solve_initial(driver: Driver, stage: plans.Stage) -> None:
+def _solve_initial(driver: Driver, stage: Stage) -> None:
     run, workspace = driver.run, driver.workspace
-    run.update(instant=workspace.stage(stage), is_initialising=1, passes=0, culprit=-1)
-    try:
-        instant.hold(run)
+    native = workspace.stage(stage)
+    with run.instant.initialising(native):
+        hold(run.instant)
         if stage.loops:
-            execute(run.instant.steps, run.values)
-            instant.update_flags(run)
-        while (status := instant.settle(run)) == state.UNSOLVED:
+            execute(native.steps, run.values)
+            update_flags(run.instant)
+        while (status := settle(run.instant)) == Status.UNSOLVED:
             driver.rescue(stage)
-        if status == state.UNSETTLED:
+        if status == Status.UNSETTLED:
             raise driver.fail(failures.unsettled(workspace))
-        if stage.loops and _may_be_singular(run.instant.newton.matrix):
+        if stage.loops and _may_be_singular(native.newton.matrix):
             system = LoopSystem(workspace, stage)
             if reason := system.singularity(driver.program.naming, system.rows):
                 raise driver.fail(reason)
-            execute(run.instant.steps, run.values)
-        if stage is not workspace.plan.instant and not loop.is_finite(run):
+            execute(native.steps, run.values)
+        if stage is not workspace.plan.instant and not loop.inspect(run):
             raise driver.fail(failures.undefined(workspace, stage.order) or "a start is not finite")
-    finally:
-        run.update(instant=workspace.stage(workspace.plan.instant), is_initialising=0)
 
 
 def _unmet(driver: Driver) -> np.ndarray:
@@ -80,7 +83,7 @@ def _unmet(driver: Driver) -> np.ndarray:
     numbers = np.flatnonzero(starts.flat_rank >= least)
     places = reduced.position[numbers]
     error = np.abs(driver.run.values[places] * reduced.sign[numbers] - starts.flat[numbers])
-    room = 1e-7 * np.maximum(np.abs(starts.flat[numbers]), driver.workspace.nominal[places])
+    room = START_MET * np.maximum(np.abs(starts.flat[numbers]), driver.workspace.nominal[places])
     unmet = numbers[error > room]
     return unmet[np.argsort(-starts.flat_rank[unmet], kind="stable")]
 
@@ -107,17 +110,8 @@ def _report_unmet(driver: Driver, number: int) -> None:
     warnings.warn(f"{message} Its own start is ignored.", FrazilWarning, stacklevel=2)
 
 
-def _begin_history(driver: Driver) -> None:
-    history = driver.run.history
-    if len(history.delays):
-        first = driver.run.values[history.delays[:, 0]]
-        history.update(count=len(first), length=1, capacity=1)
-        history.pieces = np.r_[-1.0, 0.0, np.repeat(first, 4)][None]
-        history.fences[:], history.peaks[:] = (-np.inf, 0.0), np.abs(first)
-
-
 def _may_be_singular(matrix: Any) -> bool:
     """Whether a pivot was tiny, or was zero and replaced. Both are only hints."""
     pivots = np.abs(matrix.lu.inverse_pivots)
     sizes = np.maximum(matrix.nominal[matrix.variables], 1e-300)
-    return bool(matrix.lu.had_zero_pivot or (pivots > 1e10 * sizes).any())
+    return bool(matrix.lu.had_zero_pivot or (pivots > TINY_PIVOT * sizes).any())

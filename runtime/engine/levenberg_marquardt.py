@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from frazil.compiler import graphs
-from frazil.compiler.codegen import plan as plans
+from frazil.compiler.codegen import stages
 from frazil.compiler.structure.naming import Naming
-from frazil.runtime.engine.native.algebra import execute
+from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.workspace import Workspace
 
 ATTEMPTS, ITERATIONS = 12, 80
@@ -24,7 +24,7 @@ LARGEST_EXAMINED = 600  # unknowns in a block whose singular values are worth co
 class LoopSystem:
     """The implicit rows of a stage, as functions of their unknowns."""
 
-    def __init__(self, workspace: Workspace, stage: plans.Stage) -> None:
+    def __init__(self, workspace: Workspace, stage: stages.Stage) -> None:
         assert stage.loops is not None
         self._native, self._values = workspace.stage(stage), workspace.run.values
         self.order, self.rows = stage.order, stage.loops.rows

@@ -14,7 +14,8 @@ from frazil.compiler.family import Kind, joined
 from frazil.compiler.flattening.layout import Leaf
 from frazil.compiler.flattening.trace import Member
 from frazil.compiler.program import Program
-from frazil.runtime.engine.native.state import Doubts
+from frazil.runtime.engine.native.monitor import Monitor
+from frazil.runtime.engine.settings import Settings
 
 SLACK = 1e-4  # beyond a bound, for what is only the solver's error
 
@@ -42,49 +43,59 @@ def _bare_temperatures(program: Program) -> Iterator[np.ndarray]:
                 yield address.numbers.ravel()
 
 
-class Monitor:
+def _finite(program: Program) -> np.ndarray:
+    """An input may be infinite where its declaration allows that, but no other named variable."""
+    names = Settings(program).own_inputs
+    inputs = joined([program.layout.resolve(name)[0].numbers.ravel() for name in names])
+    return np.setdiff1d(program.named, program.reduced.position[inputs], True)
+
+
+def _tied(program: Program) -> np.ndarray:
+    """The variables that are differentiated but are no states."""
+    # A state that a `when` makes jump takes others along, which is as the user asked.
+    if program.index == 1 or (program.dae.kinds[program.dae.targets] == Kind.UNKNOWN).any():
+        return np.empty(0, np.int32)
+    return np.setdiff1d(np.flatnonzero(program.reduced.derivative >= 0), program.plan.states)
+
+
+class Plausibility:
     """Watches for signals outside their range, and for jumps that would take an infinite flow."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, values: np.ndarray, nominal: np.ndarray) -> None:
         self._program, reduced = program, program.reduced
         numbers, ranges = [], [np.empty((0, 2))]
-        for group in program.layout.groups:
-            for member in group.template.members.values():
-                if np.isfinite(bounds := np.array(_range_of(member))).any():
-                    own = group.numbers(member.source).ravel()
-                    numbers.append(own[program.flat.dae.kinds[own] != Kind.CONSTANT])
-                    ranges.append(np.tile(bounds, (len(numbers[-1]), 1)))
-                elif member.source.unit == "K" and member.start is None:
-                    # A temperature that nothing gave a start begins at absolute zero.
-                    own = group.numbers(member.source).ravel()
-                    numbers.append(own[np.isin(reduced.position[own], program.plan.states)])
-                    ranges.append(np.tile([2 * SLACK, math.inf], (len(numbers[-1]), 1)))
+        for _, member, table in program.layout.members():
+            own = table.ravel()
+            if np.isfinite(bounds := np.array(_range_of(member))).any():
+                numbers.append(own[program.flat.dae.kinds[own] != Kind.CONSTANT])
+                ranges.append(np.tile(bounds, (len(numbers[-1]), 1)))
+            elif member.source.unit == "K" and member.start is None:
+                # A temperature that nothing gave a start begins at absolute zero.
+                numbers.append(own[np.isin(reduced.position[own], program.plan.states)])
+                ranges.append(np.tile([2 * SLACK, math.inf], (len(numbers[-1]), 1)))
         for own in _bare_temperatures(program):
             numbers.append(own)
             ranges.append(np.tile([LIQUID_NITROGEN, math.inf], (len(own), 1)))
         self._numbers, self._ranges = joined(numbers), np.concatenate(ranges)
         loose = self._ranges + SLACK * np.maximum(np.abs(self._ranges), 1) * [-1, 1]
-        limits = np.sort(loose * reduced.sign[self._numbers, None], axis=1)
-        self.doubts = Doubts(bounded=reduced.position[self._numbers], limits=limits)
-        self._tied = np.flatnonzero(reduced.derivative >= 0)
-        # A state that a `when` makes jump takes others along, which is as the user asked.
-        self._tied = (
-            np.setdiff1d(self._tied, program.plan.states)
-            if program.index > 1
-            and not (program.dae.kinds[program.dae.targets] == Kind.UNKNOWN).any()
-            else self._tied[:0]
+        tied = _tied(program)
+        self.monitor = Monitor(
+            values=values,
+            nominal=nominal,
+            named=_finite(program),
+            bounded=reduced.position[self._numbers],
+            ranges=np.sort(loose * reduced.sign[self._numbers, None], axis=1),
+            tied=tied,
+            before=np.zeros(len(tied)),
         )
-        self.doubts.update(tied=self._tied, before=np.zeros(len(self._tied)))
-
-    def reset(self) -> None:
-        self.doubts.update(bounded_count=len(self._numbers), tied_count=len(self._tied))
-        self.doubts.update(stray=-1, jumped=-1)
 
     def report(self) -> None:
-        doubts, program = self.doubts, self._program
-        if (i := doubts.stray) >= 0:
+        monitor, program = self.monitor, self._program
+        if monitor.stray < 0 and monitor.jumped < 0:
+            return
+        if (i := monitor.stray) >= 0:
             value, (low, high) = (
-                doubts.stray_value * program.reduced.sign[self._numbers[i]],
+                monitor.stray_value * program.reduced.sign[self._numbers[i]],
                 self._ranges[i],
             )
             at = program.layout.locate(self._numbers[i])
@@ -98,18 +109,17 @@ class Monitor:
             elif at and at[1].unit == "K" and value < 2 * SLACK:
                 reason = "at absolute zero. Give it a start, like start='5 degC'"
             _warn(
-                doubts.stray_time,
+                monitor.stray_time,
                 f"{program.layout.label(self._numbers[i])} = {value:g} is {reason}",
             )
-        if (i := doubts.jumped) >= 0:
+        if (i := monitor.jumped) >= 0:
             _warn(
-                doubts.jump_time,
-                f"{program.naming.variable(self._tied[i])} is forced to jump although its "
-                "derivative is "
-                "used. That takes an infinite flow, which the result lacks. Use a ramp, or put a "
-                "resistance between the source and the store",
+                monitor.jump_time,
+                f"{program.naming.variable(monitor.tied[i])} is forced to jump although its "
+                "derivative is used. That takes an infinite flow, which the result lacks. Use a "
+                "ramp, or put a resistance between the source and the store",
             )
-        doubts.update(stray=-1, jumped=-1)
+        monitor.restore(monitor.findings)
 
 
 def _warn(time: float, message: str) -> None:

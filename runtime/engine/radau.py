@@ -12,20 +12,21 @@ from scipy import sparse
 from scipy.integrate import Radau
 
 from frazil.compiler.codegen.plan import Plan
-from frazil.runtime.engine.native.algebra import execute
-from frazil.runtime.engine.native.callbacks import compute_rates
-from frazil.runtime.engine.native.state import Run, Solver
+from frazil.runtime.engine.native.implicit import Implicit, Solver
+from frazil.runtime.engine.native.problem import compute_rates
+from frazil.runtime.engine.native.schedules import execute
 
 _WORD, _REAL = ctypes.c_int64, ctypes.c_double
 
 
-class Integrator:
+class Backend:
     """Integrates the states alone; each evaluation solves the algebraic unknowns by Newton."""
 
     name = "Radau (SciPy)"
 
-    def __init__(self, run: Run, plan: Plan) -> None:
-        self._run, self._plan = run, plan
+    def __init__(self, implicit: Implicit, plan: Plan) -> None:
+        self._implicit, self._problem, self._plan = implicit, implicit.problem, plan
+        self._start = 0.0
         self._error: BaseException | None = None
         self._method: Any = None
         self._callbacks = {
@@ -35,7 +36,7 @@ class Integrator:
             "interpolate": self._guard(self._interpolate, _REAL, _WORD, _WORD),
         }
         addresses = {k: ctypes.cast(v, ctypes.c_void_p).value for k, v in self._callbacks.items()}
-        self.solver = Solver(reached=np.zeros(1), **addresses)
+        self.solver = Solver(**addresses)
 
     def _guard(self, method: Callable[..., Any], *types: Any) -> Any:
         """An exception cannot cross native code, so it is kept and the step reported as failed."""
@@ -58,19 +59,19 @@ class Integrator:
 
     def _rates(self, t: float, y: np.ndarray) -> np.ndarray:
         rates = np.empty(len(y))
-        return rates * np.nan if compute_rates(self._run, t, y.copy(), rates) else rates
+        return rates * np.nan if compute_rates(self._problem, t, y.copy(), rates) else rates
 
     def _jacobian(self, t: float, y: np.ndarray) -> Any:
         """The chain rule through explicit equations is a finite series; loops need a solve."""
-        run, plan, partials = self._run, self._plan, self._plan.pattern.partials
+        plan, partials, values = self._plan, self._plan.pattern.partials, self._problem.values
         self._rates(t, y)
-        execute(run.matrix.partials, run.values)
-        entries = np.nan_to_num(run.matrix.partials.out[: len(partials.rows)], posinf=0, neginf=0)
-        shape = len(plan.dynamic.order.unknown), len(run.values)
+        execute(steps := self._implicit.matrix.partials, values)
+        entries = np.nan_to_num(steps.out[: len(partials.rows)], posinf=0, neginf=0)
+        shape = len(plan.dynamic.order.unknown), len(values)
         whole = sparse.csr_array((entries, (partials.rows, partials.variables)), shape=shape)
         whole = whole[plan.pattern.equations]
         by_unknown, by_state = whole[:, plan.pattern.variables], whole[:, plan.states]
-        of_rates = run.columns[: len(y)]
+        of_rates = self._implicit.columns[: len(y)]
         if len(plan.algebraic) or len(y) < 100:
             regular = (
                 by_unknown + sparse.diags_array(1e-30 * (by_unknown.diagonal() == 0))
@@ -83,16 +84,18 @@ class Integrator:
             total = total + term
         return sparse.csc_matrix(total.tocsr()[of_rates])
 
-    def _restart(self, *_: Any) -> None:
-        self._method = None
+    def _restart(self, t: float, *_: Any) -> None:
+        self._method, self._start = None, t
 
     def _set_stop(self, horizon: float) -> None:
-        run, n = self._run, self._run.state_count
+        problem, n = self._problem, len(self._plan.states)
         if self._method is None:
-            tolerances = {"rtol": max(run.rtol, 1e-13), "atol": run.atol[:n].copy()}
-            y = run.y[:n].copy()
-            self._method = Radau(self._rates, run.t, y, horizon, jac=self._jacobian, **tolerances)
-        elif run.is_abrupt:
+            tolerances = {"rtol": max(problem.rtol, 1e-13), "atol": problem.atol[:n].copy()}
+            y = problem.y[:n].copy()
+            self._method = Radau(
+                self._rates, self._start, y, horizon, jac=self._jacobian, **tolerances
+            )
+        elif self._plan.is_abrupt:
             # With the slope of a stiff term that has since let go, Newton's method stops at once.
             method = self._method
             method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
@@ -102,8 +105,9 @@ class Integrator:
     def _step(self, *_: Any) -> int:
         if self._method is None or self._method.step() is not None:
             return -1
-        self._run.y[: self._method.n], self.solver.reached[0] = self._method.y, self._method.t
+        self._problem.y[: self._method.n] = self._method.y
+        self._implicit.reached[0] = self._method.t
         return 0
 
     def _interpolate(self, t: float, *_: Any) -> None:
-        self._run.between[: self._method.n] = self._method.dense_output()(t)
+        self._implicit.between[: self._method.n] = self._method.dense_output()(t)

@@ -12,16 +12,15 @@ FAINT = 1e-4  # of the nominal size
 def faint_states(driver: Driver) -> dict[int, float]:
     """Each such state, with the largest size that any element of its array has had."""
     program, workspace, states = driver.program, driver.workspace, driver.workspace.plan.states
-    peaks, limits = driver.run.peaks[: len(states)], FAINT * workspace.nominal[states]
+    peaks, limits = workspace.problem.peaks, FAINT * workspace.nominal[states]
     if driver.atol or not ((peaks > 0) & (peaks < limits)).any():
         return {}
     sizes = np.zeros(workspace.size)
     sizes[states] = peaks
-    for group in program.layout.groups:
-        for member in group.template.members.values():
-            places = program.reduced.position[group.numbers(member.source)]
-            largest = sizes[places].max(axis=1, initial=0, keepdims=True)
-            sizes[places] = largest if member.nominal is None else np.inf
+    for _, member, numbers in program.layout.members():
+        places = program.reduced.position[numbers]
+        largest = sizes[places].max(axis=1, initial=0, keepdims=True)
+        sizes[places] = largest if member.nominal is None else np.inf
     faint = states[(sizes[states] > 0) & (sizes[states] < limits)]
     return dict(zip(faint.tolist(), sizes[faint].tolist(), strict=True))
 

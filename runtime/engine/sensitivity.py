@@ -12,15 +12,14 @@ from scipy.sparse import linalg
 from frazil.blocks.errors import ModelError
 from frazil.compiler.family import Kind, joined
 from frazil.runtime.engine.driver import Driver
-from frazil.runtime.engine.native.algebra import execute
-from frazil.runtime.engine.workspace import native_steps
+from frazil.runtime.engine.native.schedules import Steps, execute
 
 
 def equation_jacobian(driver: Driver) -> sparse.csc_array:
     """The derivative of each equation's residual by each variable, at the present point."""
     program = driver.program
     partials = program.sensitivities()
-    steps = native_steps(partials.schedule)
+    steps = Steps(partials.schedule)
     execute(steps, driver.run.values)
     entries = np.where(np.isfinite(steps.out), steps.out, 0)
     shape = len(program.plan.dynamic.order.unknown), driver.workspace.size
@@ -56,7 +55,7 @@ def _seeds(driver: Driver, name: str) -> list[tuple[Any, Any]]:
     """For each element of an input or parameter: the known variables it moves, and how fast."""
     program, settings = driver.program, driver.settings
     if name in settings.own_inputs:
-        return [(place, 1.0) for place in settings.own_inputs[name].table[:, 0]]
+        return [(place, 1.0) for place in settings.own_inputs[name].columns.value]
     addresses = program.layout.resolve(name, "input or parameter", "input", "parameter")
     numbers = np.stack([address.numbers.ravel() for address in addresses], axis=1)
     if addresses[0].member.source.kind == "input":

@@ -18,6 +18,7 @@ from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
 from frazil.compiler.flattening.layout import Address
 from frazil.compiler.flattening.trace import left_out
+from frazil.compiler.hooks import Channel
 from frazil.compiler.program import Program
 
 DEFAULT_RTOL = 1e-7
@@ -58,7 +59,7 @@ class Settings:
         self.series: dict[str, Series] = {}
         self.own_inputs = {
             hook.detail: hook
-            for hook in program.dae.hooked("channel")
+            for hook in program.dae.hooked(Channel)
             if isinstance(hook.detail, str)
         }
 

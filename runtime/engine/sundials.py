@@ -15,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from frazil.runtime.engine.native import callbacks, corrector
-from frazil.runtime.engine.native.language import entry_point
-from frazil.runtime.engine.native.state import Run, Solver
+from frazil.compiler.codegen.plan import Plan
+from frazil.runtime.engine.native import implicit
+from frazil.runtime.engine.native.corrector import Corrector, checked_solve
+from frazil.runtime.engine.native.implicit import Implicit, Solver
+from frazil.runtime.engine.native.machine_code import engine
 
 VERSIONS = (6, 7)
 _LIBRARIES = ("core", "generic", "nvecserial", "sunmatrixband", "sunlinsolband", "cvode", "ida")
@@ -138,14 +140,14 @@ def load() -> _Sundials | str:
     return _load(os.environ.get("FRAZIL_SUNDIALS", ""))
 
 
-class Integrator:
+class Backend:
     """CVODE, or IDA if there are `algebraic` unknowns, set up on a run's arrays."""
 
-    def __init__(self, library: _Sundials, run: Run, algebraic: int) -> None:
-        self._library = library
+    def __init__(self, library: _Sundials, method: Implicit, plan: Plan, algebraic: int) -> None:
+        self._library, entry_point = library, engine().address
         self._owned: list[tuple[str, Any]] = []
         self.name = f"{'IDA' if algebraic else 'CVODE'} (SUNDIALS {library.version})"
-        prefix, size = "IDA" if algebraic else "CVode", max(run.state_count + algebraic, 1)
+        prefix, size = "IDA" if algebraic else "CVode", max(len(plan.states) + algebraic, 1)
         context = library.new_context()
         self._owned.append(("SUNContext_Free", ctypes.byref(context)))
 
@@ -153,7 +155,7 @@ class Integrator:
             self._owned.append((free, pointer := library.new(make, *args, context)))
             return pointer
 
-        self._arrays = run.y, run.y_rates, run.between
+        self._arrays = method.problem.y, method.y_rates, method.between
         y, rates, between = (
             own("N_VMake_Serial", "N_VDestroy", size, array.ctypes.data) for array in self._arrays
         )
@@ -162,23 +164,24 @@ class Integrator:
         linear = own("SUNLinSolNewEmpty", "SUNLinSolFreeEmpty")
         words = ctypes.cast(linear, ctypes.POINTER(_Pointer))
         table = ctypes.cast(words[library.table_place], ctypes.POINTER(_Pointer))
-        words[0] = run.address
-        table[library.type_place] = entry_point(callbacks.direct_solver_type)
-        table[library.solve_place] = entry_point(corrector.checked_solve)
+        self._corrector = Corrector(method=method, is_abrupt=plan.is_abrupt, first=np.zeros(size))
+        words[0] = self._corrector.address
+        table[library.type_place] = entry_point(implicit.direct_solver_type)
+        table[library.solve_place] = entry_point(checked_solve)
         memory = library.new(f"{prefix}Create", *(() if algebraic else (_BDF,)), context)
         self._owned.append((f"{prefix}Free", ctypes.byref(_Pointer(memory))))
         settings: list[Any]
         last: list[Any]
         if algebraic:
-            settings = [("Init", entry_point(callbacks.ida_residuals), 0.0, y, rates)]
-            last = [("SetJacFn", entry_point(callbacks.ida_matrix))]
+            settings = [("Init", entry_point(implicit.ida_residuals), 0.0, y, rates)]
+            last = [("SetJacFn", entry_point(implicit.ida_matrix))]
         else:
-            settings = [("Init", entry_point(callbacks.cvode_rates), 0.0, y)]
-            last = [("SetLinSysFn", entry_point(callbacks.cvode_matrix)), ("SetMaxHnilWarns", -1)]
+            settings = [("Init", entry_point(implicit.cvode_rates), 0.0, y)]
+            last = [("SetLinSysFn", entry_point(implicit.cvode_matrix)), ("SetMaxHnilWarns", -1)]
         for name, *args in [
             *settings,
-            ("SetUserData", run.address),
-            ("WFtolerances", entry_point(callbacks.error_weights)),
+            ("SetUserData", method.address),
+            ("WFtolerances", entry_point(implicit.error_weights)),
             ("SetLinearSolver", linear, matrix),
             ("SetMaxErrTestFails", _MAX_FAILURES),
             ("SetMaxConvFails", _MAX_FAILURES),
@@ -197,7 +200,6 @@ class Integrator:
             rate_vector=rates,
             between_vector=between,
             algebraic=algebraic,
-            reached=np.zeros(1),
         )
 
     def raise_interruption(self) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.series import Series
+from frazil.compiler.family import TIME
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.settings import Settings
@@ -60,28 +61,24 @@ def stored_checkpoint(path: str, facts: dict[str, Any], tables: dict[str, Any]) 
 
 
 def capture(driver: Driver) -> Checkpoint:
-    run, program, history = driver.run, driver.program, driver.run.history
-    if run.in_instant or run.values[0] != run.t or driver.stopped:
-        driver.advance(run.t)  # an interrupted run has left the values of a trial step
-    doubts = run.doubts
+    run, program = driver.run, driver.program
+    if run.instant.is_open or run.values[TIME] != driver.time or driver.stopped:
+        driver.advance(driver.time)  # an interrupted run has left the values of a trial step
     arrays = {
         "values": run.values[: driver.workspace.size].copy(),
         "nominal": driver.workspace.nominal.copy(),
         "given": driver.settings.given,
         "states": driver.workspace.plan.states,
-        "reported": np.isnan(run.hooks.failing[: driver.workspace.check_count]),
-        "doubts": np.array(
-            [doubts.bounded_count < len(doubts.bounded), doubts.tied_count < len(doubts.tied)]
-        ),
-        "pace": np.array([run.explicit_step, run.stride]),
+        "reported": run.assertions.silenced,
+        "findings": np.array(run.monitor.findings, str),
+        "pace": np.array([run.integrator.explicit.step, run.locator.stride]),
     }
-    if history.count:
-        arrays |= {"pieces": history.pieces[: history.length].copy()}
-        arrays |= {"fences": history.fences.copy(), "peaks": history.peaks.copy()}
+    if run.history.count:
+        arrays |= run.history.saved()
     for name, series in driver.settings.series.items():
         arrays |= {f"times:{name}": series.times, f"values:{name}": series.values}
         arrays |= {f"hold:{name}": np.array(series.hold)}
-    return Checkpoint(program.layout.name, run.t, program, arrays)
+    return Checkpoint(program.layout.name, driver.time, program, arrays)
 
 
 def reinstate(
@@ -115,15 +112,12 @@ def _copy_back(driver: Driver, checkpoint: Checkpoint) -> None:
     driver.workspace.nominal[:] = arrays["nominal"]
     # What follows must depend on the checkpoint alone, not on where this stepper has been.
     resuming.rewind(driver, checkpoint.time, settings)
-    run.explicit_step, run.stride = arrays["pace"]
-    run.hooks.failing[: len(arrays["reported"])] = np.where(arrays["reported"], np.nan, 0)
-    for count, has_warned in zip(saved_run.DOUBTS.values(), arrays["doubts"], strict=True):
-        if has_warned:
-            setattr(run.doubts, count, 0)
-    if "pieces" in arrays:
-        history, pieces = run.history, arrays["pieces"].copy()
-        history.update(pieces=pieces, length=len(pieces), capacity=len(pieces))
-        history.update(count=len(history.delays), stride=0.0)
-        history.fences[:], history.peaks[:] = arrays["fences"], arrays["peaks"]
+    step, stride = arrays["pace"]
+    run.integrator.explicit.resume_with(step)
+    run.locator.resume_with(stride)
+    run.assertions.restore(arrays["reported"])
+    run.monitor.restore([*run.monitor.findings, *arrays["findings"]])
+    if "spans" in arrays:
+        run.history.restore(*(arrays[name] for name in ("spans", "samples", "fences", "peaks")))
     driver.use(program.plan_for(arrays["states"]))
     resuming.restart(driver)

@@ -13,6 +13,7 @@ from frazil.compiler import graphs
 from frazil.compiler.family import LAYERS, Kind, joined, split_layers
 from frazil.compiler.flattening.flatten import Flat
 from frazil.compiler.flattening.layout import Group, Layout, join
+from frazil.compiler.hooks import Check, Delay
 from frazil.compiler.program import Program
 from frazil.runtime.engine.settings import VARIABLES
 
@@ -141,7 +142,7 @@ class Register:
     @functools.cached_property
     def delays(self) -> dict[str, np.ndarray]:
         """The history's columns by name. `pipe.delay#1` is that block's first call of fz.delay."""
-        outputs = joined([hook.table[:, 2] for hook in self._flat.dae.hooked("delay")])
+        outputs = self._flat.dae.columns(Delay).delayed
         column = graphs.inverse(outputs, self.size)
         found: dict[str, np.ndarray] = {}
         for group in self._layout.groups:
@@ -157,7 +158,7 @@ class Register:
     def assertions(self) -> dict[tuple[str, str], list[int]]:
         """The checks that warn or stop, by block and message: one for each element."""
         found, first = defaultdict(list), 0
-        for hook in self._flat.dae.hooked("check"):
+        for hook in self._flat.dae.hooked(Check):
             if hook.detail.action != "fail":
                 for row, owner in enumerate(hook.owners.tolist(), first):
                     found[self._layout.instances[owner].path, hook.detail.message].append(row)

@@ -11,11 +11,21 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from frazil.compiler.family import Kind
+from frazil.compiler.family import TIME, Kind
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
-from frazil.runtime.engine.native import delays, instant, loop, state
-from frazil.runtime.engine.native.algebra import Steps, execute
+from frazil.runtime.engine.native import loop
+from frazil.runtime.engine.native.delays import set_time
+from frazil.runtime.engine.native.iteration import (
+    disarm_triggers,
+    hold,
+    remember,
+    settle,
+    update_flags,
+)
+from frazil.runtime.engine.native.schedules import Steps, execute
+from frazil.runtime.engine.native.status import Status
+from frazil.runtime.engine.native.timetable import pass_knots, wind_clocks
 from frazil.runtime.engine.settings import Settings
 from frazil.runtime.results.register import register_of
 
@@ -27,7 +37,7 @@ def rewind(driver: Driver, time: float, settings: Settings) -> None:
     run, program = driver.run, driver.program
     loop.rewind(run, time)
     for matrix in driver.workspace.matrices():
-        matrix.lu.is_factored = 0
+        matrix.lu.forget()
     flat = program.resolver.evaluate(settings.given)[0]
     driver.apply(settings, attrs.evolve(driver.starts, flat=flat))
     driver.calls, driver.stopped = Calls(program, flat), None
@@ -35,9 +45,9 @@ def rewind(driver: Driver, time: float, settings: Settings) -> None:
 
 def restart(driver: Driver) -> None:
     """Start the integrator from the values as they are."""
-    instant.begin_instant(driver.run)
-    driver.run.must_restart = 1
-    driver.advance(driver.run.t)
+    loop.open_instant(driver.run)
+    driver.run.instant.demand_restart()
+    driver.advance(driver.time)
 
 
 def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) -> np.ndarray:
@@ -51,7 +61,7 @@ def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) 
     saved = cells[register.cells] * register.signs
     known = np.isfinite(saved) & (kinds[register.places] != Kind.CONSTANT)
     places, saved = register.places[known], saved[known]
-    values[0], values[places] = time, saved
+    values[TIME], values[places] = time, saved
     plan = program.plan
     if program.index > 1:
         wishes = np.zeros(len(values), int)
@@ -63,40 +73,36 @@ def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) 
         room = 1e-5 * np.abs(saved) + 1e-7 * driver.workspace.nominal[places]
         return register.cells[known][~(np.abs(values[places] - saved) <= room)]
 
-    _solve(driver, [run.instant.steps], places, saved)
+    _solve(driver, [run.instant.stage.steps], places, saved)
     if len(departures()):
         # A condition that keeps itself true is lost if its variable is computed before it is read.
-        steps, out = plan.instant.schedule.steps, run.instant.steps.out
-        one_by_one = [Steps(count=1, steps=steps[i : i + 1], out=out) for i in range(len(steps))]
+        schedule = plan.instant.schedule
+        one_by_one = [Steps(schedule, slice(i, i + 1)) for i in range(len(schedule.steps))]
         _solve(driver, one_by_one, places, saved)
     departed = departures()
-    instant.wind_clocks(run)
-    condition, last, fire = run.hooks.triggers.T
-    values[last], values[fire] = values[condition], 0
+    wind_clocks(run.instant.timetable, time)
+    disarm_triggers(run.instant)
     restart(driver)
     return departed
 
 
 def _solve(driver: Driver, steps: Sequence[Steps], places: np.ndarray, saved: np.ndarray) -> None:
     """Set the conditions by the saved values, and then solve the equations under them."""
-    run, values = driver.run, driver.run.values
-    run.update(is_initialising=1, passes=0)
-    try:
+    instant, values = driver.run.instant, driver.run.values
+    with instant.initialising(instant.stage):
         values[places] = saved
         for number in range(_MOST_PASSES):
-            instant.remember(run)
-            instant.hold(run)
-            delays.set_time(run, run.t)
+            remember(instant)
+            hold(instant)
+            set_time(driver.run.history, driver.time)
             for step in steps:
                 execute(step, values)
                 values[places] = saved
-            if not instant.update_flags(run) and number:
+            if not update_flags(instant) and number:
                 break
-        instant.update_channels(run)
-        while instant.settle(run) == state.UNSOLVED:
+        pass_knots(instant.timetable, driver.time)
+        while settle(instant) == Status.UNSOLVED:
             driver.rescue(driver.workspace.plan.instant)
-    finally:
-        run.is_initialising = 0
 
 
 class Memory:

@@ -12,13 +12,12 @@ from frazil.blocks.errors import DataError, listing, warn
 from frazil.blocks.series import Series
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.native.delays import SAMPLES
 from frazil.runtime.engine.settings import Settings
 from frazil.runtime.results import identity
 from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.register import Register, register_of
 from frazil.runtime.results.resuming import take_up
-
-DOUBTS = {"range": "bounded_count", "jump": "tied_count"}  # each is 0 once it has warned
 
 
 @attrs.frozen(eq=False)
@@ -51,9 +50,8 @@ def name_arrays(program: Program, arrays: Mapping[str, np.ndarray]) -> SavedRun:
     register, nominal = register_of(program), arrays["nominal"][program.reduced.position]
     holds = {name[5:]: bool(each) for name, each in arrays.items() if name.startswith("hold:")}
     delays = {}
-    if "pieces" in arrays:
-        pieces = arrays["pieces"]
-        samples, delays["spans"] = pieces[:, 2:].reshape(len(pieces), -1, 4), pieces[:, :2]
+    if "spans" in arrays:
+        samples, delays["spans"] = arrays["samples"], arrays["spans"]
         for name, columns in register.delays.items():
             delays[f"samples:{name}"] = samples[:, columns]
             delays[f"jumps:{name}"] = arrays["fences"][columns]
@@ -67,7 +65,7 @@ def name_arrays(program: Program, arrays: Mapping[str, np.ndarray]) -> SavedRun:
             for key, rows in register.assertions.items()
             if arrays["reported"][rows].any()
         ],
-        doubts=[name for name, given in zip(DOUBTS, arrays["doubts"], strict=True) if given],
+        doubts=arrays["findings"].tolist(),
         variables=register.by_name(arrays["values"]),
         nominals={name: nominal[numbers] for name, numbers in register.variables.items()},
         settings=settings_by_name(register.settings, arrays["given"]),
@@ -161,21 +159,23 @@ def _restore_delays(driver: Driver, register: Register, delays: Arrays) -> None:
     history = driver.run.history
     if not len(history.delays):
         return
-    spans = delays["spans"]
-    samples = np.empty((len(spans), len(history.delays), 4))
+    spans, count = delays["spans"], len(history.delays)
+    samples, fences, peaks = (
+        np.empty((len(spans), count, SAMPLES)),
+        np.empty((count, 2)),
+        np.empty(count),
+    )
     for name, columns in register.delays.items():
         samples[:, columns] = delays[f"samples:{name}"]
-        history.fences[columns] = delays[f"jumps:{name}"]
-        history.peaks[columns] = delays[f"peaks:{name}"]
-    history.pieces = np.hstack([spans, samples.reshape(len(spans), -1)])
-    history.update(count=len(history.delays), length=len(spans), capacity=len(spans), stride=0.0)
+        fences[columns], peaks[columns] = delays[f"jumps:{name}"], delays[f"peaks:{name}"]
+    history.restore(spans, samples, fences, peaks)
 
 
 def _silence(driver: Driver, register: Register, saved: SavedRun) -> None:
     """What has warned or stopped the run does not do so again."""
-    failing = driver.run.hooks.failing
-    failing[: driver.workspace.check_count] = 0
+    assertions, monitor = driver.run.assertions, driver.run.monitor
+    assertions.restore(False)
     for path, message, elements in saved.reported:
         rows = register.assertions.get((path, message), [])
-        failing[[rows[each] for each in elements if each < len(rows)]] = np.nan
-    driver.run.doubts.update(**{DOUBTS[name]: 0 for name in saved.doubts if name in DOUBTS})
+        assertions.silence([rows[each] for each in elements if each < len(rows)])
+    monitor.restore([*monitor.findings, *saved.doubts])

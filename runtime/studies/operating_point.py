@@ -18,6 +18,7 @@ from frazil.blocks.units import from_si
 from frazil.compiler import graphs
 from frazil.compiler.family import Kind
 from frazil.compiler.flattening.balance import element_name
+from frazil.compiler.hooks import Clock, Delay, Switch
 from frazil.compiler.program import Program
 from frazil.runtime.engine.sensitivity import equation_jacobian
 from frazil.runtime.engine.settings import items
@@ -76,7 +77,7 @@ def steady_state(
             raise ModelError(f"A steady state needs a constant for {name}, not a series.")
     stepper = model.stepper(parameters=parameters, start=start, inputs=inputs)
     program, moving = model._program, _feeding_rates(model._program)
-    if program.dae.hooked("clock") and (moving & (program.dae.kinds == Kind.ASSIGNED)).any():
+    if program.dae.hooked(Clock) and (moving & (program.dae.kinds == Kind.ASSIGNED)).any():
         held = program.naming.variables(
             np.flatnonzero(moving & (program.dae.kinds == Kind.ASSIGNED))
         )
@@ -107,8 +108,8 @@ def _feeding(program: Program, targets: np.ndarray) -> np.ndarray:
 def _refuse_timers(stepper: Stepper, meters: np.ndarray) -> None:
     """A meter may run on in a steady state, but not one that sets off a `when`."""
     program, states = stepper._program, stepper._program.plan.states
-    hooks = program.dae.hooked("above", "at_least", "equal", "floor")
-    if not (gaps := [hook.table[:, 0] for hook in hooks if hook.detail]):
+    hooks = program.dae.hooked(Switch)
+    if not (gaps := [hook.columns.gap for hook in hooks if hook.detail.sets_off_when]):
         return
     rates = stepper.rates
     running = np.abs(rates) > STILL * np.maximum(np.abs(stepper.state), stepper.state_scale)
@@ -229,7 +230,7 @@ def linearize(
         or at._model._program.fingerprint != model._program.fingerprint
     ):
         raise ModelError("at must be the result of fz.steady_state for the same system.")
-    if model._program.dae.hooked("delay"):
+    if model._program.dae.hooked(Delay):
         raise ModelError("A model with a transport delay has no linear state-space form.")
     inputs, outputs = (
         [each] if isinstance(each, str) else list(each) for each in (inputs, outputs)

@@ -19,7 +19,7 @@ from multiprocessing import connection
 from typing import Any
 
 from frazil.runtime.engine import sundials
-from frazil.runtime.engine.native import language, loop
+from frazil.runtime.engine.native.machine_code import engine
 from frazil.runtime.studies.cases import FAILED, Job, Outcome
 
 Outcomes = Generator[list[Outcome], None, None]
@@ -108,7 +108,7 @@ def in_threads(job: Job, workers: int, batches: Batches) -> Outcomes:
 
 def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:
     sundials.load()  # once here, and not in every child
-    language.entry_point(loop.advance)
+    engine()
     context = multiprocessing.get_context("fork")
     children: dict[Any, Any] = {}
     running: dict[Any, list[int]] = {}

@@ -1,4 +1,4 @@
-"""Keeps the integrator's Newton iteration from converging falsely.
+"""Keeps the implicit method's Newton iteration from converging falsely.
 
 It takes a small correction for convergence. But where a stiff term has just let go, as an end stop
 does, the matrix still shrinks a large residual to nothing, and the state would stay where it is.
@@ -8,66 +8,76 @@ from __future__ import annotations
 
 from math import inf
 
-from frazil.runtime.engine.native.algebra import ROUNDING, Matrix, assemble, execute, solve_stage
-from frazil.runtime.engine.native.callbacks import LinearSolver, data, linear_solve
-from frazil.runtime.engine.native.language import Floats, native
-from frazil.runtime.engine.native.state import Run
+from frazil.runtime.engine.native.implicit import Implicit, data, linear_solve, renew_matrix
+from frazil.runtime.engine.native.language import Floats, Record
+from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.matrix import own_slope
+from frazil.runtime.engine.native.newton import ROUNDING, solve_stage
+from frazil.runtime.engine.native.problem import count_evaluation, tolerance
+from frazil.runtime.engine.native.schedules import execute
 
 DAMPED = 30.0  # how much smaller than its residual a correction must be to be doubted
+# A residual of this many tolerances would fail the step, for a state and an algebraic unknown.
+STATE_RESIDUAL, ALGEBRAIC_RESIDUAL = 3.0, 30.0
+
+
+class Corrector(Record):
+    method: Implicit
+    is_abrupt: int  # whether a slope can change by decades within a step
+    first: Floats
+
+
+class LinearSolver(Record):
+    """The head of a SUNLinearSolver."""
+
+    content: Corrector
 
 
 @native
-def own_slope(matrix: Matrix, k: int) -> float:
-    """The size of an equation's scaled derivative by the unknown that it is matched to."""
-    slope = 0.0
-    for p in range(matrix.lu.pointers[k], matrix.lu.pointers[k + 1]):
-        slope += matrix.lu.data[p] if matrix.lu.indices[p] == k else 0.0
-    return abs(slope)
-
-
-@native
-def is_hidden(run: Run, x: Floats, b: Floats) -> int:
+def is_hidden(method: Implicit, x: Floats, b: Floats) -> int:
     """Whether the matrix has all but wiped out a residual of several tolerances."""
-    scale, hidden = 1 / run.rate_weight if run.solver.algebraic else 1.0, 0
-    for i in range(run.state_count):
-        least = max(DAMPED * abs(x[i]), 3 * (run.rtol * abs(run.y[i]) + run.atol[i]))
+    problem, matrix = method.problem, method.matrix
+    scale, hidden = 1 / method.rate_weight if method.solver.algebraic else 1.0, 0
+    for i in range(len(problem.rates)):
+        least = max(DAMPED * abs(x[i]), STATE_RESIDUAL * tolerance(problem, i, problem.y[i]))
         hidden += scale * abs(b[i]) > least
-    for i in range(run.state_count, run.state_count + run.solver.algebraic):
-        least = max(DAMPED * abs(x[i]), 30 * run.rtol * run.atol[i])
-        residual = abs(b[i]) * run.matrix.row_scales[run.columns[i]]
-        hidden += residual > ROUNDING + least * own_slope(run.matrix, run.columns[i])
+    for i in range(len(problem.rates), len(x)):
+        least = max(DAMPED * abs(x[i]), ALGEBRAIC_RESIDUAL * problem.rtol * problem.atol[i])
+        residual = abs(b[i]) * matrix.row_scales[method.columns[i]]
+        hidden += residual > ROUNDING + least * own_slope(matrix, method.columns[i])
     return hidden
 
 
 @native
-def is_small(run: Run, x: Floats) -> int:
+def is_small(method: Implicit, x: Floats) -> int:
     """A large correction is not taken for convergence, and a second one could cancel it."""
-    squares = 0.0
-    for i in range(run.state_count):
-        share = x[i] / (run.rtol * abs(run.y[i]) + run.atol[i])
+    problem, squares = method.problem, 0.0
+    for i in range(len(problem.rates)):
+        share = x[i] / tolerance(problem, i, problem.y[i])
         squares += share * share
-    return squares <= DAMPED * DAMPED * run.state_count
+    return squares <= DAMPED * DAMPED * len(problem.rates)
 
 
 @native
-def try_correction(run: Run, x: Floats, b: Floats) -> int:
+def try_correction(method: Implicit, x: Floats, b: Floats) -> int:
     """Replaces the residuals by those after the correction. Returns 0 if they have no value."""
-    values, states, algebraic = run.values, run.state_count, run.solver.algebraic
-    scale, sound = 1.0 if algebraic else 1 / run.rate_weight, 1
-    run.evaluations += 1
+    problem, algebraic = method.problem, method.solver.algebraic
+    values, states = problem.values, len(problem.rates)
+    scale, sound = 1.0 if algebraic else 1 / method.rate_weight, 1
+    count_evaluation(problem)
     for i in range(states):
-        b[i] -= scale * (run.rate_weight * x[i] + values[run.rates[i]])
-    for i in range(states + algebraic):
-        values[run.unknowns[i]] += x[i]
+        b[i] -= scale * (method.rate_weight * x[i] + values[problem.rates[i]])
+    for i in range(len(x)):
+        values[problem.unknowns[i]] += x[i]
     if algebraic:
-        execute(run.dynamic.steps, values)
+        execute(problem.dynamic.steps, values)
     else:
-        sound = solve_stage(run.dynamic, values)
+        sound = solve_stage(problem.dynamic, values)
     for i in range(states):
-        b[i] += scale * values[run.rates[i]]
+        b[i] += scale * values[problem.rates[i]]
     for i in range(algebraic):
-        b[states + i] = -run.dynamic.steps.out[i]
-    for i in range(states + algebraic):
+        b[states + i] = -problem.dynamic.steps.out[i]
+    for i in range(len(x)):
         sound *= abs(b[i]) < inf
     return sound
 
@@ -75,19 +85,17 @@ def try_correction(run: Run, x: Floats, b: Floats) -> int:
 @native
 def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: int) -> int:
     """Tries a doubtful correction out, and where it fails adds one from a fresh matrix."""
-    run = solver.run
-    linear_solve(solver, unused, answer, right_side)
-    if not run.is_abrupt:
+    corrector, method = solver.content, solver.content.method
+    x, b = data(method, answer), data(method, right_side)
+    linear_solve(method, x, b)
+    is_doubtful = corrector.is_abrupt and is_hidden(method, x, b) and is_small(method, x)
+    if not (is_doubtful and try_correction(method, x, b) and is_hidden(method, x, b)):
         return 0
-    x, b, first = data(run, answer), data(run, right_side), run.between
-    is_doubtful = is_hidden(run, x, b) and is_small(run, x)
-    if not (is_doubtful and try_correction(run, x, b) and is_hidden(run, x, b)):
-        return 0
-    for i in range(run.state_count + run.solver.algebraic):
-        first[i] = x[i]
-    if not assemble(run.matrix, run.values, run.rate_weight):
+    for i in range(len(x)):
+        corrector.first[i] = x[i]
+    if not renew_matrix(method, method.rate_weight):
         return -1
-    linear_solve(solver, unused, answer, right_side)
-    for i in range(run.state_count + run.solver.algebraic):
-        x[i] += first[i]
+    linear_solve(method, x, b)
+    for i in range(len(x)):
+        x[i] += corrector.first[i]
     return 0

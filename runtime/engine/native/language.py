@@ -1,145 +1,134 @@
-"""Native functions and the records that they work on.
+"""The types of native code, and the records that it shares with Python.
 
-A function marked `@native` may use ints, floats, arrays, records, `if`, `while`, `for` over a
-range, other native functions, numeric module constants, and the builtins that `translator` lists.
-Nothing checks an index. Calling it from Python runs the machine code, without the GIL.
+A function marked `@native` may use ints, floats, arrays, rows, records, `if`, `while`, `for` over
+a range or an array, other native functions, numeric module constants, and the builtins that
+`translator` lists. Only the module that declares a record may change it.
 """
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import functools
-import hashlib
-import importlib
+import inspect
 import os
-import pkgutil
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, ClassVar, TypeAlias, TypeVar
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, get_origin
 
-import llvmlite
 import numpy as np
-import platformdirs
 
-from frazil.compiler.codegen import jit
+# The checked build tests every index, and that Python too leaves each record to its owner.
+IS_CHECKED = os.environ.get("FRAZIL_CHECKED", "0") not in ("", "0")
+T = TypeVar("T")
 
-Floats: TypeAlias = np.ndarray
-Ints: TypeAlias = np.ndarray
-Words: TypeAlias = np.ndarray
-ARRAYS = {"Floats": np.float64, "Ints": np.int32, "Words": np.int64}
-F = TypeVar("F", bound=Callable[..., Any])
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {}
-RECORDS: dict[str, type[Record]] = {}
+class Array(NamedTuple):
+    """The kind of an array. With `columns` its items are rows, whose entries go by those names."""
+
+    dtype: Any
+    columns: tuple[str, ...] = ()
+    is_shared: bool = False
+
+
+Floats = Annotated[np.ndarray, Array(np.float64)]
+Ints = Annotated[np.ndarray, Array(np.int32)]
+# The model's variables, which belong to no one module.
+Values = Annotated[np.ndarray, Array(np.float64, is_shared=True)]
+
+if TYPE_CHECKING:
+
+    class Rows(np.ndarray, Generic[T]):
+        def __iter__(self) -> Iterator[T]: ...  # type: ignore[override]
+
+    WideRows = Rows
+else:
+
+    class Rows(Generic[T]):
+        """A table whose columns the class T declares: all floats, or else 32-bit integers."""
+
+    class WideRows(Generic[T]):
+        """A table of 64-bit integers, which can hold addresses."""
+
+
+def kind_of(annotation: Any) -> Any:
+    """An `Array`, a record class, int, float or None."""
+    if get_origin(annotation) is Annotated:
+        return annotation.__metadata__[0]
+    if get_origin(annotation) not in (Rows, WideRows):
+        return annotation
+    columns = annotation.__args__[0].__annotations__
+    whole = np.int32 if get_origin(annotation) is Rows else np.int64
+    return Array(np.float64 if {*columns.values()} == {"float"} else whole, tuple(columns))
+
+
+def kinds_of(owner: Any) -> dict[str, Any]:
+    """The kinds of a record's fields, or of a function's arguments and result."""
+    return {k: kind_of(v) for k, v in inspect.get_annotations(owner, eval_str=True).items()}
+
+
+class Field:
+    """A number or an address in one word of a record, or an array's address and length in two."""
+
+    def __init__(self, name: str, place: int, kind: Any) -> None:
+        self.name, self.place, self.kind = name, place, kind
+
+    def __get__(self, record: Any, owner: Any = None) -> Any:
+        if self.kind is int:
+            return record._words[self.place]
+        return record._floats[self.place] if self.kind is float else record._kept[self.name]
+
+    def __set__(self, record: Record, value: Any) -> None:
+        if IS_CHECKED:
+            writer = sys._getframe(1).f_globals["__name__"]
+            if writer not in (__name__, type(record).__module__):
+                raise AttributeError(f"{writer} may not change {type(record).__name__}.{self.name}")
+        kind, words = self.kind, record._words
+        if kind is int:
+            words[self.place] = value
+        elif kind is float:
+            record._floats[self.place] = value
+        elif isinstance(kind, Array):
+            array = record._kept[self.name] = np.ascontiguousarray(value, kind.dtype)
+            words[self.place] = array.ctypes.data
+            words[self.place + 1] = array.size // (len(kind.columns) or 1)
+        else:
+            record._kept[self.name], words[self.place] = value, value.address
 
 
 class Record:
-    """Fields of eight bytes each, shared with native code. It keeps what it points to alive."""
+    """Fields that native code reads in place. A record keeps what it points to alive."""
 
-    fields: ClassVar[dict[str, tuple[int, str]]]
-    address: int
+    fields: ClassVar[dict[str, Field]]
+    word_count: ClassVar[int]
 
     def __init_subclass__(cls) -> None:
-        cls.fields = {name: (i, kind) for i, (name, kind) in enumerate(cls.__annotations__.items())}
-        RECORDS[cls.__name__] = cls
+        cls.fields, cls.word_count = {}, 0
+        for name, kind in kinds_of(cls).items():
+            cls.fields[name] = Field(name, cls.word_count, kind)
+            setattr(cls, name, cls.fields[name])
+            cls.word_count += 2 if isinstance(kind, Array) else 1
 
     def __init__(self, **values: Any) -> None:
-        words = (ctypes.c_int64 * len(self.fields))()
-        floats = (ctypes.c_double * len(self.fields)).from_buffer(words)
-        vars(self).update(_words=words, _floats=floats, address=ctypes.addressof(words))
-        self.update(**values)
+        self._words = (ctypes.c_int64 * self.word_count)()
+        self._floats = (ctypes.c_double * self.word_count).from_buffer(self._words)
+        self._kept: dict[str, Any] = {}
+        self.address = ctypes.addressof(self._words)
+        self._fill(**values)
 
-    def update(self, **values: Any) -> None:
+    def _fill(self, **values: Any) -> None:
         for name, value in values.items():
-            setattr(self, name, value)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self.fields:
-            raise AttributeError(name)
-        place, kind = self.fields[name]
-        return self._floats[place] if kind == "float" else self._words[place]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        place, kind = self.fields[name]
-        if kind == "float":
-            self._floats[place] = value
-        elif kind == "int":
-            self._words[place] = value
-        elif kind in ARRAYS:
-            array = vars(self)[name] = np.ascontiguousarray(value, ARRAYS[kind])
-            self._words[place] = array.ctypes.data
-        else:
-            vars(self)[name] = value
-            self._words[place] = value.address
+            self.fields[name].__set__(self, value)
 
 
-def native(function: F) -> F:
-    FUNCTIONS[function.__name__] = function
-
-    @functools.wraps(function)
-    def compiled(*args: Any) -> Any:
-        return _entry(function.__name__)(*map(_argument, args))
-
-    return compiled  # type: ignore[return-value]
-
-
-def _argument(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.ctypes.data
-    return value.address if isinstance(value, Record) else value
-
-
-def entry_point(function: Callable[..., Any]) -> int:
-    """The address of a native function, for use as a callback."""
-    return _machine_code().address(function.__name__)
-
-
-@functools.cache
-def _entry(name: str) -> Any:
-    types: dict[str, Any] = {"float": ctypes.c_double, "None": None}
-    *arguments, result = (
-        types.get(k, ctypes.c_int64) for k in FUNCTIONS[name].__annotations__.values()
-    )
-    return ctypes.CFUNCTYPE(result, *arguments)(_machine_code().address(name))
-
-
-_LOADED: list[jit.MachineCode] = []  # every copy stays, since racing threads may each load one
-
-
-@functools.cache
-def _machine_code() -> jit.MachineCode:
-    """Optimising the loop takes about a second, so its object code is kept between processes."""
-    folder = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    key = hashlib.sha256(sources + repr((llvmlite.__version__, jit.host())).encode()).hexdigest()
-    path = platformdirs.user_cache_path("frazil") / f"loop-{key[:24]}.bin"
-    stored = b""
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-    code = stored[32:]
-    if hashlib.sha256(code).digest() != stored[:32]:
-        from frazil.runtime.engine.native.translator import translate
-
-        for module in pkgutil.iter_modules([str(folder)]):
-            importlib.import_module(f"{__package__}.{module.name}")
-        code = jit.optimised_object(translate(FUNCTIONS, RECORDS))
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(path)
-    _LOADED.append(jit.MachineCode(compiled=code))
-    return _LOADED[-1]
-
-
-def _intrinsic(*_: Any) -> Any:
+def call(address: int, *arguments: Any) -> int:
+    """Calls the C function at an address, which returns a C int."""
     raise TypeError("this exists only inside native functions")
 
 
-# The C function at an address, returning a C int or a pointer; and casts to and from addresses.
-call: Callable[..., int] = _intrinsic
-call_for_address: Callable[..., int] = _intrinsic
-address_of: Callable[[Any], int] = _intrinsic
-floats_at: Callable[[int], Floats] = _intrinsic
-ints_at: Callable[[int], Ints] = _intrinsic
+def _intrinsic(*_: Any) -> Any:
+    return call(0)
+
+
+# As `call`, for a C function that returns a pointer.
+call_for_address = _intrinsic
+# An array's address, and the array of a given length at an address.
+address_of = floats_at = ints_at = _intrinsic

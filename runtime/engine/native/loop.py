@@ -2,185 +2,246 @@
 
 from __future__ import annotations
 
-from math import inf
-
-from frazil.runtime.engine.native.algebra import execute, solve_stage
-from frazil.runtime.engine.native.delays import keep_piece
-from frazil.runtime.engine.native.instant import begin_instant, end_instant, end_of_instant, settle
-from frazil.runtime.engine.native.language import native
-from frazil.runtime.engine.native.pacing import forget_pace
-from frazil.runtime.engine.native.scanning import fit_piece, longest_piece, scan
-from frazil.runtime.engine.native.state import (
-    CHATTER,
-    CHECK,
-    CONSTRAINTS_MOVED,
-    HISTORY_FULL,
-    NOT_FINITE,
-    OK,
-    PAUSED,
-    RESTART,
-    UNSOLVED,
-    Run,
+from frazil.runtime.engine.native.assertions import Assertions, first_failing
+from frazil.runtime.engine.native.constraints import Constraints, examine
+from frazil.runtime.engine.native.delays import (
+    PROBE,
+    SAMPLES,
+    History,
+    is_full,
+    keep_piece,
+    learn_stride,
+    next_fence,
+    open_piece,
+    piece_fits,
+    shortest_lag,
+    take_sample,
 )
-from frazil.runtime.engine.native.stepping import load, take_step
+from frazil.runtime.engine.native.integrator import (
+    Integrator,
+    end_of_instant,
+    go_to,
+    load,
+    move_to,
+    take_step,
+)
+from frazil.runtime.engine.native.iteration import (
+    Instant,
+    abandon_instant,
+    begin_instant,
+    end_instant,
+    recount_passes,
+    settle,
+)
+from frazil.runtime.engine.native.language import Record, Values
+from frazil.runtime.engine.native.location import (
+    Locator,
+    count_cycle,
+    finest_stride,
+    forget_crossings,
+    forget_cycle,
+    look,
+    scan,
+)
+from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.monitor import (
+    Monitor,
+    is_finite,
+    note_jumps,
+    note_ranges,
+    note_tied,
+)
+from frazil.runtime.engine.native.newton import Stage, solve_stage
+from frazil.runtime.engine.native.recording import Recorder, next_row_time, write_row
+from frazil.runtime.engine.native.status import Status
+from frazil.runtime.engine.native.timetable import next_on_timetable
+
+FINEST_PIECE = 1e-3  # of the finest stride: a piece of history this short is kept, fit or not
+STRETCH = 1.1  # by which a piece or a bounded step is lengthened, rather than leave a sliver
+
+
+class Run(Record):
+    """The parts of the engine, each of which its own module alone changes."""
+
+    values: Values
+    integrator: Integrator
+    locator: Locator
+    instant: Instant
+    history: History
+    recorder: Recorder
+    assertions: Assertions
+    monitor: Monitor
+    constraints: Constraints
+    outputs: Stage
+    stop: float
+    longest_step: float
+    next_event: float
+
+    def use(self, outputs: Stage) -> None:
+        self.outputs = outputs
+
+    def aim(self, stop: float, longest_step: float) -> None:
+        self.stop, self.longest_step = stop, longest_step
+
+    def halt(self) -> None:
+        """Ends the run once the present instant is over."""
+        self.stop = self.integrator.t
 
 
 @native
 def rewind(run: Run, t: float) -> None:
     """Go to a time, forgetting what earlier steps and crossings have taught."""
-    run.t = run.ahead = run.progress_time = t
-    run.cycle, run.bad_time, run.mode, run.progress_steps = inf, -inf, RESTART, run.steps
-    run.time_count = run.quick_cycles = run.calls_are_settled = run.in_instant = 0
-    run.passes = run.must_restart = 0
-    for i in range(run.hooks.switch_count):
-        run.hooks.slopes[i] = run.hooks.peaks[i] = 0.0
-        run.hooks.crossings[2 * i] = run.hooks.crossings[2 * i + 1] = 0.0
-    forget_pace(run)
-
-
-@native
-def is_finite(run: Run) -> int:
-    """Also notes the first value that is outside its range."""
-    doubts, sound = run.doubts, 1
-    for i in range(doubts.bounded_count):
-        value = run.values[doubts.bounded[i]]
-        if value < doubts.limits[2 * i] or value > doubts.limits[2 * i + 1]:
-            doubts.stray, doubts.stray_time, doubts.stray_value = i, run.values[0], value
-            doubts.bounded_count = 0
-            break
-    for i in range(run.named_count):
-        sound *= abs(run.values[run.named[i]]) < inf
-    return sound
+    go_to(run.integrator, t)
+    forget_crossings(run.locator)
+    abandon_instant(run.instant)
 
 
 @native
 def refresh(run: Run, t: float) -> int:
-    """Brings every variable to a time inside the last step."""
-    load(run, t)
+    """Brings every variable to a time inside the last step. Returns 0 if a loop is unsolved."""
+    load(run.integrator, t)
     return solve_stage(run.outputs, run.values)
 
 
 @native
-def write_row(run: Run) -> None:
-    row = run.results[run.written * run.recorded_count :]
-    for i in range(run.recorded_count):
-        row[i] = run.values[run.recorded[i]]
-    run.written += 1
+def inspect(run: Run) -> int:
+    """Shows the values to the monitor. Returns 0 if one is not finite."""
+    note_ranges(run.monitor)
+    return is_finite(run.monitor)
 
 
 @native
-def conclude_instant(run: Run) -> int:
-    status = settle(run)
-    if status != OK:
+def open_instant(run: Run) -> None:
+    """The values must be the solution just before the instant."""
+    note_tied(run.monitor)
+    begin_instant(run.instant)
+
+
+@native
+def close_instant(run: Run) -> int:
+    instant, t = run.instant, run.integrator.t
+    status = settle(instant)
+    if status != Status.OK:
         return status
-    for i in range(run.hooks.check_count):
-        if run.values[run.hooks.checks[i]] == run.hooks.failing[i]:
-            run.culprit, run.passes = i, 0
-            return CHECK
-    if not is_finite(run):
-        return NOT_FINITE
-    for i in range(run.doubts.tied_count if run.t > 0 else 0):
-        now, before = run.values[run.doubts.tied[i]], run.doubts.before[i]
-        if abs(now - before) > 1e-5 * (abs(now) + run.matrix.nominal[run.doubts.tied[i]]):
-            run.doubts.jumped, run.doubts.jump_time, run.doubts.tied_count = i, run.t, 0
-            break
-    end_instant(run)
-    return OK
+    if first_failing(run.assertions) >= 0:
+        recount_passes(instant)
+        return Status.CHECK
+    if not inspect(run):
+        return Status.NOT_FINITE
+    if t > 0:
+        note_jumps(run.monitor)
+    run.next_event = min(next_fence(run.history), next_on_timetable(instant.timetable, t))
+    end_instant(instant)
+    return Status.OK
 
 
 @native
-def is_chattering(run: Run) -> int:
-    is_quick = run.cycle < 1e-7 * run.t + 1e-18 * run.stop
-    run.quick_cycles = run.quick_cycles + 1 if is_quick else 0
-    return run.quick_cycles > 1000 or (run.cycle < 1e-9 * run.t and run.quick_cycles > 1)
+def fit_piece(run: Run, end: float) -> int:
+    """Samples the delayed signals from `t` to `end`. Returns 1 if cubics describe them well."""
+    t, last = run.integrator.t, SAMPLES - 1
+    open_piece(run.history, t, end)
+    for sample in range(SAMPLES):
+        look(run.locator, end if sample == last else t + (end - t) * sample / last)
+        take_sample(run.history, sample)
+    look(run.locator, t + (end - t) * PROBE)
+    return piece_fits(run.history, run.integrator.problem.rtol)
 
 
 @native
-def constraints_have_moved(run: Run) -> int:
-    """Whether their Jacobian has changed enough for the choice of states to be made again."""
-    constraints, moved = run.constraints, 0
-    refresh(run, run.t)
-    execute(constraints.entries, run.values)
-    entries = constraints.entries.out
-    for i in range(constraints.count):
-        constraints.row_sizes[constraints.rows[i]] = 0.0
-    for i in range(constraints.count):
-        constraints.row_sizes[constraints.rows[i]] += abs(entries[i])
-    for i in range(constraints.count):
-        room = max(0.3 * abs(entries[i]), 0.1 * constraints.row_sizes[constraints.rows[i]])
-        moved += abs(entries[i] - constraints.examined[i]) > room
-    for i in range(constraints.count if moved else 0):
-        constraints.examined[i] = entries[i]
-    return moved
+def longest_piece(run: Run, limit: float) -> float:
+    """Fits a piece of history as far towards `limit` as it can, and returns its end."""
+    t, finest = run.integrator.t, FINEST_PIECE * finest_stride(run.locator, run.stop)
+    while True:
+        stride = max(run.history.stride, finest)
+        end = limit if t + STRETCH * stride >= limit else t + stride
+        fits = fit_piece(run, end) or end - t <= 2 * finest
+        learn_stride(run.history, fits)
+        if fits:
+            return end
+
+
+@native
+def record_until(run: Run, reach: float) -> int:
+    """Writes the rows before `reach`, which lies inside the last step."""
+    integrator = run.integrator
+    while end_of_instant(next_row_time(run.recorder)) < reach:
+        solved = refresh(run, max(next_row_time(run.recorder), integrator.t))
+        if not inspect(run):
+            return Status.NOT_FINITE
+        if not solved and not integrator.implicit.solver.algebraic:
+            return Status.UNSOLVED
+        write_row(run.recorder)
+    return Status.OK
 
 
 @native
 def move_on(run: Run) -> int:
     """Takes `t` further along the integrator's step, as far as the next event at most."""
-    history, reach = run.history, run.ahead
+    integrator, locator, history = run.integrator, run.locator, run.history
+    limit = integrator.ahead
     if history.count:
-        reach = longest_piece(run)
-    limit, run.has_crossed = reach, 0
-    if run.hooks.switch_count:
-        reach = scan(run, limit)
+        limit = longest_piece(run, limit)
+    reach = scan(locator, limit, run.stop)
     if history.count and reach < limit:
         fit_piece(run, reach)
-    while run.written < run.time_count and end_of_instant(run.times[run.written]) < reach:
-        solved = refresh(run, max(run.times[run.written], run.t))
-        if not is_finite(run):
-            return NOT_FINITE
-        if not solved and not run.solver.algebraic:
-            return UNSOLVED
-        write_row(run)
+    status = record_until(run, reach)
+    if status != Status.OK:
+        return status
     if history.count:
-        keep_piece(run)
-    run.t = reach
-    if run.has_crossed or run.next_event <= end_of_instant(reach):
+        keep_piece(history, integrator.problem.rtol)
+        run.next_event = min(run.next_event, next_fence(history))
+    move_to(integrator, reach)
+    if locator.has_crossed or run.next_event <= end_of_instant(reach):
         refresh(run, reach)
-        if not run.has_crossed:
-            run.cycle = inf
-        elif is_chattering(run):
-            return CHATTER
-        begin_instant(run)
-    return OK
+        if not locator.has_crossed:
+            forget_cycle(locator)
+        elif count_cycle(locator, run.stop):
+            return Status.CHATTER
+        open_instant(run)
+    return Status.OK
 
 
 @native
-def advance(run: Run) -> int:
-    """On OK, `values` holds the solution at the stop time, after any event there."""
-    for _ in range(run.budget):
-        is_current = run.in_instant
-        if run.in_instant:
-            status = conclude_instant(run)
-            if status != OK:
+def step_ahead(run: Run) -> int:
+    integrator, t = run.integrator, run.integrator.t
+    if len(run.constraints.examined):
+        refresh(run, t)
+        if examine(run.constraints, run.values):
+            return Status.CONSTRAINTS_MOVED
+    horizon = min(run.stop, run.next_event)
+    if t + 1.5 * run.longest_step < horizon:
+        horizon = t + run.longest_step
+    horizon = min(horizon, t + shortest_lag(run.history))
+    return take_step(integrator, horizon, run.stop, run.locator.cycle, run.next_event < run.stop)
+
+
+@native
+def advance(run: Run, budget: int) -> int:
+    """Takes at most `budget` turns. On OK, the values are the solution at the stop time."""
+    integrator = run.integrator
+    for _ in range(budget):
+        is_current = run.instant.is_open
+        if is_current:
+            status = close_instant(run)
+            if status != Status.OK:
                 return status
-        now = end_of_instant(run.t)
-        if run.stop <= now or (run.written < run.time_count and run.times[run.written] <= now):
+        now = end_of_instant(integrator.t)
+        if min(run.stop, next_row_time(run.recorder)) <= now:
             if not is_current:
-                refresh(run, run.t)
-                if not is_finite(run):
-                    return NOT_FINITE
-            while run.written < run.time_count and run.times[run.written] <= now:
-                write_row(run)
+                refresh(run, integrator.t)
+                if not inspect(run):
+                    return Status.NOT_FINITE
+            while next_row_time(run.recorder) <= now:
+                write_row(run.recorder)
             if run.stop <= now:
-                return OK
-        if run.history.length == run.history.capacity:
-            return HISTORY_FULL
-        if run.t >= run.ahead:
-            if run.constraints.count and constraints_have_moved(run):
-                return CONSTRAINTS_MOVED
-            horizon = min(run.stop, run.next_event)
-            if run.t + 1.5 * run.longest_step < horizon:
-                horizon = run.t + run.longest_step
-            for i in range(run.history.count):
-                horizon = min(horizon, run.t + run.values[run.history.delays[3 * i + 1]])
-            status = take_step(run, horizon)
-            if status != OK:
-                return status
-            for i in range(run.state_count):
-                run.peaks[i] = max(run.peaks[i], abs(run.y[i]))
-        if run.t < run.ahead:
+                return Status.OK
+        if is_full(run.history):
+            return Status.HISTORY_FULL
+        status = Status.OK
+        if integrator.t >= integrator.ahead:
+            status = step_ahead(run)
+        if status == Status.OK and integrator.t < integrator.ahead:
             status = move_on(run)
-            if status != OK:
-                return status
-    return PAUSED
+        if status != Status.OK:
+            return status
+    return Status.PAUSED

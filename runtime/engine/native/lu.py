@@ -14,12 +14,13 @@ from frazil.runtime.engine.native.language import (
     call_for_address,
     floats_at,
     ints_at,
-    native,
 )
+from frazil.runtime.engine.native.machine_code import native
 
 _REALLOCATE = ctypes.cast(ctypes.pythonapi.PyMem_RawRealloc, ctypes.c_void_p).value
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
-MAX_ENTRIES = 1 << 30
+MAX_ENTRIES = 1 << 30  # twice as many would overflow a 32-bit pointer
+PIVOT_SLACK = 30.0  # how far below its threshold an old pivot may sink and still be kept
 
 
 class Triangle(Record):
@@ -28,12 +29,11 @@ class Triangle(Record):
     pointers: Ints
     indices: Ints
     data: Floats
-    capacity: int
     reallocate: int
 
     def __del__(self, free: object = _free) -> None:
-        free(self.indices)  # type: ignore[operator]
-        free(self.data)  # type: ignore[operator]
+        for name in "indices", "data":
+            free(self._words[self.fields[name].place])  # type: ignore[operator]
 
 
 class Factors(Record):
@@ -63,11 +63,18 @@ class Factors(Record):
     count: int
     operations: int  # multiplications in one factorisation
 
+    def forget(self) -> None:
+        """So that what follows does not depend on earlier pivots in its last digit."""
+        self.is_factored = 0
+
+    def reset(self) -> None:
+        self.is_factored = self.count = 0
+
 
 def new_factors(pointers: np.ndarray, indices: np.ndarray, thresholds: np.ndarray) -> Factors:
     size = len(pointers) - 1
     factors = Factors(size=size, pointers=pointers, indices=indices, thresholds=thresholds)
-    factors.update(data=np.zeros(len(indices)), inverse_pivots=np.zeros(size), work=np.zeros(size))
+    factors._fill(data=np.zeros(len(indices)), inverse_pivots=np.zeros(size), work=np.zeros(size))
     for name in "lower", "upper":
         setattr(
             factors, name, Triangle(pointers=np.zeros(size + 1, np.int32), reallocate=_REALLOCATE)
@@ -79,7 +86,7 @@ def new_factors(pointers: np.ndarray, indices: np.ndarray, thresholds: np.ndarra
 
 @native
 def reserve(triangle: Triangle, needed: int) -> int:
-    if needed <= triangle.capacity:
+    if needed <= len(triangle.data):
         return 1
     if needed > MAX_ENTRIES:
         return 0
@@ -87,11 +94,11 @@ def reserve(triangle: Triangle, needed: int) -> int:
     moved = call_for_address(triangle.reallocate, address_of(triangle.indices), 4 * capacity)
     if moved == 0:
         return 0
-    triangle.indices = ints_at(moved)
+    triangle.indices = ints_at(moved, capacity)
     moved = call_for_address(triangle.reallocate, address_of(triangle.data), 8 * capacity)
     if moved == 0:
         return 0
-    triangle.data, triangle.capacity = floats_at(moved), capacity
+    triangle.data = floats_at(moved, capacity)
     return 1
 
 
@@ -250,7 +257,7 @@ def factor_again(lu: Factors) -> int:
             row = lower.indices[q]
             lower.data[q], x[row] = x[row] * inverse, 0.0
             largest = max(largest, abs(lower.data[q]))
-        if largest * lu.thresholds[k] > 30:
+        if largest * lu.thresholds[k] > PIVOT_SLACK:
             return 0
     return 1
 

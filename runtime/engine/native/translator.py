@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ast
 import inspect
-import itertools
-import struct
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
 
-_TYPES = {"int": "i64", "float": "double", "bool": "i1", "None": "void"}
-_ELEMENTS = {"Floats": "double", "Ints": "i32", "Words": "i64"}
+from frazil.runtime.engine.native.emitter import Emitter, Place, Value, constant, preamble, type_of
+from frazil.runtime.engine.native.language import Array, Floats, Ints, kind_of, kinds_of
+
 _ARITHMETIC = {
     ast.Add: ("add", "fadd"),
     ast.Sub: ("sub", "fsub"),
@@ -28,140 +28,71 @@ _COMPARISONS = {
     ast.NotEq: ("ne", "une"),
 }
 _MATH = {"abs": ("fabs", 1), "sqrt": ("sqrt", 1), "floor": ("floor", 1), "pow": ("pow", 2)}
-# Each kind of memory is declared apart from the others, so that loads can leave loops.
-_MEMORY = ("double", "i32", "i64", "field double", "field i64", "field ptr")
 
 
-class _Value(NamedTuple):
-    text: str
-    kind: str
-
-    def __str__(self) -> str:
-        return f"{_TYPES.get(self.kind, 'ptr')} {self.text}"
+def symbol_of(function: Callable[..., Any]) -> str:
+    return f"frazil_{function.__module__.rpartition('.')[2]}_{function.__name__}"
 
 
-class _Place(NamedTuple):
-    pointer: str
-    kind: str
-    stored_as: str
-    tag: str = ""
-
-
-def translate(functions: Mapping[str, Callable[..., Any]], records: Mapping[str, Any]) -> str:
-    parts = [_Function(function, functions, records).text() for function in functions.values()]
-    for name, count in _MATH.values():
-        parts.append(f"declare double @llvm.{name}.f64({', '.join(['double'] * count)})")
-    parts.append('!0 = !{!"memory"}')
-    for i, name in enumerate(_MEMORY):
-        parts.append(f'!{20 + i} = !{{!"{name}", !0, i64 0}}')
-        parts.append(f"!{1 + i} = !{{!{20 + i}, !{20 + i}, i64 0}}")
-    return "\n".join(parts)
-
-
-def _constant(value: Any) -> _Value:
-    if isinstance(value, float):
-        return _Value(f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}", "float")
-    return _Value(str(int(value)), "int")
+def translate(functions: Iterable[Callable[..., Any]], is_checked: bool) -> str:
+    """A module of these functions, and of those that they call."""
+    pending, parts = list(functions), {}
+    while pending:
+        function = inspect.unwrap(pending.pop())
+        if function not in parts:
+            parts[function] = _Function(function, is_checked, pending).text()
+    declarations = (
+        f"declare double @llvm.{name}.f64({', '.join(['double'] * count)})"
+        for name, count in _MATH.values()
+    )
+    return "\n".join([*parts.values(), *declarations, *preamble()])
 
 
 class _Function(ast.NodeVisitor):
-    def __init__(self, function: Any, functions: Mapping[str, Any], records: Mapping[str, Any]):
-        self.function, self.functions, self.records = function, functions, records
-        self.lines: list[str] = []
-        self.allocations: list[str] = []
-        self.locals: dict[str, _Place] = {}
+    def __init__(self, function: Any, is_checked: bool, callees: list[Any]) -> None:
+        self.function, self.callees = function, callees
+        self.locals: dict[str, Place] = {}
         self.loops: list[tuple[str, str]] = []
-        self.count = itertools.count()
-        *self.arguments, (_, self.result) = function.__annotations__.items()
+        *self.arguments, (_, self.result) = kinds_of(function).items()
+        self.out = Emitter(symbol_of(function), self.result, is_checked)
 
     def text(self) -> str:
-        arguments = [_Value(f"%{name}.in", kind) for name, kind in self.arguments]
+        arguments = [Value(f"%{name}.in", kind) for name, kind in self.arguments]
         for (name, _), value in zip(self.arguments, arguments, strict=True):
             self.assign(ast.Name(name), value)
         tree: Any = ast.parse(inspect.getsource(self.function)).body[0]
         self.block(tree.body[1:] if ast.get_docstring(tree) else tree.body)
-        self.lines.append("ret void" if self.result == "None" else "unreachable")
-        signature = ", ".join(map(str, arguments))
-        head = f"{_TYPES.get(self.result, 'ptr')} @{self.function.__name__}({signature})"
-        return "\n".join([f"define {head} nounwind {{", *self.allocations, *self.lines, "}"])
+        return self.out.definition(arguments)
+
+    def visit(self, node: Any) -> Any:
+        if hasattr(node, "lineno"):
+            code = self.function.__code__
+            line = f"{os.path.basename(code.co_filename)}:{code.co_firstlineno + node.lineno - 1}"
+            self.out.where = f"{code.co_name} ({line})"
+        return super().visit(node)
 
     def generic_visit(self, node: ast.AST) -> None:
-        raise SyntaxError(f"{self.function.__name__}: {ast.unparse(node)} cannot be made native")
-
-    def emit(self, instruction: str, kind: str) -> _Value:
-        register = f"%t{next(self.count)}"
-        self.lines.append(f"{register} = {instruction}")
-        return _Value(register, kind)
-
-    def labels(self, count: int) -> list[str]:
-        return [f"b{next(self.count)}" for _ in range(count)]
-
-    def jump(self, target: str, then: str) -> None:
-        self.lines += [f"br label %{target}", f"{then}:"]
-
-    def branch(self, test: _Value, yes: str, no: str) -> None:
-        self.lines += [f"br {self.convert(test, 'bool')}, label %{yes}, label %{no}", f"{yes}:"]
+        raise SyntaxError(f"{self.out.where}: {ast.unparse(node)} cannot be made native")
 
     def block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
             self.visit(statement)
 
-    def convert(self, value: _Value, kind: str) -> _Value:
-        if value.kind == kind:
-            return value
-        instruction = {
-            ("int", "float"): f"sitofp {value} to double",
-            ("bool", "float"): f"uitofp {value} to double",
-            ("bool", "int"): f"zext {value} to i64",
-            ("int", "bool"): f"icmp ne {value}, 0",
-        }.get((value.kind, kind))
-        if instruction is None:
-            raise TypeError(f"{self.function.__name__}: {value.kind} where {kind} is needed")
-        return self.emit(instruction, kind)
-
-    def alike(self, a: _Value, b: _Value, real: bool = False) -> tuple[_Value, _Value]:
-        kind = "float" if real or "float" in (a.kind, b.kind) else "int"
-        return self.convert(a, kind), self.convert(b, kind)
-
-    # Memory
-
-    def variable(self, kind: str) -> _Place:
-        pointer, stored_as = f"%v{next(self.count)}", _TYPES.get(kind, "ptr")
-        self.allocations.append(f"{pointer} = alloca {stored_as}")
-        return _Place(pointer, kind, stored_as)
-
-    def place(self, node: Any) -> _Place:
+    def place(self, node: Any) -> Place:
         if isinstance(node, ast.Name):
             return self.locals[node.id]
-        owner = self.visit(node.value)
         if isinstance(node, ast.Attribute):
-            number, kind = self.records[owner.kind].fields[node.attr]
-            stored_as = _TYPES.get(kind, "ptr")
-            pointer = self.emit(f"getelementptr inbounds i64, {owner}, i64 {number}", "address")
-            memory = f"field {stored_as}"
-        else:
-            memory = stored_as = _ELEMENTS[owner.kind]
-            kind = "float" if stored_as == "double" else "int"
-            index = self.convert(self.visit(getattr(node.slice, "lower", node.slice)), "int")
-            pointer = self.emit(f"getelementptr inbounds {stored_as}, {owner}, {index}", "address")
-        return _Place(pointer.text, kind, stored_as, f", !tbaa !{1 + _MEMORY.index(memory)}")
+            return self.out.field(self.visit(node.value), node.attr)
+        return self.out.item(self.visit(node.value), self.visit(node.slice))
 
-    def load(self, place: _Place) -> _Value:
-        value = self.emit(f"load {place.stored_as}, ptr {place.pointer}{place.tag}", place.kind)
-        return (
-            self.emit(f"sext i32 {value.text} to i64", "int") if place.stored_as == "i32" else value
-        )
-
-    def store(self, place: _Place, value: _Value) -> None:
-        value = self.convert(value, place.kind)
-        if place.stored_as == "i32":
-            value = self.emit(f"trunc {value} to i32", "int")
-        self.lines.append(f"store {place.stored_as} {value.text}, ptr {place.pointer}{place.tag}")
-
-    def assign(self, target: Any, value: _Value) -> None:
+    def assign(self, target: Any, value: Value) -> None:
         if isinstance(target, ast.Name) and target.id not in self.locals:
-            self.locals[target.id] = self.variable("int" if value.kind == "bool" else value.kind)
-        self.store(self.place(target), value)
+            kind = int if value.kind is bool else value.kind
+            self.locals[target.id] = self.out.variable(kind, value.owner)
+        place = self.place(target)
+        if place.memory and place.owner not in (None, self.function.__module__):
+            raise SyntaxError(f"{self.out.where}: {ast.unparse(target)} belongs to {place.owner}")
+        self.out.store(place, value)
 
     # Statements
 
@@ -179,137 +110,164 @@ class _Function(ast.NodeVisitor):
         self.assign(node.target, self.visit(ast.BinOp(node.target, node.op, node.value)))
 
     def visit_Return(self, node: ast.Return) -> None:
-        value = self.convert(self.visit(node.value), self.result) if node.value else "void"
-        self.lines += [f"ret {value}", f"{self.labels(1)[0]}:"]
+        value = self.out.convert(self.visit(node.value), self.result) if node.value else "void"
+        self.out.lines += [f"ret {value}", f"{self.out.labels(1)[0]}:"]
 
     def visit_If(self, node: ast.If) -> None:
-        yes, no, end = self.labels(3)
-        self.branch(self.visit(node.test), yes, no)
+        yes, no, end = self.out.labels(3)
+        self.out.branch(self.visit(node.test), yes, no)
         self.block(node.body)
-        self.jump(end, no)
+        self.out.jump(end, no)
         self.block(node.orelse)
-        self.jump(end, end)
+        self.out.jump(end, end)
 
-    def loop(
-        self, test: Callable[[], _Value], body: list[ast.stmt], step: Callable[[], None]
-    ) -> None:
-        head, inside, tail, end = self.labels(4)
-        self.jump(head, head)
-        self.branch(test(), inside, end)
+    def loop(self, test: Callable[[], Value], body: Callable, step: Callable[[], None]) -> None:
+        head, inside, tail, end = self.out.labels(4)
+        self.out.jump(head, head)
+        self.out.branch(test(), inside, end)
         self.loops.append((tail, end))
-        self.block(body)
+        body()
         self.loops.pop()
-        self.jump(tail, tail)
+        self.out.jump(tail, tail)
         step()
-        self.jump(head, end)
+        self.out.jump(head, end)
 
     def visit_While(self, node: ast.While) -> None:
-        self.loop(lambda: self.visit(node.test), node.body, lambda: None)
+        self.loop(lambda: self.visit(node.test), lambda: self.block(node.body), lambda: None)
 
     def visit_For(self, node: Any) -> None:
-        limits = [self.visit(each) for each in node.iter.args]
-        first, last = limits[:2] if len(limits) > 1 else (_constant(0), limits[0])
-        stride = ast.literal_eval(node.iter.args[2]) if len(limits) == 3 else 1
-        self.assign(node.target, first)
-        counter, relation = self.place(node.target), "slt" if stride > 0 else "sgt"
+        out, array, stride = self.out, None, 1
+        if ast.unparse(node.iter).startswith("range("):
+            limits = [self.visit(each) for each in node.iter.args[:2]]
+            stride = ast.literal_eval(node.iter.args[2]) if len(node.iter.args) == 3 else 1
+        else:
+            limits = [out.length(array := self.visit(node.iter))]
+        first, last = limits if len(limits) > 1 else (constant(0), limits[0])
+        counter, relation = out.variable(int), "slt" if stride > 0 else "sgt"
+        out.store(counter, first)
+
+        def body() -> None:
+            index = out.load(counter)
+            self.assign(node.target, out.read(array, index) if array else index)
+            self.block(node.body)
+
         self.loop(
-            lambda: self.emit(f"icmp {relation} {self.load(counter)}, {last.text}", "bool"),
-            node.body,
-            lambda: self.store(
-                counter, self.emit(f"add nsw {self.load(counter)}, {stride}", "int")
-            ),
+            lambda: out.emit(f"icmp {relation} {out.load(counter)}, {last.text}", bool),
+            body,
+            lambda: out.store(counter, out.emit(f"add nsw {out.load(counter)}, {stride}", int)),
         )
 
     def visit_Continue(self, node: ast.Continue) -> None:
-        self.jump(self.loops[-1][0], *self.labels(1))
+        self.out.jump(self.loops[-1][0], *self.out.labels(1))
 
     def visit_Break(self, node: ast.Break) -> None:
-        self.jump(self.loops[-1][1], *self.labels(1))
+        self.out.jump(self.loops[-1][1], *self.out.labels(1))
 
     # Expressions
 
-    def visit_Constant(self, node: ast.Constant) -> _Value:
-        return _constant(node.value)
+    def visit_Constant(self, node: ast.Constant) -> Value:
+        return constant(node.value)
 
-    def visit_Name(self, node: ast.Name) -> _Value:
+    def visit_Name(self, node: ast.Name) -> Value:
         if node.id in self.locals:
-            return self.load(self.locals[node.id])
-        return _constant(self.function.__globals__[node.id])
+            return self.out.load(self.locals[node.id])
+        return constant(self.function.__globals__[node.id])
 
-    def visit_Attribute(self, node: ast.Attribute) -> _Value:
-        return self.load(self.place(node))
+    def visit_Attribute(self, node: Any) -> Value:
+        if isinstance(node.value, ast.Name) and node.value.id not in self.locals:
+            return constant(getattr(self.function.__globals__[node.value.id], node.attr))
+        return self.out.load(self.place(node))
 
-    def visit_Subscript(self, node: ast.Subscript) -> _Value:
-        place = self.place(node)
+    def visit_Subscript(self, node: Any) -> Value:
         if not isinstance(node.slice, ast.Slice):
-            return self.load(place)
-        return _Value(place.pointer, next(k for k, v in _ELEMENTS.items() if v == place.stored_as))
+            return self.out.read(self.visit(node.value), self.visit(node.slice))
+        if node.slice.upper or node.slice.step:
+            self.generic_visit(node)
+        return self.out.tail(self.visit(node.value), self.visit(node.slice.lower))
 
-    def visit_BinOp(self, node: ast.BinOp) -> _Value:
+    def visit_BinOp(self, node: ast.BinOp) -> Value:
         names = _ARITHMETIC[type(node.op)]
-        a, b = self.alike(self.visit(node.left), self.visit(node.right), names[0] is None)
-        return self.emit(f"{names[a.kind == 'float']} {a}, {b.text}", a.kind)
+        a, b = self.out.alike(self.visit(node.left), self.visit(node.right), names[0] is None)
+        return self.out.emit(f"{names[a.kind is float]} {a}, {b.text}", a.kind)
 
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> _Value:
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> Value:
         value = self.visit(node.operand)
         if isinstance(node.op, ast.Not):
-            return self.emit(f"xor {self.convert(value, 'bool')}, true", "bool")
-        negate = f"fneg {value}" if value.kind == "float" else f"sub i64 0, {value.text}"
-        return self.emit(negate, value.kind)
+            return self.out.emit(f"xor {self.out.convert(value, bool)}, true", bool)
+        negate = f"fneg {value}" if value.kind is float else f"sub i64 0, {value.text}"
+        return self.out.emit(negate, value.kind)
 
-    def compare(self, relation: Any, a: _Value, b: _Value) -> _Value:
-        a, b = self.alike(a, b)
+    def compare(self, relation: Any, a: Value, b: Value) -> Value:
+        a, b = self.out.alike(a, b)
         whole, real = _COMPARISONS[relation]
-        test = f"fcmp {real}" if a.kind == "float" else f"icmp {whole}"
-        return self.emit(f"{test} {a}, {b.text}", "bool")
+        test = f"fcmp {real}" if a.kind is float else f"icmp {whole}"
+        return self.out.emit(f"{test} {a}, {b.text}", bool)
 
-    def visit_Compare(self, node: ast.Compare) -> _Value:
+    def visit_Compare(self, node: ast.Compare) -> Value:
         (relation,), (right,) = node.ops, node.comparators
         return self.compare(type(relation), self.visit(node.left), self.visit(right))
 
-    def visit_BoolOp(self, node: ast.BoolOp) -> _Value:
-        result, (end,) = self.variable("bool"), self.labels(1)
+    def visit_BoolOp(self, node: ast.BoolOp) -> Value:
+        out = self.out
+        result, (end,) = out.variable(bool), out.labels(1)
         for operand in node.values:
-            self.store(result, self.visit(operand))
-            go_on = self.load(result)
+            out.store(result, self.visit(operand))
+            go_on = out.load(result)
             if isinstance(node.op, ast.Or):
-                go_on = self.emit(f"xor {go_on}, true", "bool")
-            self.branch(go_on, self.labels(1)[0], end)
-        self.jump(end, end)
-        return self.load(result)
+                go_on = out.emit(f"xor {go_on}, true", bool)
+            out.branch(go_on, out.labels(1)[0], end)
+        out.jump(end, end)
+        return out.load(result)
 
-    def visit_IfExp(self, node: ast.IfExp) -> _Value:
+    def visit_IfExp(self, node: ast.IfExp) -> Value:
         """Both sides are evaluated."""
-        a, b = self.alike(self.visit(node.body), self.visit(node.orelse))
-        return self.emit(f"select {self.convert(self.visit(node.test), 'bool')}, {a}, {b}", a.kind)
+        a, b = self.out.alike(self.visit(node.body), self.visit(node.orelse))
+        test = self.out.convert(self.visit(node.test), bool)
+        return self.out.emit(f"select {test}, {a}, {b}", a.kind)
 
-    def visit_Call(self, node: Any) -> _Value:
-        name, args = node.func.id, [self.visit(each) for each in node.args]
-        if name in self.functions:
-            *kinds, result = self.functions[name].__annotations__.values()
-            passed = ", ".join(str(self.convert(*each)) for each in zip(args, kinds, strict=True))
-            if result == "None":
-                self.lines.append(f"call void @{name}({passed})")
-                return _Value("", "None")
-            return self.emit(f"call {_TYPES.get(result, 'ptr')} @{name}({passed})", result)
+    def visit_Call(self, node: Any) -> Value:
+        out, name, args = self.out, node.func.id, [self.visit(each) for each in node.args]
+        callee = self.function.__globals__.get(name)
+        if getattr(callee, "is_native", False):
+            return self.call_native(callee, args)
         if name in _MATH:
-            passed = ", ".join(str(self.convert(each, "float")) for each in args)
-            return self.emit(f"call double @llvm.{_MATH[name][0]}.f64({passed})", "float")
+            passed = ", ".join(str(out.convert(each, float)) for each in args)
+            return out.emit(f"call double @llvm.{_MATH[name][0]}.f64({passed})", float)
         if name in ("min", "max"):  # as in Python, a NaN first stays and a NaN later is dropped
             best = args[0]
             for other in args[1:]:
-                best, other = self.alike(best, other)
+                best, other = out.alike(best, other)
                 better = self.compare(ast.Lt if name == "min" else ast.Gt, other, best)
-                best = self.emit(f"select {better}, {other}, {best}", best.kind)
+                best = out.emit(f"select {better}, {other}, {best}", best.kind)
             return best
         if name in ("call", "call_for_address"):
-            target = self.emit(f"inttoptr {args[0]} to ptr", "address").text
-            passed = ", ".join(map(str, args[1:]))
-            if name == "call_for_address":
-                return self.emit(f"call i64 {target}({passed})", "int")
-            status = self.emit(f"call i32 {target}({passed})", "int")
-            return self.emit(f"sext i32 {status.text} to i64", "int")
+            return self.call_address(args[0], args[1:], "i32" if name == "call" else "i64")
+        if name == "len":
+            return out.length(args[0])
         if name == "address_of":
-            return self.emit(f"ptrtoint {args[0]} to i64", "int")
-        kind = {"floats_at": "Floats", "ints_at": "Ints"}[name]
-        return self.emit(f"inttoptr {args[0]} to ptr", kind)
+            return out.emit(f"ptrtoint {out.start(args[0])} to i64", int)
+        kind = kind_of({"floats_at": Floats, "ints_at": Ints}[name])
+        return out.array(out.emit(f"inttoptr {args[0]} to ptr", Array).text, args[1], kind)
+
+    def call_native(self, callee: Any, args: list[Value]) -> Value:
+        self.callees.append(callee)
+        *kinds, result = kinds_of(callee).values()
+        passed = ", ".join(str(self.out.convert(*each)) for each in zip(args, kinds, strict=True))
+        instruction, value = (
+            f"call {type_of(result)} @{symbol_of(callee)}({passed})",
+            Value("", None),
+        )
+        if result is None:
+            self.out.lines.append(instruction)
+        else:
+            value = self.out.emit(instruction, result)
+        self.out.leave_after_fault()
+        return value
+
+    def call_address(self, address: Value, args: list[Value], result: str) -> Value:
+        out = self.out
+        target = out.emit(f"inttoptr {address} to ptr", Array).text
+        passed = (out.start(each) if isinstance(each.kind, Array) else each for each in args)
+        value = out.emit(f"call {result} {target}({', '.join(map(str, passed))})", int)
+        out.leave_after_fault()
+        return value if result == "i64" else out.emit(f"sext i32 {value.text} to i64", int)

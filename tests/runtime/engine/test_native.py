@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from frazil.runtime.engine.native import lu
-from frazil.runtime.engine.native.explicit import FIFTH_ORDER, THIRD_ORDER
+from frazil.runtime.engine.native.runge_kutta_pairs import FIFTH_ORDER, THIRD_ORDER
 
 
 def solve(factors, right_side):

@@ -1,0 +1,91 @@
+"""Stages. In: sorted rows. Out: the schedules that bring their variables up to date."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from frazil.blocks.errors import ModelError
+from frazil.compiler import graphs
+from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern
+from frazil.compiler.family import Family, Kind, first_rows
+from frazil.compiler.hooks import Delay
+from frazil.compiler.structure.aliases import Reduced
+from frazil.compiler.structure.naming import Naming
+from frazil.compiler.structure.sorting import Sorted, sort_equations
+
+_NONE = np.empty(0, np.int32)
+
+
+@attrs.frozen(eq=False)
+class Loops:
+    """The implicit rows of a stage, and the explicit ones between them."""
+
+    residuals: Schedule
+    pattern: Pattern
+    rows: np.ndarray  # the implicit ones
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    """Brings some variables up to date: `schedule`, with Newton's method on any `loops`."""
+
+    order: Sorted
+    schedule: Schedule
+    loops: Loops | None
+
+    def schedules(self) -> Iterator[Schedule]:
+        yield self.schedule
+        if self.loops:
+            yield from (self.loops.residuals, self.loops.pattern.partials.schedule)
+
+
+def whole_stage(order: Sorted, wanted: np.ndarray) -> Stage:
+    everything = np.ones(len(order.unknown), bool)
+    return Stage(order, evaluation(order, everything), loops_of(order, order.implicit, wanted))
+
+
+def loops_of(order: Sorted, implicit: np.ndarray, wanted: np.ndarray) -> Loops | None:
+    if not implicit.any():
+        return None
+    between = order.upstream(implicit) & order.downstream(implicit)
+    matrix = pattern(order, between, wanted, _NONE, _NONE)
+    return Loops(evaluation(order, between, residuals=True), matrix, np.flatnonzero(implicit))
+
+
+def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:
+    """Solves the equations and the initial equations together.
+
+    A variable with a `reluctance` above 0 may keep its start value; those with the least give way
+    to the initial equations.
+    """
+    reduced: Reduced = naming.reduced
+    dae = reduced.dae
+    families = (*dae.equations, *_without_repeats(dae.initial))
+    needed = (dae.kinds <= Kind.PROBE) & (reluctance == 0)
+    needed[dae.columns(Delay).delayed] = True
+    matrix = graphs.incidence(families, needed | (reluctance > 0))
+    matching = graphs.match_cheapest(matrix, reluctance)
+    if (matching < 0).any():
+        surplus = np.flatnonzero(graphs.overdetermined(matrix, matching))
+        own = surplus[surplus >= first_rows(dae.equations)[-1]]
+        raise ModelError(
+            f"There are more initial equations than states that they could set: "
+            f"{naming.equations(families, own)}. Remove {(matching < 0).sum()}."
+        )
+    wanted = (dae.kinds <= Kind.ASSIGNED) | needed
+    return whole_stage(sort_equations(families, matching, len(needed)), wanted)
+
+
+def _without_repeats(families: tuple[Family, ...]) -> list[Family]:
+    """Joined capacities that each ask for a steady start say the same thing once."""
+    seen: dict[object, np.ndarray] = {}
+    result = []
+    for family in families:
+        earlier = seen.get(family.residual, family.table[:0])
+        seen[family.residual] = np.vstack([earlier, family.table])
+        first = np.unique(seen[family.residual], axis=0, return_index=True)[1] - len(earlier)
+        result.append(family.rows(np.sort(first[first >= 0])))
+    return list(filter(len, result))

@@ -1,0 +1,147 @@
+"""The initial-value problem as every method sees it, and the last point that was accepted."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from frazil.compiler.codegen.plan import Plan
+from frazil.runtime.engine.native.delays import History, set_time
+from frazil.runtime.engine.native.language import Floats, Ints, Record, Values
+from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.newton import Stage, solve_stage
+
+STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right well below that size
+
+
+class Problem(Record):
+    """`unknowns` are the states and then the algebraic unknowns, and `y` and `atol` go by them."""
+
+    values: Values
+    history: History
+    dynamic: Stage
+    unknowns: Ints
+    rates: Ints
+    y: Floats
+    rtol: float
+    atol: Floats  # for an algebraic unknown, the largest size that it has had
+    peaks: Floats  # the largest size that each state has had
+    evaluations: int
+    bad_time: float  # the last point that could not be evaluated
+    bad_y: Floats
+
+    def bind(self, plan: Plan, dynamic: Stage) -> None:
+        self._fill(dynamic=dynamic, unknowns=np.r_[plan.states, plan.algebraic], rates=plan.rates)
+        self.y, self.atol, self.bad_y = np.zeros((3, len(self.unknowns)))
+        self.peaks = np.zeros(len(plan.states))
+
+    def reset(self, rtol: float) -> None:
+        self.rtol, self.evaluations = rtol, 0
+        self.peaks.fill(0)
+
+    def scale(self, nominal: np.ndarray, atol: float | None) -> None:
+        """Sets the absolute tolerances from nominal sizes, unless one is given."""
+        count, self.atol[:] = len(self.rates), nominal[self.unknowns]
+        self.atol[:count] = atol or STATE_ATOL * self.rtol * self.atol[:count]
+
+
+@native
+def tolerance(problem: Problem, i: int, value: float) -> float:
+    """The error allowed in a state that has this value."""
+    return problem.rtol * abs(value) + problem.atol[i]
+
+
+@native
+def scatter(problem: Problem, t: float, y: Floats, count: int) -> None:
+    set_time(problem.history, t)
+    for i in range(count):
+        problem.values[problem.unknowns[i]] = y[i]
+
+
+@native
+def guess_from_last_step(problem: Problem) -> None:
+    """A rejected trial can leave a loop on another of its solutions, so never start from one."""
+    for i in range(len(problem.rates), len(problem.unknowns)):
+        problem.values[problem.unknowns[i]] = problem.y[i]
+
+
+@native
+def note_sizes(problem: Problem, y: Floats, count: int) -> None:
+    for i in range(len(problem.rates), count):
+        problem.atol[i] = max(problem.atol[i], abs(y[i]))
+
+
+@native
+def take_guesses(problem: Problem) -> None:
+    for i in range(len(problem.rates), len(problem.unknowns)):
+        problem.y[i] = problem.values[problem.unknowns[i]]
+
+
+@native
+def keep_as_guess(problem: Problem) -> None:
+    take_guesses(problem)
+    note_sizes(problem, problem.y, len(problem.y))
+
+
+@native
+def accept(problem: Problem, states: Floats) -> None:
+    for i in range(len(problem.rates)):
+        problem.y[i] = states[i]
+    keep_as_guess(problem)
+
+
+@native
+def accept_values(problem: Problem) -> None:
+    for i in range(len(problem.rates)):
+        problem.y[i] = problem.values[problem.unknowns[i]]
+    keep_as_guess(problem)
+    forget_failure(problem)
+
+
+@native
+def note_peaks(problem: Problem) -> None:
+    for i in range(len(problem.peaks)):
+        problem.peaks[i] = max(problem.peaks[i], abs(problem.y[i]))
+
+
+@native
+def count_evaluation(problem: Problem) -> None:
+    problem.evaluations += 1
+
+
+@native
+def note_failure(problem: Problem, t: float, y: Floats, count: int) -> None:
+    """Keeps a point that could not be evaluated, to explain it if the run fails there."""
+    problem.bad_time = t
+    for i in range(len(problem.unknowns)):
+        problem.bad_y[i] = problem.values[problem.unknowns[i]]
+    for i in range(count):
+        problem.bad_y[i] = y[i]
+
+
+@native
+def forget_failure(problem: Problem) -> None:
+    problem.bad_time = -inf
+
+
+@native
+def next_rates(problem: Problem, t: float, y: Floats, rates: Floats) -> int:
+    """Loops start from their present values. Returns 1 outside the model's domain, else 0."""
+    values, count = problem.values, len(problem.rates)
+    problem.evaluations += 1
+    scatter(problem, t, y, count)
+    sound = solve_stage(problem.dynamic, values)
+    for i in range(count):
+        rates[i] = values[problem.rates[i]]
+        sound *= abs(rates[i]) < inf
+    if not sound:
+        note_failure(problem, t, y, count)
+    return not sound
+
+
+@native
+def compute_rates(problem: Problem, t: float, y: Floats, rates: Floats) -> int:
+    """As `next_rates`, but loops start from the last accepted point."""
+    guess_from_last_step(problem)
+    return next_rates(problem, t, y, rates)

@@ -1,0 +1,19 @@
+"""Why the run loop returns to Python."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    OK = 0
+    # To be served, and entered again.
+    PAUSED = 1
+    CALL = 2
+    CHECK = 3
+    HISTORY_FULL = 4
+    CONSTRAINTS_MOVED = 5
+    UNSOLVED = 6
+    # Failures.
+    UNSETTLED = 7
+    CHATTER = 8
+    NOT_FINITE = 9
+    STUCK = 10

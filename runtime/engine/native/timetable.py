@@ -1,0 +1,116 @@
+"""Events whose time is known beforehand: deadlines, the ticks of clocks and the knots of series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import floor, inf
+
+import numpy as np
+
+from frazil.compiler.family import Dae
+from frazil.compiler.hooks import Channel, Clock, Deadline
+from frazil.runtime.engine.native.integrator import end_of_instant
+from frazil.runtime.engine.native.language import Record, Rows, Values, WideRows, floats_at
+from frazil.runtime.engine.native.machine_code import native
+
+
+class Knots:
+    """The series of one channel."""
+
+    times: int  # an address, as is the next
+    values: int
+    count: int
+    holds: int
+    passed: int
+
+
+class Timetable(Record):
+    values: Values
+    deadlines: Rows[Deadline]
+    clocks: Rows[Clock]
+    channels: Rows[Channel]
+    knots: WideRows[Knots]
+
+    def __init__(self, values: np.ndarray, dae: Dae) -> None:
+        super().__init__(values=values, deadlines=dae.rows(Deadline), clocks=dae.rows(Clock))
+        self._fill(channels=dae.rows(Channel))
+
+    def follow(self, series: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
+        """Takes on the times, values and hold flag of each channel."""
+        self._series = series  # the rows hold addresses alone
+        rows = [
+            (t.ctypes.data, values.ctypes.data, len(t), holds, 0) for t, values, holds in series
+        ]
+        self._fill(knots=rows)
+
+    @property
+    def shortest_period(self) -> float:
+        return self.values[Clock(*self.clocks.T).period].min() if len(self.clocks) else inf
+
+
+@native
+def start_clocks(timetable: Timetable) -> None:
+    for clock in timetable.clocks:
+        timetable.values[clock.due] = timetable.values[clock.start]
+
+
+@native
+def tick(timetable: Timetable, t: float) -> None:
+    for clock in timetable.clocks:
+        timetable.values[clock.flag] = timetable.values[clock.due] <= end_of_instant(t)
+
+
+@native
+def wind_clocks(timetable: Timetable, t: float) -> int:
+    """Ends the ticks, and sets each clock to its next. Returns 1 if any was ticking."""
+    values, now, ticked = timetable.values, end_of_instant(t), 0
+    for clock in timetable.clocks:
+        period, start = values[clock.period], values[clock.start]
+        ticks = max(floor((now - start) / period) + 1, 0.0)
+        if start + ticks * period <= now:
+            ticks += 1
+        ticked += values[clock.flag] != 0
+        values[clock.due], values[clock.flag] = start + ticks * period, 0.0
+    return ticked > 0
+
+
+@native
+def update_deadlines(timetable: Timetable, t: float) -> int:
+    """Returns 1 if a flag has changed."""
+    values, changed = timetable.values, 0
+    for deadline in timetable.deadlines:
+        passed = 1.0 * (values[deadline.due] <= end_of_instant(t))
+        if values[deadline.flag] != passed:
+            values[deadline.flag], changed = passed, 1
+    return changed
+
+
+@native
+def pass_knots(timetable: Timetable, t: float) -> int:
+    """Points each series at the segment that begins at or before t. Returns 1 if any is new."""
+    values, has_passed = timetable.values, 0
+    for i in range(len(timetable.channels)):
+        channel, knots = timetable.channels[i], timetable.knots[i]
+        times, levels = floats_at(knots.times, knots.count), floats_at(knots.values, knots.count)
+        while knots.passed < knots.count and times[knots.passed] <= end_of_instant(t):
+            knots.passed, has_passed = knots.passed + 1, 1
+        left, slope = max(knots.passed - 1, 0), 0.0
+        if knots.passed > 0 and knots.passed < knots.count and not knots.holds:
+            slope = (levels[left + 1] - levels[left]) / (times[left + 1] - times[left])
+        values[channel.value], values[channel.slope] = levels[left], slope
+        values[channel.since] = times[left]
+    return has_passed
+
+
+@native
+def next_on_timetable(timetable: Timetable, t: float) -> float:
+    values, soonest = timetable.values, inf
+    for deadline in timetable.deadlines:
+        if values[deadline.due] > end_of_instant(t):
+            soonest = min(soonest, values[deadline.due])
+    for clock in timetable.clocks:
+        soonest = min(soonest, values[clock.due])
+    for knots in timetable.knots:
+        if knots.passed < knots.count:
+            soonest = min(soonest, floats_at(knots.times, knots.count)[knots.passed])
+    return soonest
