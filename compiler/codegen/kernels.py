@@ -26,7 +26,7 @@ class Kernel(NamedTuple):
     """Computes an expression for each row of a table that is `width` wide.
 
     The value goes to the variable in slot `target`, or else to `out`. With `partials`, the
-    derivatives by those slots go to `out` instead.
+    derivatives by those slots go to `out` instead. So do the values of a tuple of expressions.
     """
 
     expression: Any
@@ -278,6 +278,8 @@ class _Module:
         if kernel.partials:
             partials = body.partials(kernel.expression)
             results = [partials.get(column, _ZERO) for column in kernel.partials]
+        elif isinstance(kernel.expression, tuple):
+            results = list(map(body.value, kernel.expression))
         else:
             results = [body.value(kernel.expression)]
         for i, result in enumerate(results):

@@ -102,9 +102,12 @@ def _merged(plan: np.ndarray) -> np.ndarray:
 
 
 def tabulation(expressions: list[tuple[np.ndarray, Any]]) -> Schedule:
-    """Writes the value of each expression, for each row of its table, to `out`."""
+    """Writes the value of each expression, or tuple of them, for each row of its table to `out`."""
     tables = [np.ascontiguousarray(table) for table, _ in expressions]
-    firsts = np.cumsum([0, *map(len, tables)])
+    sizes = (
+        len(table) * (len(each) if isinstance(each, tuple) else 1) for table, each in expressions
+    )
+    firsts = np.cumsum([0, *sizes])
     steps = [
         Step(i, table.ctypes.data, len(table), 8 * firsts[i]) for i, table in enumerate(tables)
     ]
