@@ -21,6 +21,8 @@ SMOOTH_FUNCTIONS = frozenset(
     {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf", "erfc"}
     | {"sinh", "cosh", "tanh", "asinh", "acosh", "atanh"}
 )
+# Longer lists of branches or arguments are halved, since every pass recurses over an expression.
+LONGEST_CHAIN = 24
 
 
 class Primitive(sympy.Expr):
@@ -139,13 +141,33 @@ def reduce_to_primitives(expression: Any) -> Any:
                 raise ModelError(f"The expression contains {node}, which is not a real number.")
             return node
         if isinstance(node, sympy.Piecewise):
-            value = sympy.nan
-            for branch, condition in reversed(node.args):
-                value = Select(visit(condition), visit(branch), value)
-            return value
+            pieces = list(node.args)
+            while pieces[-1].cond is sympy.true and isinstance(pieces[-1].expr, sympy.Piecewise):
+                pieces += pieces.pop().expr.args
+            return _first_of([(visit(condition), visit(branch)) for branch, condition in pieces])
         return _reduce(node, [visit(arg) for arg in node.args])
 
     return visit(expression)
+
+
+def _first_of(pieces: list[tuple[Any, Any]]) -> Any:
+    """The value of the first piece whose condition holds, or else NaN."""
+    if len(pieces) > LONGEST_CHAIN:
+        early, late = pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]
+        is_early = _folded(Larger, [condition for condition, _ in early])
+        return Select(
+            is_early, _first_of([*early[:-1], (sympy.S.One, early[-1][1])]), _first_of(late)
+        )
+    value = sympy.nan
+    for condition, branch in reversed(pieces):
+        value = Select(condition, branch, value)
+    return value
+
+
+def _folded(pair: Callable[[Any, Any], Any], args: list[Any]) -> Any:
+    if len(args) > LONGEST_CHAIN:
+        return pair(_folded(pair, args[: len(args) // 2]), _folded(pair, args[len(args) // 2 :]))
+    return functools.reduce(pair, args)
 
 
 def _reduce(node: Any, args: list[Any]) -> Any:
@@ -162,11 +184,11 @@ def _reduce(node: Any, args: list[Any]) -> Any:
         return rebuild(node, args)
     rules: dict[str, Callable[[], Any]] = {
         "Formula": lambda: a,
-        "Max": lambda: functools.reduce(Larger, args),
-        "Min": lambda: functools.reduce(Smaller, args),
-        "Or": lambda: functools.reduce(Larger, args),
-        "And": lambda: functools.reduce(Smaller, args),
-        "Xor": lambda: functools.reduce(lambda p, q: Magnitude(p - q), args),
+        "Max": lambda: _folded(Larger, args),
+        "Min": lambda: _folded(Smaller, args),
+        "Or": lambda: _folded(Larger, args),
+        "And": lambda: _folded(Smaller, args),
+        "Xor": lambda: _folded(lambda p, q: Magnitude(p - q), args),
         "Not": lambda: 1 - a,
         "ITE": lambda: Select(*args),
         "Abs": lambda: Magnitude(a),

@@ -8,7 +8,9 @@ import attrs
 import numpy as np
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.expressions import Ref, Source
+from frazil.blocks.expressions import Formula, Ref, Source, as_number, refs_in, shape_of
+from frazil.blocks.numeric import compute
+from frazil.blocks.primitives import Floor, Knots, Lookup, reduce_to_primitives
 from frazil.blocks.units import convert_to_si, parse_unit, split_quantity, to_si
 
 _same_array = attrs.cmp_using(eq=np.array_equal)
@@ -52,17 +54,51 @@ class Series:
         self.__attrs_init__(times, values, bool(hold), given or unit)
 
     def __call__(self, time: Any) -> Any:
-        """The value at a time or times in seconds, or in an equation at `fz.time`."""
+        """The value at a time or times in seconds, or in an equation at any expression."""
         if isinstance(time, Ref) and time.source.kind == "time":
             shape = self.values.shape[1:]
             return Source("series", "series", shape, definition=self, given_unit=self.unit).whole()
         if hasattr(time, "free_symbols"):
-            raise ModelError("A series is read at fz.time itself. Use fz.interpolate otherwise.")
+            at = reduce_to_primitives(as_number(time))
+            return _read_at(self, at) if refs_in(at) else self(compute(at, float))
         after = np.searchsorted(self.times, time, side="right")
         left, right = np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
         span = self.times[right] - self.times[left]
         share = 0.0 if self.hold else (time - self.times[left]) / np.where(span > 0, span, np.inf)
         return (self.values[left].T + share * (self.values[right] - self.values[left]).T).T
+
+
+def _read_at(series: Series, at: Any) -> Any:
+    clock, terms = refs_in(at)[0], at.as_coefficients_dict()
+    if clock.source.kind == "time" and terms.keys() <= {clock, 1} and terms[clock] > 0:
+        # Shifted or scaled time only moves the knots, which are then met exactly.
+        moved = object.__new__(Series)
+        times = (series.times - float(terms.get(1, 0))) / float(terms[clock])
+        moved.__attrs_init__(times, series.values, series.hold, series.unit)  # type: ignore[attr-defined]
+        return moved(clock)
+    if series.values.ndim == 1:
+        return Formula(_curve(series, series.values, at))
+    columns = series.values.reshape(len(series.times), -1).T
+    stacked = as_number([_curve(series, column, at) for column in columns])
+    index = np.moveaxis(stacked.index, 0, -1).reshape(*shape_of(at), *series.values.shape[1:])
+    return Ref(stacked.source, index)
+
+
+def _curve(series: Series, values: np.ndarray, at: Any) -> Any:
+    """One column at an expression. If it jumps, a floor numbers its segments, and raises events."""
+    times, firsts = np.unique(series.times, return_index=True)
+    if not series.hold and 1 < len(times) == len(values):
+        return Lookup(at, Knots(times, values))
+    lasts = np.r_[firsts[1:], len(values)] - 1
+    numbers = np.arange(len(times) + 1.0)
+    begins = np.r_[times[0] - max(times[-1] - times[0], abs(times[0]), 1), times]
+    segment = Floor(Lookup(at, Knots(begins, numbers)))
+    level = Lookup(segment, Knots(numbers, np.r_[values[0], values[lasts]]))
+    if series.hold:
+        return level
+    slopes = np.r_[0, (values[firsts[1:]] - values[lasts[:-1]]) / np.diff(times), 0]
+    slope, begin = (Lookup(segment, Knots(numbers, each)) for each in (slopes, begins))
+    return level + slope * (at - begin)
 
 
 def values_for(series: Series, unit: str | None, subject: str) -> np.ndarray:

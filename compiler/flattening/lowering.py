@@ -194,9 +194,6 @@ class Lowering:
         self._require(
             p.Above(definition[0], 0), "the sample period is {x:g} s but must be above 0", period
         )
-        self._require(
-            p.AtLeast(definition[1], 0), "the first sample time, {x:g} s, is negative", start
-        )
 
     def _define_delay(self, ref: Ref, definition: tuple[Any, Any]) -> None:
         signal, lag = self._probe(self._watched(definition[0])), self._probe(definition[1])

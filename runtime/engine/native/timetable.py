@@ -9,7 +9,7 @@ import numpy as np
 
 from frazil.compiler.family import Dae
 from frazil.compiler.hooks import Channel, Clock, Deadline
-from frazil.runtime.engine.native.integrator import end_of_instant
+from frazil.runtime.engine.native.integrator import SAME_TIME, end_of_instant
 from frazil.runtime.engine.native.language import Record, Rows, Values, WideRows, floats_at
 from frazil.runtime.engine.native.machine_code import native
 
@@ -49,9 +49,19 @@ class Timetable(Record):
 
 
 @native
+def first_tick(start: float, period: float) -> float:
+    """The first that is not before time 0. One that misses 0 by rounding is at 0."""
+    if start >= 0 or not period > 0:
+        return start
+    phase = start - period * floor(start / period)
+    return 0.0 if min(phase, period - phase) <= -SAME_TIME * start else phase
+
+
+@native
 def start_clocks(timetable: Timetable) -> None:
+    values = timetable.values
     for clock in timetable.clocks:
-        timetable.values[clock.due] = timetable.values[clock.start]
+        values[clock.due] = first_tick(values[clock.start], values[clock.period])
 
 
 @native
@@ -65,7 +75,8 @@ def wind_clocks(timetable: Timetable, t: float) -> int:
     """Ends the ticks, and sets each clock to its next. Returns 1 if any was ticking."""
     values, now, ticked = timetable.values, end_of_instant(t), 0
     for clock in timetable.clocks:
-        period, start = values[clock.period], values[clock.start]
+        period = values[clock.period]
+        start = first_tick(values[clock.start], period)
         ticks = max(floor((now - start) / period) + 1, 0.0)
         if start + ticks * period <= now:
             ticks += 1
