@@ -29,6 +29,7 @@ from frazil.blocks.primitives import (
     reduce_to_primitives,
 )
 from frazil.blocks.series import Series
+from frazil.blocks.statements import Differentiation
 from frazil.blocks.units import to_si
 
 CONSTANT_KINDS = ("parameter", "constant")
@@ -44,7 +45,13 @@ def der(expression: Any) -> Any:
     """The time derivative of any expression."""
     plain = _plain(expression)
     refs_in(plain)
-    return Formula(_plain(differentiate(plain, _rate)))
+    rate = _rate_of(plain)
+    Differentiation(plain, rate)
+    return Formula(rate)
+
+
+def _rate_of(plain: Any) -> Any:
+    return _plain(differentiate(plain, _rate))
 
 
 def _rate(ref: Ref) -> Any:
@@ -57,7 +64,7 @@ def _rate(ref: Ref) -> Any:
         return Source(str(ref), "defined", ref.shape, definition=ref).whole().in_layer("der")
     if source.kind == "sum":
         terms, axis = source.definition
-        rates = as_number(der(terms))
+        rates = _rate_of(terms)
         if shape_of(rates) == shape_of(terms):
             return Ref(total(rates, axis).source, ref.index, suffix=ref.suffix)
     return ref.in_layer("der")

@@ -74,7 +74,7 @@ def _read_at(series: Series, at: Any) -> Any:
         # Shifted or scaled time only moves the knots, which are then met exactly.
         moved = object.__new__(Series)
         times = (series.times - float(terms.get(1, 0))) / float(terms[clock])
-        moved.__attrs_init__(times, series.values, series.hold, series.unit)  # type: ignore[attr-defined]
+        moved.__attrs_init__(times, series.values, series.hold, series.unit)
         return moved(clock)
     if series.values.ndim == 1:
         return Formula(_curve(series, series.values, at))

@@ -32,6 +32,15 @@ class Eq(_Noted):
 
 
 @attrs.frozen(eq=False)
+class Differentiation(_Noted):
+    """A call of `fz.der`. Its `rate` shows no jump of the expression, so a run watches for one."""
+
+    expression: Any
+    rate: Any
+    line: Line = attrs.field(factory=calling_line, init=False)
+
+
+@attrs.frozen(eq=False)
 class Call:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]

@@ -18,31 +18,84 @@ from frazil.compiler.codegen.plan import Plan, make_plan
 from frazil.compiler.codegen.schedule import Partials, Schedule, link, partials, tabulation
 from frazil.compiler.codegen.stages import Stage, initial_stage
 from frazil.compiler.family import SHARED, Kind, joined
-from frazil.compiler.flattening.flatten import flatten
+from frazil.compiler.flattening.flatten import Flat, flatten
 from frazil.compiler.structure.aliases import Reduced, eliminate_aliases
 from frazil.compiler.structure.cancellation import expose_cancellations
+from frazil.compiler.structure.delay_rates import LacksRates, with_delay_rates
 from frazil.compiler.structure.diagnosis import is_solvable
 from frazil.compiler.structure.dummy_derivatives import StateSelector, with_rate_copies
 from frazil.compiler.structure.linear_constraints import expose_linear_constraints
 from frazil.compiler.structure.naming import SHOWN, Naming
 from frazil.compiler.structure.pantelides import reduce_index
 from frazil.compiler.structure.starts import Rank, StartResolver, Starts
+from frazil.compiler.structure.zeros import Structural, Zeros
+
+MAX_RATE_ROUNDS = 20  # each finds the rates of further delayed signals, or higher ones
 
 
 class Program:
-    """A compiled model. What only some runs need is compiled on first use."""
+    """A compiled model. What only some runs need is compiled on first use.
 
-    def __init__(self, top: System | Block) -> None:
-        self.flat = flat = flatten(top)
-        self.layout = flat.layout
+    The `general` program takes no coefficient for zero. A variant of it has some zeros in place,
+    and `pinned` lists the flat constants that made them.
+    """
+
+    def __init__(self, top: System | Block | Flat, general: Program | None = None) -> None:
+        self.flat = written = top if isinstance(top, Flat) else flatten(top)
+        self.layout, self.general = self.flat.layout, general or self
+        self.pinned = np.empty(0, np.int32)
         self._check_inputs()
-        self.kernels, self._lock = KernelLibrary(), threading.Lock()
-        reduced: Reduced | None = expose_linear_constraints(eliminate_aliases(flat))
+        self.kernels: KernelLibrary = general.kernels if general else KernelLibrary()
+        self._lock: Any = general._lock if general else threading.RLock()
+        for _ in range(MAX_RATE_ROUNDS):
+            try:
+                self._reduce()
+                break
+            except LacksRates as lack:
+                self.flat = with_delay_rates(self.flat, *lack.args)
+        else:
+            raise ModelError(
+                f"{self.layout.name} needs ever higher derivatives of a delayed signal. "
+                "Put a small lag after the delay."
+            )
+        if self.dae.initial:
+            self.initial_stage(self.starts, self.plan)
+        self._zeros = Zeros(written, self.reduced, self.plan.dynamic.order)
+
+    def _reduce(self) -> None:
+        reduced: Reduced | None = expose_linear_constraints(eliminate_aliases(self.flat))
         while reduced is not None:
             self._prepare(reduced)
             reduced = self._without_cancellations(reduced)
-        if self.dae.initial:
-            self.initial_stage(self.starts, self.plan)
+
+    def fitting(self, values: np.ndarray) -> Program:
+        """The program to run with these values of the flat constants."""
+        program = self.general
+        while (variant := program._variant(values)) is not None:
+            program = variant
+        return program
+
+    def _variant(self, values: np.ndarray) -> Program | None:
+        if not (found := self._zeros.structural(values)):
+            return None
+        with self._lock:
+            if found.key not in self._compiled:
+                self._compiled[found.key] = self._compile_variant(found)
+            return self._compiled[found.key]
+
+    def _compile_variant(self, found: Structural) -> Program | None:
+        flat = found.flat()
+        if not (found.has_delays or is_solvable(eliminate_aliases(flat))):
+            return None  # a plain division by zero, which the run explains best
+        try:
+            variant = Program(flat, self.general)
+        except ModelError as error:
+            raise ModelError(f"With {self.zeros_text(found.pinned)}: {error}") from None
+        variant.pinned = np.union1d(self.pinned, found.pinned)
+        return variant
+
+    def zeros_text(self, pinned: np.ndarray) -> str:
+        return f"the zero that comes from {listing(map(self.layout.label, pinned[:SHOWN]))}"
 
     def _prepare(self, reduced: Reduced) -> None:
         reduced, constraints = reduce_index(self.flat, reduced)
@@ -55,9 +108,9 @@ class Program:
         link([self.constraint_entries], self.kernels)
         self.resolver = StartResolver(self.flat, self.reduced)
         self._compiled: dict[Any, Any] = {}
-        self.starts = self.resolver.resolve(self.flat.given, [])
+        self.starts: Starts = self.resolver.resolve(self.flat.given, [])
         states = self.selector.choose(self.starts.values, self.wishes(self.starts))
-        self.plan = self.plan_for(states)
+        self.plan: Plan = self.plan_for(states)
 
     def _without_cancellations(self, reduced: Reduced) -> Reduced | None:
         order = self.plan.dynamic.order

@@ -189,7 +189,7 @@ class Integrator(_Elementwise):
 class Delay(_Elementwise):
     """A dead time: y is what u was `delay` ago, and until then what u was at the start."""
 
-    delay: fz.Parameter = fz.parameter("s", above=0, doc="Dead time")
+    delay: fz.Parameter = fz.parameter("s", at_least=0, doc="Dead time")
     u: fz.Input = fz.Input(shape=_shape, doc="Signal")
     y = fz.Output(shape=_shape, like="u", doc="Delayed signal")
 
@@ -205,8 +205,8 @@ class Sensor(_Elementwise):
     sensor of a plant its own.
     """
 
-    delay: fz.Parameter = fz.parameter("s", default=None, above=0, doc="Dead time")
-    lag: fz.Parameter = fz.parameter("s", default=None, above=0, doc="First-order time constant")
+    delay: fz.Parameter = fz.parameter("s", default=None, at_least=0, doc="Dead time")
+    lag: fz.Parameter = fz.parameter("s", default=None, at_least=0, doc="First-order time constant")
     period: fz.Parameter = fz.parameter("s", default=None, above=0, doc="Time between samples")
     noise: fz.Parameter = fz.parameter("delta", default=None, at_least=0, doc="Standard deviation")
     seed: fz.Parameter = fz.parameter("1", default=0, doc="Whole number that selects the noise")

@@ -34,7 +34,7 @@ class HeatPort(fz.Port):
 class HeatCapacitor(fz.Block):
     """A body at one uniform temperature. Without `T_start` it starts at 20 degC."""
 
-    C: fz.Parameter = fz.parameter("J/K", above=0, doc="Heat capacity")
+    C: fz.Parameter = fz.parameter("J/K", at_least=0, doc="Heat capacity")
     T_start: fz.Parameter = fz.parameter("K", default=None, doc="Start temperature")
     port = HeatPort()
     T = fz.variable("K", start="T_start", doc="Temperature")
@@ -50,7 +50,7 @@ class HeatCapacitor(fz.Block):
 class Mass(fz.Block):
     """A `HeatCapacitor` that is given by its mass and specific heat."""
 
-    mass: fz.Parameter = fz.parameter("kg", above=0, doc="Mass")
+    mass: fz.Parameter = fz.parameter("kg", at_least=0, doc="Mass")
     cp: fz.Parameter = fz.parameter("J/(kg K)", above=0, doc="Specific heat")
     T_start: fz.Parameter = fz.parameter("K", default=None, doc="Start temperature")
     port = HeatPort()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from frazil.compiler.program import Program
 from frazil.runtime.engine import rescaling
 from frazil.runtime.engine.settings import VARIABLES, Settings, convert
 from frazil.runtime.engine.workspace import Workspace
-from frazil.runtime.results.checkpoint import Checkpoint
+from frazil.runtime.results.checkpoint import Checkpoint, program_for
 from frazil.runtime.results.result import Result, given_values, own_outputs
 from frazil.runtime.stepper import Stepper, Values
 
@@ -25,9 +26,10 @@ class Model:
     """A system compiled to native code. Threads may share it, and it pickles as its system."""
 
     def __init__(self, system: System | Block) -> None:
-        self._program = Program(system)
+        general = Program(system)
+        self._program = general.fitting(general.starts.flat)
         self._system = _snapshot(system, {})
-        self._idle: list[Workspace] = []
+        self._idle: dict[Program, list[Workspace]] = defaultdict(list)
 
     def simulate(
         self,
@@ -52,24 +54,26 @@ class Model:
         until: levels by name. The run ends, with a last row, when a variable reaches its level.
         progress: called now and then with the fraction done.
         """
+        settings = Settings(self._program).changed(parameters, inputs).refitted()
+        idle = self._idle[settings.program]
         try:
-            workspace = self._idle.pop()
+            workspace = idle.pop()
         except IndexError:
-            workspace = Workspace(self._program)
+            workspace = Workspace(settings.program)
         outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
         asked: dict[str, Any] = {"times": times, "outputs": outputs, "until": until}
         try:
-            stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+            stepper = Stepper(workspace, rtol, atol)._begin(settings, start)
             result = stepper.simulate(stop, progress=progress, **asked)
             if sizes := rescaling.faint_states(stepper._driver):
                 with contextlib.suppress(SimulationError):
-                    stepper = Stepper(workspace, parameters, start, inputs, rtol, atol)
+                    stepper = Stepper(workspace, rtol, atol)._begin(settings, start)
                     rescaling.follow(stepper._driver, sizes, result.statistics["steps"])
                     result = stepper.simulate(stop, **asked)
         except FrazilError:
-            self._idle.append(workspace)
+            idle.append(workspace)
             raise
-        self._idle.append(workspace)
+        idle.append(workspace)
         return result
 
     def stepper(
@@ -86,11 +90,15 @@ class Model:
 
         A resumed run keeps its parameters, inputs and states, apart from those given here.
         """
-        return Stepper(Workspace(self._program), parameters, start, inputs, rtol, atol, resume)
+        if resume is not None:
+            stepper = Stepper(Workspace(program_for(self._program, resume)), rtol, atol)
+            return stepper._resume(resume, parameters=parameters, inputs=inputs, states=start)
+        settings = Settings(self._program).changed(parameters, inputs).refitted()
+        return Stepper(Workspace(settings.program), rtol, atol)._begin(settings, start)
 
     def equations(self) -> Sequence[Any]:
         """The flat DAE with the user's names: print it, or read it as a sequence of `sympy.Eq`."""
-        return FlatEquations(self._program.flat)
+        return FlatEquations(self._program.general.flat)
 
     @property
     def system(self) -> System | Block:

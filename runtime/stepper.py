@@ -31,30 +31,22 @@ class Stepper:
     `Model.stepper` makes one. It belongs to one thread at a time.
     """
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        parameters: Values,
-        start: Values,
-        inputs: Values,
-        rtol: Any,
-        atol: Any,
-        resume: Checkpoint | None = None,
-    ) -> None:
-        self._program = program = workspace.program
+    def __init__(self, workspace: Workspace, rtol: Any, atol: Any) -> None:
+        self._program = workspace.program
         rtol = given.tolerance(given.DEFAULT_RTOL if rtol is None else rtol, "rtol", 1e-14)
         atol = None if atol is None else given.tolerance(atol, "atol", 1e-300)
         self._driver = Driver(workspace, rtol, atol)
         self._run = workspace.run
-        if resume is not None:
-            changes = {"parameters": parameters, "inputs": inputs, "states": start}
-            self._driver.starts = program.starts
-            reinstate(
-                self._driver, resume, lambda: self.set(**changes) if any(changes.values()) else None
-            )
-            return
-        settings = given.Settings(program).changed(parameters, inputs)
-        overrides = settings.start_overrides(start)
+
+    def _resume(self, checkpoint: Checkpoint, **changes: Values) -> Stepper:
+        self._driver.starts = self._program.starts
+        reinstate(
+            self._driver, checkpoint, lambda: self.set(**changes) if any(changes.values()) else None
+        )
+        return self
+
+    def _begin(self, settings: given.Settings, start: Values) -> Stepper:
+        program, overrides = self._program, settings.start_overrides(start)
         starts = program.starts
         if overrides or settings.given is not program.flat.given:
             starts = program.resolver.resolve(settings.given, overrides)
@@ -65,6 +57,7 @@ class Stepper:
                 np.empty(0), np.empty((0, len(program.named))), program.named, 0.0
             )
             raise
+        return self
 
     @property
     def time(self) -> float:
@@ -97,6 +90,8 @@ class Stepper:
             flat = settings.given
             if parameters or program.resolver.has_derived_defaults:
                 flat = program.resolver.evaluate(settings.given)[0]
+            if parameters:
+                given.require_fit(program, flat)
             starts = attrs.evolve(starts, flat=flat)
         jumps = [self._jump(name, value) for name, value in given.items(states, "states")]
         before, old = run.values.copy(), (driver.settings, driver.starts)
@@ -115,6 +110,7 @@ class Stepper:
                     )
             for places, value in jumps:
                 run.values[places] = value
+                run.monitor.excuse()
 
     def _lengthens_a_delay(self) -> bool:
         run, lags = self._run, self._run.history.lags
@@ -149,6 +145,7 @@ class Stepper:
         self._driver.use(self._program.plan)
         with self._driver.changing():
             self._run.values[states] = values
+            self._run.monitor.excuse()
 
     @property
     def rates(self) -> np.ndarray:

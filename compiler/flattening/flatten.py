@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,6 +17,14 @@ from frazil.compiler.flattening.lowering import LOCAL_TIME
 from frazil.compiler.flattening.signal_units import propagate_units
 
 
+class DelayRates(NamedTuple):
+    """The delayed signals whose rate is used, the delayed rate of each, and its own rate."""
+
+    delayed: np.ndarray = np.empty(0, np.int32)
+    delayed_rate: np.ndarray = np.empty(0, np.int32)
+    rate: np.ndarray = np.empty(0, np.int32)
+
+
 @attrs.frozen(eq=False)
 class Flat:
     """A flat DAE, and by variable: the value given to it or NaN, and an input's holder or -1."""
@@ -25,6 +33,7 @@ class Flat:
     layout: Layout
     given: np.ndarray
     holders: np.ndarray
+    rates: DelayRates = attrs.Factory(DelayRates)
 
 
 def flatten(top: System | Block) -> Flat:

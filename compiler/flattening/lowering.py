@@ -21,7 +21,7 @@ from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.expressions import Ref, Shape, Source, refs_in, shape_of
 from frazil.blocks.limits import MAX_VARIABLES
 from frazil.blocks.operators import time
-from frazil.blocks.statements import Assertion, Call, Eq, Statement, When
+from frazil.blocks.statements import Assertion, Call, Differentiation, Eq, Statement, When
 from frazil.compiler import hooks
 from frazil.compiler.family import LAYERS, Dae, Family, Hook, Kind, Origin, slot, solve_linear
 from frazil.compiler.flattening.kinks import is_kink, is_signed_power
@@ -52,6 +52,15 @@ class CallDetail:
     arguments: tuple[Shape, ...]
     results: tuple[Shape, ...]
     names: tuple[str, ...]
+
+
+@attrs.frozen(eq=False)
+class Continuous:
+    """What is under a `der`: by element, its variable, and those whose rates make up its own."""
+
+    origin: Origin
+    variables: np.ndarray
+    integrals: np.ndarray
 
 
 class Lowering:
@@ -89,6 +98,22 @@ class Lowering:
         # Nothing precedes the first instant.
         same = {ref: ref.in_layer("value") for ref in refs_in(lhs, rhs) if ref.layer == "pre"}
         self._equate(lhs.xreplace(same), rhs.xreplace(same), into=self._initial)
+
+    def continuous(self, call: Differentiation) -> Continuous | None:
+        """None if the expression cannot jump, or the equations make no use of its rate."""
+        expression, refs = call.expression, refs_in(call.expression)
+        rates = [ref for ref in refs_in(call.rate) if ref.layer == "der"]
+        is_smooth = all(ref.source.kind in ("time", "constant") for ref in refs)
+        if not refs or (is_smooth and not expression.has(p.Comparison, p.Floor)):
+            return None
+        if any(ref.source not in self.offsets for ref in rates):
+            return None
+        self._origin, shape = Origin(expression, call.line), shape_of(expression)
+        if not (isinstance(expression, Ref) and expression.layer == "value"):
+            bare = expression.replace(lambda node: isinstance(node, p.NoEvent), lambda n: n.args[0])
+            expression = self._probe(self._watched(bare))
+        integrals = self._table([ref.in_layer("value") for ref in rates], shape)
+        return Continuous(self._origin, self._numbers(expression, shape), integrals)
 
     def finish(self) -> Dae:
         assignments = self._chain_assignments()
@@ -199,7 +224,7 @@ class Lowering:
         signal, lag = self._probe(self._watched(definition[0])), self._probe(definition[1])
         self._hook(hooks.Delay(signal, lag, ref))
         self._equate(ref, signal, into=self._initial)
-        self._require(p.Above(definition[1], 0), "the delay is {x:g} s but must be above 0", lag)
+        self._require(p.AtLeast(definition[1], 0), "the delay, {x:g} s, is negative", lag)
 
     def _require(self, condition: Any, message: str, shown: Ref) -> None:
         line: Any = self._origin.line

@@ -17,13 +17,13 @@ from frazil.blocks.declarations import Declaration, Setting, Variable
 from frazil.blocks.errors import Line, ModelError, listing, suggestion
 from frazil.blocks.expressions import Source, as_number, refs_in, shape_of
 from frazil.blocks.primitives import reduce_to_primitives
-from frazil.blocks.statements import Assertion, Eq, Statement, When
+from frazil.blocks.statements import Assertion, Differentiation, Eq, Statement, When
 from frazil.blocks.tracing import watching
 from frazil.blocks.units import Measured, declared_unit, to_si
 from frazil.compiler.family import Dae
 from frazil.compiler.flattening.balance import check_balance
 from frazil.compiler.flattening.dimensions import check_dimensions, infer_units
-from frazil.compiler.flattening.lowering import Lowering
+from frazil.compiler.flattening.lowering import Continuous, Lowering
 
 _ARRAY = "The result of a sympy function can be sliced and summed as fz.array(result)."
 _HINTS = {
@@ -62,6 +62,7 @@ class Template:
     members: dict[str, Member]
     statements: list[Statement]
     initial: list[Statement]
+    continuous: list[Continuous]
 
     @property
     def size(self) -> int:
@@ -95,6 +96,7 @@ def trace(block: Block, path: str) -> Template:
         vars(symbolic).update(dict.fromkeys(left_out(block)))
         with watching() as made:
             statements = _statements(symbolic.equations(), "equations")
+            differentiations = [each for each in made if isinstance(each, Differentiation)]
             initial = _statements(symbolic.initial(), "initial")
         _refuse_unyielded(made, {*statements, *initial})
     lowering = Lowering([source for source, _ in declared], statements)
@@ -106,7 +108,9 @@ def trace(block: Block, path: str) -> Template:
             except ModelError as error:
                 raise ModelError(f"{path}: {error} ({statement.line})") from None
     infer_units(statements)
-    template = Template(lowering.finish(), lowering.offsets, members, statements, initial)
+    continuous = list(filter(None, map(lowering.continuous, differentiations)))
+    dae = lowering.finish()
+    template = Template(dae, lowering.offsets, members, statements, initial, continuous)
     check_balance(template.dae, template.offsets, block, path)
     return template
 
@@ -220,8 +224,8 @@ def _statements(yielded: Any, method: str) -> list[Statement]:
     return statements
 
 
-def _refuse_unyielded(made: list[Statement], kept: set[Statement]) -> None:
-    for each in made:
+def _refuse_unyielded(made: list[Any], kept: set[Statement]) -> None:
+    for each in (each for each in made if isinstance(each, Statement)):
         # A subclass may drop what its base class yields.
         if each not in kept and not linecache.getline(*each.line).lstrip().startswith("yield"):
             raise ModelError(f"The statement at {each.line} has no effect. Put yield before it.")

@@ -64,9 +64,9 @@ class StateSelector:
         candidates = np.unique(jacobian.indices)
         jacobian, rows = jacobian[:, candidates], np.arange(len(self._times))
         # A constant Jacobian leaves wishes free to decide; otherwise conditioning must.
-        weights = np.array([30, 1, 0.8, 0.6, 1e-9] if self.varies else [1e3, 1, 1e-3, 1e-6, 1e-9])[
-            wish
-        ]
+        weights = np.array(
+            [30, 1, 0.8, 0.6, 1e-20] if self.varies else [1e3, 1, 1e-3, 1e-6, 1e-20]
+        )[wish]
         if present is not None:
             weights[present] /= LOYALTY
         for level in range(1, self._times.max() + 1):

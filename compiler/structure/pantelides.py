@@ -24,6 +24,7 @@ from frazil.compiler.family import (
 )
 from frazil.compiler.flattening.flatten import Flat
 from frazil.compiler.structure.aliases import Reduced
+from frazil.compiler.structure.delay_rates import LacksRates
 from frazil.compiler.structure.diagnosis import check_structure
 from frazil.compiler.structure.naming import Naming
 
@@ -39,6 +40,7 @@ class Constraint:
 
 
 def reduce_index(flat: Flat, reduced: Reduced) -> tuple[Reduced, list[Constraint]]:
+    _require_rates(reduced, (reduced.dae.kinds == Kind.FLOWING) & (reduced.derivative >= 0))
     current = [Constraint(family, 0) for family in reduced.dae.equations]
     superseded: list[Family] = []
     for number in range(MAX_INDEX):
@@ -59,7 +61,7 @@ def reduce_index(flat: Flat, reduced: Reduced) -> tuple[Reduced, list[Constraint
                 following.append(Constraint(each.family.rows(~chosen), each.times))
             if chosen.any():
                 superseded.append(each.family.rows(chosen))
-                derived = _differentiated(superseded[-1], reduced, Naming(flat.layout, reduced))
+                derived = _differentiated(superseded[-1], reduced, flat)
                 following += [Constraint(family, each.times + 1) for family in derived]
         current = following
     else:
@@ -68,14 +70,13 @@ def reduce_index(flat: Flat, reduced: Reduced) -> tuple[Reduced, list[Constraint
             f"{Naming(flat.layout, reduced).equations(families, np.flatnonzero(stuck))} "
             f"{MAX_INDEX} times does not determine the unknowns."
         )
-    delayed = np.flatnonzero((reduced.dae.kinds == Kind.FLOWING) & (reduced.derivative >= 0))
-    if delayed.size:
-        raise ModelError(_NO_DELAY.format(Naming(flat.layout, reduced).variables(delayed)))
     dae = attrs.evolve(reduced.dae, equations=(*families, *superseded))
     return attrs.evolve(reduced, dae=dae), [each for each in current if each.times]
 
 
-_NO_DELAY = "{} needs the derivative of a delayed signal. Put a small lag after the delay."
+def _require_rates(reduced: Reduced, delayed: np.ndarray) -> None:
+    if len(numbers := reduced.base[delayed]):
+        raise LacksRates(numbers)
 
 
 def _with_derivatives(reduced: Reduced, variables: np.ndarray) -> Reduced:
@@ -92,13 +93,15 @@ def _with_derivatives(reduced: Reduced, variables: np.ndarray) -> Reduced:
     )
 
 
-def _differentiated(family: Family, reduced: Reduced, naming: Naming) -> list[Family]:
+def _differentiated(family: Family, reduced: Reduced, flat: Flat) -> list[Family]:
     table, width = family.table, family.table.shape[1]
-    for row in np.flatnonzero(
-        ((reduced.dae.kinds[table] == Kind.FLOWING) & (table != TIME)).any(1)
-    ):
-        raise ModelError(_NO_DELAY.format(naming.statement(family, int(row))))
-    rates = np.where(table == TIME, ONE, reduced.derivative[table])
+    known = reduced.derivative.copy()
+    known[TIME], known[reduced.position[flat.rates.delayed]] = (
+        ONE,
+        reduced.position[flat.rates.rate],
+    )
+    rates = known[table]
+    _require_rates(reduced, table[(reduced.dae.kinds[table] == Kind.FLOWING) & (rates < 0)])
     moving = rates.max(axis=0) >= 0
     residual = differentiate(
         family.residual, lambda s: slot(width + slot_number(s)) if moving[slot_number(s)] else 0

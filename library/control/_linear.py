@@ -10,7 +10,7 @@ import frazil.blocks as fz
 class LowPass(fz.Block):
     """A filter of `order` equal first-order lags, which never overshoots. It starts at rest."""
 
-    lag: fz.Parameter = fz.parameter("s", above=0, doc="Time constant of each stage")
+    lag: fz.Parameter = fz.parameter("s", at_least=0, doc="Time constant of each stage")
     order: int = fz.size(default=1, doc="Number of stages")
     u: fz.Input = fz.Input(doc="Signal")
     x = fz.variable(shape="order", doc="Output of each stage")
@@ -45,12 +45,17 @@ class TransferFunction(fz.Block):
         numerator, denominator = self.numerator, self.denominator
         if np.ndim(numerator) != 1 or np.ndim(denominator) != 1 or not len(numerator):
             raise fz.ModelError("TransferFunction takes two lists, such as [2] and [30, 1].")
-        if len(denominator) < 2 or denominator[0] == 0:
+        if len(denominator) < 2 or not np.any(denominator):
             raise fz.ModelError(
-                "TransferFunction.denominator needs two coefficients or more, the first not zero. "
+                "TransferFunction.denominator needs two coefficients or more, not all zero. "
                 "For a plain factor use signals.Gain."
             )
-        if len(numerator) > len(denominator):
+        # A first-order lag can have a time constant of zero. Other leading zeros lower the order.
+        poles = len(np.trim_zeros(denominator, "f")) - 1
+        vars(self)["denominator"] = denominator[-max(poles + 1, 2) :]
+        if not poles:
+            vars(self)["numerator"] = numerator[-1:]
+        if np.any(numerator[: -poles - 1]):
             raise fz.ModelError(
                 "TransferFunction has more zeros than poles, so it would differentiate its input. "
                 "Add a short lag to the denominator."
@@ -61,7 +66,7 @@ class TransferFunction(fz.Block):
     def equations(self) -> fz.Equations:
         # In the observer form x[0] has the size of y, which is what the tolerances should see.
         order, lead = len(self.x), self.denominator[0]
-        b = [0] * (order + 1 - len(self.numerator)) + list(self.numerator)
+        b = ([0] * order + list(self.numerator))[-order - 1 :]
         yield fz.Eq(self.y, self.x[0] + b[0] * self.u / lead if b[0] != 0 else self.x[0])
         for i in range(order):
             drive = (b[i + 1] * self.u - self.denominator[i + 1] * self.y) / lead

@@ -70,7 +70,7 @@ class PID(PI):
     The derivative leaves the set point out, so that a step in it gives no kick.
     """
 
-    Td: fz.Parameter = fz.parameter("s", above=0, doc="Derivative time")
+    Td: fz.Parameter = fz.parameter("s", at_least=0, doc="Derivative time")
     N: fz.Parameter = fz.parameter("1", default=10.0, above=0, doc="Limit of the derivative's gain")
     filtered = fz.variable(doc="Filtered measurement")
 

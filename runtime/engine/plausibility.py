@@ -10,11 +10,13 @@ import numpy as np
 
 from frazil.blocks.errors import FrazilWarning
 from frazil.blocks.units import LIQUID_NITROGEN, to_si
+from frazil.compiler.codegen.plan import Plan
 from frazil.compiler.family import Kind, joined
 from frazil.compiler.flattening.layout import Leaf
 from frazil.compiler.flattening.trace import Member
 from frazil.compiler.program import Program
-from frazil.runtime.engine.native.monitor import Monitor
+from frazil.runtime.engine.continuity import Tied
+from frazil.runtime.engine.native.monitor import Monitor, conclude
 from frazil.runtime.engine.settings import Settings
 
 SLACK = 1e-4  # beyond a bound, for what is only the solver's error
@@ -50,14 +52,6 @@ def _finite(program: Program) -> np.ndarray:
     return np.setdiff1d(program.named, program.reduced.position[inputs], True)
 
 
-def _tied(program: Program) -> np.ndarray:
-    """The variables that are differentiated but are no states."""
-    # A state that a `when` makes jump takes others along, which is as the user asked.
-    if program.index == 1 or (program.dae.kinds[program.dae.targets] == Kind.UNKNOWN).any():
-        return np.empty(0, np.int32)
-    return np.setdiff1d(np.flatnonzero(program.reduced.derivative >= 0), program.plan.states)
-
-
 class Plausibility:
     """Watches for signals outside their range, and for jumps that would take an infinite flow."""
 
@@ -78,19 +72,31 @@ class Plausibility:
             ranges.append(np.tile([LIQUID_NITROGEN, math.inf], (len(own), 1)))
         self._numbers, self._ranges = joined(numbers), np.concatenate(ranges)
         loose = self._ranges + SLACK * np.maximum(np.abs(self._ranges), 1) * [-1, 1]
-        tied = _tied(program)
+        self._tied = tied = Tied(program)
         self.monitor = Monitor(
             values=values,
             nominal=nominal,
             named=_finite(program),
             bounded=reduced.position[self._numbers],
             ranges=np.sort(loose * reduced.sign[self._numbers, None], axis=1),
-            tied=tied,
-            before=np.zeros(len(tied)),
+            tied=tied.places,
+            floors=np.zeros(len(tied.places)),
+            watches=np.zeros((len(tied.places), 4)),
+            assigned=tied.assigned,
+            unassigned=np.zeros(len(tied.assigned)),
+            tied_parts=tied.parts,
+            assigned_parts=tied.assigned_parts,
+            moved=np.zeros(tied.parts.max(initial=-1) + 1),
         )
+
+    def use(self, plan: Plan) -> None:
+        if len(self._tied.places):
+            self.monitor.use(self._tied.iterated(plan))
 
     def report(self) -> None:
         monitor, program = self.monitor, self._program
+        if len(self._tied.places):
+            conclude(monitor)
         if monitor.stray < 0 and monitor.jumped < 0:
             return
         if (i := monitor.stray) >= 0:
@@ -113,12 +119,7 @@ class Plausibility:
                 f"{program.layout.label(self._numbers[i])} = {value:g} is {reason}",
             )
         if (i := monitor.jumped) >= 0:
-            _warn(
-                monitor.jump_time,
-                f"{program.naming.variable(monitor.tied[i])} is forced to jump although its "
-                "derivative is used. That takes an infinite flow, which the result lacks. Use a "
-                "ramp, or put a resistance between the source and the store",
-            )
+            _warn(monitor.jump_time, self._tied.complaint(i))
         monitor.restore(monitor.findings)
 
 

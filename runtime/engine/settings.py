@@ -54,7 +54,7 @@ class Settings:
     """The values given to one run. `given` is by flat variable; `series` is by input name."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.program = program
         self.given = program.flat.given
         self.series: dict[str, Series] = {}
         self.own_inputs = {
@@ -65,7 +65,7 @@ class Settings:
 
     def changed(self, parameters: Any, inputs: Any) -> Settings:
         """A copy with these changes. A wrong value leaves this one as it was."""
-        layout = self._program.layout
+        layout = self.program.layout
         new = object.__new__(Settings)
         vars(new).update(vars(self), series=dict(self.series))
         touched = set()
@@ -84,7 +84,7 @@ class Settings:
                     raise ModelError(
                         f"{name} is constant in a run. Only a system's own input takes a series."
                     )
-                numbers = settable_numbers(self._program, address, name)
+                numbers = settable_numbers(self.program, address, name)
                 new.series.pop(name, None)
                 if new.given is self.given:
                     new.given = self.given.copy()
@@ -94,18 +94,39 @@ class Settings:
             new._check_block(instance)
         return new
 
+    def refitted(self) -> Settings:
+        """The same values for the program that has their zeros in place, which may be another."""
+        program, values = self.program, self.given
+        if values is program.flat.given:
+            return self
+        if program.resolver.has_derived_defaults:
+            values = program.resolver.evaluate(values)[0]
+        if (fitting := program.fitting(values)) is program:
+            return self
+        new = Settings(fitting)
+        shared = min(len(self.given), len(new.given))  # the rest serve the rates of delays
+        new.series, new.given = self.series, np.r_[self.given[:shared], new.given[shared:]]
+        return new
+
     def _check_block(self, instance: int) -> None:
         """Runs a block's own check of its fields against each other."""
-        block: Any = self._program.layout.instances[instance].block
+        block: Any = self.program.layout.instances[instance].block
         if hasattr(block, "__attrs_post_init__"):
-            values = parameter_values(self._program, instance, self.given)
+            values = parameter_values(self.program, instance, self.given)
+            values = {name: each for name, each in values.items() if not np.isnan(each).any()}
             try:
-                attrs.evolve(block, **{k: v for k, v in values.items() if not np.isnan(v).any()})
+                changed = attrs.evolve(block, **values)
+                for name, each in values.items():
+                    if np.shape(getattr(changed, name)) != np.shape(each):
+                        raise ModelError(
+                            f"{name} = {each} changes the size of the block. "
+                            "Build the block with that value instead."
+                        )
             except ModelError as error:
-                raise ModelError(f"{self._program.layout.path(instance)}: {error}") from None
+                raise ModelError(f"{self.program.layout.path(instance)}: {error}") from None
 
     def start_overrides(self, start: Any) -> list[tuple[np.ndarray, Any]]:
-        program, overrides = self._program, []
+        program, overrides = self.program.general, []
         for name, value in items(start, "start"):
             address = program.layout.resolve(name, "variable", *VARIABLES)[0]
             places = program.reduced.position[address.numbers]
@@ -129,7 +150,7 @@ class Settings:
         """The times, values and hold flag for each row of a channel hook."""
         series = hook.detail
         if isinstance(series, str) and series not in self.series:
-            constants = flat[self._program.layout.resolve(series)[0].numbers.ravel()]
+            constants = flat[self.program.layout.resolve(series)[0].numbers.ravel()]
             if np.isnan(constants).any():
                 raise ModelError(
                     f"The input {series} is not connected and has no default. "
@@ -140,6 +161,17 @@ class Settings:
         columns = series.values.reshape(len(series.times), -1).T
         channels = [(*_without_idle_knots(series, column), series.hold) for column in columns]
         return channels * (len(hook.table) // max(len(channels), 1))
+
+
+def require_fit(program: Program, values: np.ndarray) -> None:
+    """Refuse values of the flat constants that would change the structure of a run under way."""
+    if (fitting := program.fitting(values)) is not program:
+        changed = np.setxor1d(fitting.pinned, program.pinned)
+        zeros = program.zeros_text(changed if len(changed) else program.pinned)
+        raise ModelError(
+            f"A run cannot gain or lose {zeros}, since that changes its states or delays. "
+            "Start a new run with this value, or use a small one in place of zero."
+        )
 
 
 def _without_idle_knots(series: Series, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -88,6 +88,7 @@ class Workspace:
         run.integrator.implicit.bind(plan, self.nominal)
         run.instant.bind(self.stage(plan.instant))
         run.use(self.stage(plan.outputs))
+        self.plausibility.use(plan)
         self._choose_watch()
         self.frequencies = Steps(plan.frequencies)
         self._solvers: dict[Any, Any] = {}

@@ -60,6 +60,15 @@ def stored_checkpoint(path: str, facts: dict[str, Any], tables: dict[str, Any]) 
     return Checkpoint(facts["model"], time, saved=saved, source=path, command=facts["command"])
 
 
+def program_for(program: Program, checkpoint: Checkpoint) -> Program:
+    """The variant of a program that has the checkpoint's zeros in place."""
+    if not isinstance(checkpoint, Checkpoint):
+        return program
+    if checkpoint._program is not None and checkpoint._program.general is program.general:
+        return checkpoint._program
+    return saved_run.fitting(program, checkpoint._by_name())
+
+
 def capture(driver: Driver) -> Checkpoint:
     run, program = driver.run, driver.program
     if run.instant.is_open or run.values[TIME] != driver.time or driver.stopped:

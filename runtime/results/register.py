@@ -141,18 +141,24 @@ class Register:
 
     @functools.cached_property
     def delays(self) -> dict[str, np.ndarray]:
-        """The history's columns by name. `pipe.delay#1` is that block's first call of fz.delay."""
+        """The history's columns by name. `pipe.delay#1` is that block's first call of fz.delay.
+
+        An element that has no history, such as one delayed by zero, has -1.
+        """
         outputs = self._flat.dae.columns(Delay).delayed
         column = graphs.inverse(outputs, self.size)
+        rate_of = np.full(self.size, -1)
+        rate_of[self._flat.rates.delayed] = self._flat.rates.delayed_rate
         found: dict[str, np.ndarray] = {}
         for group in self._layout.groups:
             sources = (each for each in group.template.offsets if each.kind == "delay")
             for count, source in enumerate(sorted(sources, key=lambda each: each.serial), 1):
-                columns = column[group.numbers(source)]
-                found.update(
-                    _instances(self._layout, group, f"delay#{count}", source.shape, columns)
-                )
-        return found
+                name, numbers = f"delay#{count}", group.numbers(source)
+                while (numbers >= 0).any():
+                    columns = np.where(numbers >= 0, column[numbers], -1)
+                    found.update(_instances(self._layout, group, name, source.shape, columns))
+                    name, numbers = f"der({name})", np.where(numbers >= 0, rate_of[numbers], -1)
+        return {name: columns for name, columns in found.items() if (columns >= 0).any()}
 
     @functools.cached_property
     def assertions(self) -> dict[tuple[str, str], list[int]]:

@@ -13,7 +13,7 @@ from frazil.blocks.series import Series
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native.delays import SAMPLES
-from frazil.runtime.engine.settings import Settings
+from frazil.runtime.engine.settings import Settings, require_fit
 from frazil.runtime.results import identity
 from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.register import Register, register_of
@@ -75,21 +75,36 @@ def name_arrays(program: Program, arrays: Mapping[str, np.ndarray]) -> SavedRun:
     )
 
 
+def _given(program: Program, saved: SavedRun) -> np.ndarray:
+    """The program's given values, with the saved ones wherever those fit."""
+    given = program.flat.given.copy()
+    for name, numbers in register_of(program).settings.items():
+        if (values := saved.settings.get(name)) is not None and values.shape == numbers.shape:
+            given[numbers[numbers >= 0]] = values[numbers >= 0]
+    return given
+
+
+def fitting(program: Program, saved: SavedRun) -> Program:
+    """The variant of a program that has the saved run's zeros in place."""
+    if identity.differences(saved.structure, identity.describe(program.layout)):
+        return program
+    return program.fitting(program.resolver.evaluate(_given(program, saved))[0])
+
+
 def resume(driver: Driver, time: float, saved: SavedRun, source: str) -> None:
     """Go on from a saved run. One of another model is refused before anything is changed."""
     program, register, workspace = driver.program, register_of(driver.program), driver.workspace
     settings = Settings(program)
     clauses = identity.differences(saved.structure, identity.describe(program.layout))
+    if not clauses:
+        require_fit(program, program.resolver.evaluate(_given(program, saved))[0])
     if clauses := clauses or list(_misfits(register, settings, saved)):
         raise DataError(f"{source} is of another model: {identity.summary(clauses)}.")
     cells = register.by_cell(saved.variables)
     if len(lost := register.remembered[np.isnan(cells[register.remembered])]):
         names = listing(map(register.label, lost[:40]))
         raise DataError(f"{source} is of another model: it has no value for {names}.")
-    settings.given = settings.given.copy()
-    for name, values in saved.settings.items():
-        numbers = register.settings[name]
-        settings.given[numbers[numbers >= 0]] = values[numbers >= 0]
+    settings.given = _given(program, saved)
     for name, hold in saved.holds.items():
         times, values = saved.series[f"times:{name}"], saved.series[f"values:{name}"]
         settings.series[name] = Series(times, values, hold)
@@ -166,8 +181,10 @@ def _restore_delays(driver: Driver, register: Register, delays: Arrays) -> None:
         np.empty(count),
     )
     for name, columns in register.delays.items():
-        samples[:, columns] = delays[f"samples:{name}"]
-        fences[columns], peaks[columns] = delays[f"jumps:{name}"], delays[f"peaks:{name}"]
+        kept = columns >= 0
+        samples[:, columns[kept]] = delays[f"samples:{name}"][:, kept]
+        fences[columns[kept]] = delays[f"jumps:{name}"][kept]
+        peaks[columns[kept]] = delays[f"peaks:{name}"][kept]
     history.restore(spans, samples, fences, peaks)
 
 

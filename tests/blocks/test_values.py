@@ -83,7 +83,7 @@ def test_blocks_compare_print_pickle_and_evolve():
     ("keywords", "message"),
     [
         ({"c": 1}, "Did you mean 'C'"),
-        ({"C": -1}, r"C = -1 J/K is out of range: it must be above 0 J/K.*test_values.py:\d+"),
+        ({"C": -1}, r"C = -1 J/K is out of range: it must be at least 0 J/K.*test_values.py:\d+"),
         ({"C": np.inf}, "infinite"),
         ({"C": [1, 2]}, "takes one number"),
         ({}, "needs a value for C"),

@@ -17,6 +17,9 @@ NEGLIGIBLE = 1e-9  # a change, relative to a signal's peak, that may be rounding
 CORNER = 0.3  # a relative change of slope between pieces that no smooth signal shows
 BESIDE = 3e-3  # how far from a piece's end, in sample spacings, its slope is taken
 GROWTH = 1.3  # of a piece over the last that fitted
+# As a signal such as 1 - cos t leaves zero, it is all rounding. A piece shorter than the first
+# share of the delay is not split again for an error as small as the second.
+BRIEF, ROUNDING = 1e-6, 1e-15
 SPARE_PIECES = 256  # so that short histories seldom have to return to Python
 
 
@@ -199,9 +202,13 @@ def take_sample(history: History, sample: int) -> None:
 @native
 def piece_fits(history: History, rtol: float) -> int:
     """Whether the open piece gives the signals' present values, which are those at PROBE."""
+    span = history.spans[history.length]
     for i in range(history.count):
+        delay = history.delays[i]
         fitted = cubic(samples_of(history, history.length, i), 3 * PROBE)
-        if abs(fitted - history.values[history.delays[i].signal]) > rtol * history.peaks[i]:
+        is_brief = span.end - span.begin < BRIEF * history.values[delay.lag]
+        room = rtol * history.peaks[i] + ROUNDING * is_brief
+        if abs(fitted - history.values[delay.signal]) > room:
             return 0
     return 1
 

@@ -49,6 +49,7 @@ from frazil.runtime.engine.native.monitor import (
     is_finite,
     note_jumps,
     note_ranges,
+    note_sizes,
     note_tied,
 )
 from frazil.runtime.engine.native.newton import Stage, solve_stage
@@ -107,6 +108,7 @@ def refresh(run: Run, t: float) -> int:
 def inspect(run: Run) -> int:
     """Shows the values to the monitor. Returns 0 if one is not finite."""
     note_ranges(run.monitor)
+    note_sizes(run.monitor)
     return is_finite(run.monitor)
 
 

@@ -5,16 +5,29 @@ from __future__ import annotations
 from collections.abc import Collection
 from math import inf
 
+import numpy as np
+
 from frazil.compiler.family import TIME
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Values
 from frazil.runtime.engine.native.machine_code import native
 
-JUMP = 1e-5  # a relative change within an instant that is more than the solver's error
+JUMP = 1e-5  # a change within an instant, relative to the peak, that is more than a solver's error
+EXACT = 1e-13  # of its nominal size: the rounding in a value that no iteration has found
+ROUNDING = 1e-9  # of the next value seen: a change that an event's lateness may account for
 
 
 class Range:
     low: float
     high: float
+
+
+class Watch:
+    """Of a value that must not jump. A `gap` across the instant at `time` awaits judgement."""
+
+    before: float
+    peak: float
+    gap: float
+    time: float
 
 
 class Monitor(Record):
@@ -30,7 +43,14 @@ class Monitor(Record):
     stray_time: float
     stray_value: float
     tied: Ints  # differentiated, but no states
-    before: Floats
+    floors: Floats  # the share of its nominal size by which each is uncertain
+    watches: Rows[Watch]
+    assigned: Ints  # the states that a `when` may assign, and that some of `tied` follow from
+    unassigned: Floats  # their values before the instant
+    tied_parts: Ints  # both are numbered by the part of the model that they lie in
+    assigned_parts: Ints
+    moved: Floats  # by part
+    is_excused: int
     has_jumped: int
     jumped: int  # which of `tied`, likewise
     jump_time: float
@@ -46,6 +66,15 @@ class Monitor(Record):
         """Takes these kinds as made and reported."""
         self.has_strayed, self.has_jumped = "range" in findings, "jump" in findings
         self.stray = self.jumped = -1
+        self.watches[:] = 0
+
+    def use(self, is_iterated: np.ndarray) -> None:
+        """Takes these of `tied` as found by Newton's method, and the others as exact."""
+        self.floors[:] = np.where(is_iterated, JUMP, EXACT)
+
+    def excuse(self) -> None:
+        """The caller has assigned a state in this instant."""
+        self.is_excused = 1
 
 
 @native
@@ -67,17 +96,56 @@ def note_ranges(monitor: Monitor) -> None:
 
 
 @native
+def note_sizes(monitor: Monitor) -> None:
+    """Where time has moved on since a gap was seen, tells a jump from the first move off zero."""
+    for i in range(len(monitor.tied)):
+        size, watch = abs(monitor.values[monitor.tied[i]]), monitor.watches[i]
+        watch.peak = max(watch.peak, size)
+        if watch.gap > 0 and monitor.values[TIME] > watch.time:
+            if watch.gap > ROUNDING * size:
+                note_jump(monitor, i)
+            watch.gap = 0.0
+
+
+@native
+def note_jump(monitor: Monitor, i: int) -> None:
+    if not monitor.has_jumped:
+        monitor.has_jumped, monitor.jumped = 1, i
+        monitor.jump_time = monitor.watches[i].time
+
+
+@native
 def note_tied(monitor: Monitor) -> None:
     """Before an instant."""
+    note_sizes(monitor)
+    monitor.is_excused = 0
     for i in range(len(monitor.tied)):
-        monitor.before[i] = monitor.values[monitor.tied[i]]
+        monitor.watches[i].before = monitor.values[monitor.tied[i]]
+    for i in range(len(monitor.assigned)):
+        monitor.unassigned[i] = monitor.values[monitor.assigned[i]]
 
 
 @native
 def note_jumps(monitor: Monitor) -> None:
-    """After an instant."""
-    for i in range(0 if monitor.has_jumped else len(monitor.tied)):
-        now = monitor.values[monitor.tied[i]]
-        if abs(now - monitor.before[i]) > JUMP * (abs(now) + monitor.nominal[monitor.tied[i]]):
-            monitor.has_jumped, monitor.jumped, monitor.jump_time = 1, i, monitor.values[TIME]
-            return
+    """After an instant. What follows from a state that has been assigned is meant to jump."""
+    if monitor.has_jumped or monitor.is_excused:
+        return
+    for i in range(len(monitor.moved)):
+        monitor.moved[i] = 0.0
+    for i in range(len(monitor.assigned)):
+        if monitor.values[monitor.assigned[i]] != monitor.unassigned[i]:
+            monitor.moved[monitor.assigned_parts[i]] = 1.0
+    for i in range(len(monitor.tied)):
+        number, watch = monitor.tied[i], monitor.watches[i]
+        gap = abs(monitor.values[number] - watch.before)
+        is_wide = gap > JUMP * watch.peak + monitor.floors[i] * monitor.nominal[number]
+        if is_wide and monitor.moved[monitor.tied_parts[i]] == 0:
+            watch.gap, watch.time = gap, monitor.values[TIME]
+
+
+@native
+def conclude(monitor: Monitor) -> None:
+    """Takes a gap that nothing has followed yet for a jump."""
+    for i in range(len(monitor.tied)):
+        if monitor.watches[i].gap > 0:
+            note_jump(monitor, i)

@@ -182,7 +182,7 @@ def test_feedforward_takes_its_references_at_the_start_by_default():
     ("kind", "keywords", "message"),
     [
         (control.TransferFunction, {"numerator": [1, 0, 0], "denominator": [1, 1]}, "more zeros"),
-        (control.TransferFunction, {"numerator": [1], "denominator": [0, 1]}, "first not zero"),
+        (control.TransferFunction, {"numerator": [1], "denominator": [0, 0]}, "not all zero"),
         (control.TransferFunction, {"numerator": 1, "denominator": [1, 1]}, "two lists"),
         (control.StateSpace, {"A": [[1]], "B": [[1], [2]], "C": [[1]]}, r"B has shape \(2, 1\)"),
     ],
