@@ -23,6 +23,7 @@ SMOOTH_FUNCTIONS = frozenset(
 )
 # Longer lists of branches or arguments are halved, since every pass recurses over an expression.
 LONGEST_CHAIN = 24
+_NEARLY_ZERO = 1e-100  # below any quantity, yet a root's third derivative there does not overflow
 
 
 class Primitive(sympy.Expr):
@@ -247,7 +248,10 @@ def differentiate(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
             return sympy.Add(*terms)
         if node.is_Pow:
             base, power = args
-            change = power * base ** (power - 1) * visit(base)
+            inner = visit(base)
+            if not power.is_Number or 0 < power < 1:
+                base = _off_zero(base)
+            change = power * base ** (power - 1) * inner
             return change if visit(power) == 0 else change + node * sympy.log(base) * visit(power)
         if sides := chosen_side(node):
             return Select(sides[0], visit(sides[1]), visit(sides[2]))
@@ -256,6 +260,20 @@ def differentiate(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
         if isinstance(node, NoEvent | Rescue):
             changes = [visit(arg) for arg in args]
             return node.func(*changes) if any(change != 0 for change in changes) else zero
-        return sympy.Add(*(node.fdiff(i + 1) * visit(arg) for i, arg in enumerate(args)))
+        return sympy.Add(*(_outer(node, i) * visit(arg) for i, arg in enumerate(args)))
 
     return visit(expression)
+
+
+def _off_zero(base: Any) -> Any:
+    """Keeps the slope of a root finite, so that a root which stays at zero has a rate of zero."""
+    if base.is_number:
+        return base
+    return Select(NoEvent(Equal(base, 0)), sympy.Float(_NEARLY_ZERO), base)
+
+
+def _outer(function: Any, i: int) -> Any:
+    """The slope of a function by its argument number i. That of asin, say, holds a root."""
+    slope = function.fdiff(i + 1)
+    roots = (each for each in slope.atoms(sympy.Pow) if each.exp == -sympy.S.Half)
+    return slope.xreplace({each: _off_zero(each.base) ** each.exp for each in roots})

@@ -6,6 +6,7 @@ generated code: slots are numbers, and numbers are written as their bits.
 
 from __future__ import annotations
 
+import functools
 import math
 import struct
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from frazil.compiler.family import slot_number
 SHORT_CURVE = 6  # up to this many points, comparing with each is quicker than searching
 _COMPARISONS = {p.Above: "ogt", p.AtLeast: "oge", p.Equal: "oeq"}
 _INTRINSICS = ("sqrt", "fabs", "floor")
+_VERTICAL = ("asin", "acos", "acosh", "atan2", "log", "exp", "sinh", "cosh")  # or overflowing
 
 
 class Kernel(NamedTuple):
@@ -65,6 +67,14 @@ halve:
 done:
   ret i64 %next
 }"""
+
+
+@functools.lru_cache(4096)
+def _may_be_vertical(node: Any) -> bool:
+    """Whether a factor in the chain rule can be infinite where the node itself is finite."""
+    if node.is_Pow and not (node.exp.is_Integer or (node.exp.is_Number and node.exp > 1)):
+        return True
+    return type(node).__name__ in _VERTICAL or any(map(_may_be_vertical, node.args))
 
 
 class _Body:
@@ -241,12 +251,20 @@ class _Body:
                 s: self.select(picked[0], yes.get(s, _ZERO), no.get(s, _ZERO)) for s in yes | no
             }
         terms: dict[int, list[str]] = {}
+        is_steep = not node.is_Add and _may_be_vertical(node)
         for i, arg in enumerate(args):
             for column, inner in self.partials(arg).items():
-                terms.setdefault(column, []).append(
-                    self.arithmetic("fmul", self.outer(node, i), inner)
-                )
+                outer = self.outer(node, i)
+                term = self.arithmetic("fmul", outer, inner)
+                if is_steep and _ONE not in (outer, inner):
+                    term = self.select(self.has_zero(outer, inner), _ZERO, term)
+                terms.setdefault(column, []).append(term)
         return {column: self.fold("fadd", each) for column, each in terms.items()}
+
+    def has_zero(self, a: str, b: str) -> str:
+        """An idle term has no slope, though its other factor is infinite or undefined."""
+        tests = (self.emit(f"fcmp oeq double {each}, {_ZERO}") for each in (a, b))
+        return self.emit(f"or i1 {', '.join(tests)}")
 
     def outer(self, node: Any, i: int) -> str:
         """The derivative of a node by its argument number i."""
