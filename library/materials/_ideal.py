@@ -16,6 +16,7 @@ from frazil.library.materials._material import T_DATUM, Material
 # Bridgman's melting line and the latent heat along it, with p in MPa.
 _MELTING_LINE = -0.072192, -0.000155
 _LATENT_HEAT = 333980.0, -213.64, -0.42022
+_TRACE = 1e-4  # a share of ice or water worth about 0.01 K, and well above a solver's error
 
 
 @attrs.frozen(kw_only=True)
@@ -112,12 +113,16 @@ class PhaseChange(Material):
         return 1 - share((si(enthalpy, "J/kg", "enthalpy") - solid) / melting)
 
     def _enthalpy_keeping_ice(self, enthalpy: Any, p_before: Any, p_after: Any) -> Any:
-        """After a pressure step that moves temperatures as little as keeping the ice allows."""
+        """After a pressure step that moves temperatures as little as keeping the ice allows.
+
+        The rule jumps where the first drop or crystal appears, and cells creep up to just that
+        point. So a trace counts as none, or the solver's error would decide.
+        """
         T, ice = self.temperature(enthalpy, p_before), self.ice_fraction(enthalpy, p_before)
         T_solid, solid, melting = self._band(p_after)
         sensible = sympy.Piecewise(
-            (self.cp_frozen * least(T - T_solid, 0), ice >= 1),
-            (self.cp_unfrozen * most(T - T_solid - self.band, 0), ice <= 0),
+            (self.cp_frozen * least(T - T_solid, 0), ice >= 1 - _TRACE),
+            (self.cp_unfrozen * most(T - T_solid - self.band, 0), ice <= _TRACE),
             (0, True),
             evaluate=False,
         )
