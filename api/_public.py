@@ -52,12 +52,8 @@ from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Stepper
 from frazil.runtime.stored_files import load
 from frazil.runtime.studies.fit import Fit, fit
-from frazil.runtime.studies.operating_point import (
-    LinearModel,
-    OperatingPoint,
-    linearize,
-    steady_state,
-)
+from frazil.runtime.studies.linearisation import LinearModel, linearize
+from frazil.runtime.studies.operating_point import OperatingPoint, steady_state
 from frazil.runtime.studies.optimal_control import ControlPlan, optimal_control
 from frazil.runtime.studies.solve import Solution, solve
 from frazil.runtime.studies.sweep import monte_carlo, sweep

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import hashlib
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from frazil.blocks.block import Block
@@ -17,7 +19,7 @@ from frazil.compiler.codegen.kernels import KernelLibrary
 from frazil.compiler.codegen.plan import Plan, make_plan
 from frazil.compiler.codegen.schedule import Partials, Schedule, link, partials, tabulation
 from frazil.compiler.codegen.stages import Stage, initial_stage
-from frazil.compiler.family import SHARED, Kind, joined
+from frazil.compiler.family import SHARED, Dae, Kind, joined
 from frazil.compiler.flattening.flatten import Flat, flatten
 from frazil.compiler.structure.aliases import Reduced, eliminate_aliases
 from frazil.compiler.structure.cancellation import expose_cancellations
@@ -182,6 +184,20 @@ class Program:
             return partials(order, np.ones(len(order.unknown), bool), wanted)
 
         return self._once("partials", make, lambda each: [each.schedule])
+
+    def altered(self, key: str, change: Callable[[Program], Dae]) -> Program:
+        """The same variables under changed equations, so that values pass between the two."""
+
+        def make() -> Program:
+            other = copy.copy(self)
+            other._compiled, other.dae = {}, change(self)
+            other.reduced = attrs.evolve(self.reduced, dae=other.dae)
+            other.naming = Naming(self.layout, other.reduced)
+            states = self.plan.states
+            other.plan = other.plan_for(states[other.dae.kinds[states] <= Kind.PROBE])
+            return other
+
+        return self._once(key, make, lambda _: ())
 
     def _once(
         self, key: Any, make: Callable, schedules: Callable[[Any], Iterable[Schedule]]

@@ -160,7 +160,10 @@ class Stepper:
     def jacobians(
         self, inputs: Iterable[str] = (), outputs: Iterable[str] = ()
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """A, B, C and D at the present point. `inputs` may name parameters too."""
+        """A, B, C and D at the present point. `inputs` may name parameters too.
+
+        It warns where a slope is one-sided or infinite, and returns a finite one.
+        """
         return jacobians(self._driver, inputs, outputs)
 
     def save(self) -> Checkpoint:

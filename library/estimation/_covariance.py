@@ -76,13 +76,14 @@ def deviations(root: np.ndarray) -> np.ndarray:
     return np.linalg.norm(root, axis=-1)
 
 
-def _triangular(wide: np.ndarray) -> np.ndarray:
+def triangular(wide: np.ndarray) -> np.ndarray:
+    """A square root of the same covariance as a root with more columns than rows."""
     return np.transpose(np.linalg.qr(wide.T, mode="r"))
 
 
 def propagate(root: np.ndarray, transition: np.ndarray, noise_root: np.ndarray) -> np.ndarray:
     """The root of F P F' + Q."""
-    return _triangular(np.hstack([transition @ root, noise_root]))
+    return triangular(np.hstack([transition @ root, noise_root]))
 
 
 def update(root: np.ndarray, C: np.ndarray, R_root: np.ndarray, innovation: np.ndarray) -> Update:
@@ -92,9 +93,7 @@ def update(root: np.ndarray, C: np.ndarray, R_root: np.ndarray, innovation: np.n
     gain = np.zeros((n, len(seen)))
     if not m:
         return Update(np.zeros(n), root, gain, 0.0)
-    after = _triangular(
-        np.block([[R_root[seen], C[seen] @ root], [np.zeros((n, len(seen))), root]])
-    )
+    after = triangular(np.block([[R_root[seen], C[seen] @ root], [np.zeros((n, len(seen))), root]]))
     innovation_root, cross = after[:m, :m], after[m:, :m]
     whitened = np.linalg.solve(innovation_root, innovation[seen])
     gain[:, seen] = np.linalg.solve(innovation_root.T, cross.T).T
@@ -120,4 +119,5 @@ def discretise(A: np.ndarray, Q: np.ndarray, span: float) -> tuple[np.ndarray, n
     for _ in range(doublings):
         noise = transition @ noise @ transition.T + noise
         transition = transition @ transition
-    return transition * scale[:, None] / scale, scale[:, None] * square_root(noise)
+    root = square_root(noise) if np.isfinite(noise).all() else noise
+    return transition * scale[:, None] / scale, scale[:, None] * root

@@ -13,6 +13,7 @@ import frazil.blocks as fz
 from frazil.library.estimation import _covariance
 from frazil.library.estimation._filter import Belief, Filter, Finding
 from frazil.library.estimation._layout import Layout
+from frazil.library.estimation._transition import Transition
 from frazil.library.estimation._twin import Twin, by_name, sizes
 from frazil.runtime.model import compile
 
@@ -98,7 +99,7 @@ class ModelFilter(Filter):
         twin, x = self._trial_twin(), self._x_sizes()
         if not sum(x):
             raise fz.ModelError(f"{type(self).__name__}'s model has no state to estimate.")
-        twin.stepper.jacobians(self.inputs)  # refuses a name that cannot be set
+        twin.jacobians(self.inputs, ())  # refuses a name that cannot be set
         self._check_model(twin)
         return Layout(x, u, reading, y, len(twin.park()))
 
@@ -153,17 +154,10 @@ class ModelFilter(Filter):
         twin = self._twin
         twin.resume(belief.memory, span[0])
         twin.write(self.inputs, (u[0] + u[1]) / 2)
-        before = self._slopes(twin)
-        twin.stepper.advance(span[1])
-        if twin.stepper.stopped:
-            raise fz.SimulationError(f"The filter's model stopped: {twin.stepper.stopped}.")
-        after = self._slopes(twin)
-        transition, noise_root = _covariance.discretise(
-            (before.rates + after.rates) / 2, before.z @ Q @ before.z.T, span[1] - span[0]
-        )
-        transition, noise_root = after.x @ transition @ before.z, after.x @ noise_root
+        transition = Transition(twin, self._slopes, Q)
+        root = transition.carry(transition.first.slopes.z @ belief.root, span[1])
         # The twin carries the predicted state on to the correction, which always comes next.
-        return belief._replace(root=_covariance.propagate(belief.root, transition, noise_root))
+        return belief._replace(root=_covariance.triangular(transition.last.slopes.x @ root))
 
     def _correct(self, belief: Belief, u: np.ndarray, reading: np.ndarray, R_root: Any) -> Finding:
         twin = self._twin

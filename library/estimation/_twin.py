@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import frazil.blocks as fz
+from frazil.runtime.engine.sensitivity import slopes
 from frazil.runtime.model import Model
 from frazil.runtime.results.resuming import Memory
 
@@ -38,11 +39,16 @@ class Twin:
             self.stepper.set(inputs=inputs, parameters=changes)
 
     def jacobians(self, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
-        """The stepper's A, B, C and D. A filter asks twice at each point, so the last are kept."""
+        """A, B, C and D, with one side's at a kink. A filter asks twice, so the last are kept."""
         key = self.stepper.time, self.park().tobytes(), inputs, outputs
         if key != self._linearised[0]:
-            self._linearised = key, self.stepper.jacobians(inputs, outputs)
+            self._linearised = key, slopes(self.stepper._driver, inputs, outputs).split()
         return self._linearised[1]
+
+    def effort(self) -> tuple[int, int]:
+        """The solver's steps and the events so far."""
+        run = self.stepper._driver.run
+        return run.integrator.steps, run.instant.count
 
     def park(self) -> np.ndarray:
         """The run apart from its time, in an order that no change of the compiler affects."""

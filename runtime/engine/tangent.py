@@ -1,0 +1,149 @@
+"""The equations, linearised at a run's present point or a hair away from it."""
+
+from __future__ import annotations
+
+import functools
+import weakref
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from frazil.blocks.errors import SimulationError
+from frazil.compiler import graphs
+from frazil.compiler.family import Kind
+from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.native.iteration import hold, settle
+from frazil.runtime.engine.native.schedules import Steps, execute
+from frazil.runtime.engine.native.status import Status
+
+HAIR = 1e-11  # of a variable's size: far above rounding, and far below any run's accuracy
+LEAST_SIZE = 0.01  # of the nominal size, for a variable that is nearly zero
+STEEP = 1e100  # stands in for an infinite pivot, and its reciprocal for one of zero
+# Over a hair, a smooth function leaves its tangent by less than this share of its change,
+BEND = 0.01
+# plus this share of itself, for a slope, or of its terms, for an equation.
+SLOPE_NOISE, VALUE_NOISE = 1e-7, 1e-9
+
+_LAYOUTS: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+
+
+@functools.lru_cache(16)
+def scattered(count: int) -> np.ndarray:
+    """Numbers of either sign near 1, which no symmetry of a model cancels. Always the same."""
+    random = np.random.default_rng(0)
+    return random.uniform(0.5, 1, count) * random.choice([-1, 1], count)
+
+
+class Tangent:
+    """The values, and the derivative of each equation's residual by each variable in it."""
+
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.partials = driver, driver.program.sensitivities()
+        self.unknown = driver.program.plan.dynamic.order.unknown
+        self.values = driver.run.values[: driver.workspace.size].copy()
+        steps = Steps(self.partials.schedule)
+        execute(steps, driver.run.values)
+        self.slopes = np.array(steps.out)
+
+    def beside(self, shift: np.ndarray) -> Tangent | None:
+        """At shifted values, with conditions following but no `when`. None if there is none."""
+        driver, run, stage = self.driver, self.driver.run, self.driver.program.plan.instant
+        present = run.values.copy()
+        run.values[: len(shift)] = self.values + shift
+        try:
+            with run.instant.initialising(driver.workspace.stage(stage)):
+                hold(run.instant)
+                while (status := settle(run.instant)) == Status.UNSOLVED:
+                    with driver.trying():
+                        driver.rescue(stage)
+            return Tangent(driver) if status == Status.OK else None
+        except SimulationError:
+            return None
+        finally:
+            run.values[:] = present
+
+    @functools.cached_property
+    def _finite(self) -> np.ndarray:
+        """An infinite slope counts for nothing, which is right while its argument stands still.
+
+        `rough_rows` finds those whose argument moves.
+        """
+        is_own = self.partials.variables == self.unknown[self.partials.rows]
+        return np.where(np.isfinite(self.slopes), self.slopes, STEEP * is_own)
+
+    @functools.cached_property
+    def matrix(self) -> sparse.csc_array:
+        return self._columns("all", np.arange(len(self.values)))
+
+    def _columns(self, key: str, variables: np.ndarray) -> sparse.csc_array:
+        """Where each slope goes is worked out once, as that costs more than a small solve."""
+        layouts, shape = _LAYOUTS.setdefault(self.partials, {}), (len(self.unknown), len(variables))
+        if key not in layouts:
+            columns = graphs.inverse(variables, len(self.values))[self.partials.variables]
+            kept = np.flatnonzero(columns >= 0)
+            order = kept[np.lexsort((self.partials.rows[kept], columns[kept]))]
+            pointers = np.searchsorted(columns[order], np.arange(len(variables) + 1))
+            layouts[key] = order, self.partials.rows[order], pointers.astype(np.int32)
+        order, rows, pointers = layouts[key]
+        return sparse.csc_array((self._finite[order], rows.copy(), pointers.copy()), shape=shape)
+
+    @functools.cached_property
+    def _factored(self) -> tuple[sparse.csc_array, Any]:
+        square = self._columns("unknown", self.unknown)
+        try:
+            return square, linalg.splu(square)
+        except RuntimeError:
+            # As in m |m| = dp at rest, where m stands still unless dp moves.
+            square = sparse.csc_array(square + sparse.diags_array((square.diagonal() == 0) / STEEP))
+        try:
+            return square, linalg.splu(square)
+        except RuntimeError:
+            raise self.driver.fail(
+                "the equations are singular, so they have no linear form. Choose a point where no "
+                "flow or coefficient is exactly zero"
+            ) from None
+
+    @property
+    def square(self) -> sparse.csc_array:
+        """The derivatives by the unknowns, made regular."""
+        return self._factored[0]
+
+    def response(self, change: np.ndarray) -> np.ndarray:
+        """The change of all variables, given that of the known ones, in one column or several."""
+        change = change.copy()
+        if len(self.unknown) and change.size:
+            change[self.unknown] = -self._factored[1].solve(self.matrix @ change)
+        return change
+
+    def terms(self, amounts: np.ndarray) -> np.ndarray:
+        """For each variable, the size of what adds up to it, of which rounding takes a share."""
+        sizes = np.abs(amounts)
+        if len(self.unknown):
+            by_row = self._by_row(np.where(self._finite == STEEP, 0, np.abs(self._finite)), sizes)
+            mixed = by_row[:, None] * scattered(4 * len(by_row)).reshape(-1, 4)
+            sizes[self.unknown] += np.abs(self._factored[1].solve(mixed)).max(axis=1)
+        return sizes
+
+    def _by_row(self, slopes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        products = slopes * np.where(np.isfinite(amounts), amounts, 0)[self.partials.variables]
+        return np.bincount(self.partials.rows, products, len(self.unknown))
+
+    def rough_rows(self, shift: np.ndarray) -> np.ndarray:
+        """Marks the equations that have a kink, a jump or an infinite slope within a shift."""
+        ahead, behind = self.beside(shift), self.beside(-2 * shift)  # uneven, for even functions
+        if ahead is None or behind is None:
+            return np.ones(len(self.unknown), bool)
+        slopes = np.array([ahead.slopes, self.slopes, behind.slopes])
+        with np.errstate(all="ignore"):
+            bend = np.abs((2 * slopes[0] + slopes[2]) / 3 - slopes[1])
+            room = BEND * np.abs(slopes[0] - slopes[2]) + SLOPE_NOISE * np.abs(slopes[1])
+            is_finite = np.isfinite(slopes)
+            is_smooth = np.where(is_finite.all(axis=0), bend <= room, ~is_finite.any(axis=0))
+            rough = np.bincount(self.partials.rows, ~is_smooth, len(self.unknown)) > 0
+            # A condition's flag has no slope, so its row misses the tangent by the jump.
+            moved = (ahead.values - behind.values) * (self.driver.program.dae.kinds != Kind.DRIVEN)
+            miss = np.abs(self._by_row(self._finite, moved))
+            sizes = BEND * np.abs(moved) + VALUE_NOISE * np.abs(self.values)
+            return rough | ~(miss <= self._by_row(np.abs(self._finite), sizes))

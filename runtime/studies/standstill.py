@@ -1,0 +1,61 @@
+"""Variants of a model in which time stands still, for the engine to run until they rest."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from frazil.compiler import hooks
+from frazil.compiler.family import TIME, ZERO, Dae, Family, Kind, slot
+from frazil.compiler.program import Program
+from frazil.runtime.engine.sensitivity import feeding
+
+_DROPPED = hooks.Clock, hooks.Deadline, hooks.Channel, hooks.Check
+
+
+def moving_states(program: Program) -> np.ndarray:
+    """Marks the states that are no meters. If no rate depends on any, all count."""
+    plan = program.plan
+    signals = program.dae.columns(hooks.Delay).signal
+    fed_back = feeding(program, np.r_[plan.rates, signals])[plan.states]
+    return fed_back | ~fed_back.any()
+
+
+def with_delays(program: Program) -> Program:
+    """Time stands at 0, meters stand, and nothing is checked. Delays take their time."""
+    return program.altered("standstill", _stopped)
+
+
+def without_delays(program: Program) -> Program:
+    """The same, but each delay passes its input on."""
+    stopped = with_delays(program)
+    return stopped.altered("passing", _passing) if program.dae.hooked(hooks.Delay) else stopped
+
+
+def _stopped(program: Program) -> Dae:
+    def at_zero(families: tuple[Family, ...]) -> tuple[Family, ...]:
+        return tuple(
+            attrs.evolve(each, table=np.where(each.table == TIME, ZERO, each.table))
+            if (each.table == TIME).any()
+            else each
+            for each in families
+        )
+
+    dae, kinds = program.dae, program.dae.kinds.copy()
+    if not program.selector.varies:  # or the choice of states needs them all
+        kinds[program.plan.states[~moving_states(program)]] = Kind.ASSIGNED
+    lags = dae.columns(hooks.Delay).lag  # the rate of a delayed signal waits for its lag
+    waits = [h for h in dae.hooked(hooks.Deadline) if np.isin(h.columns.due, lags).all()]
+    kept = tuple(hook for hook in dae.hooks if hook.role not in _DROPPED or hook in waits)
+    return Dae(kinds, at_zero(dae.equations), at_zero(dae.assignments), (), kept)
+
+
+def _passing(program: Program) -> Dae:
+    dae, kinds = program.dae, program.dae.kinds.copy()
+    kinds[dae.columns(hooks.Delay).delayed] = Kind.UNKNOWN
+    passed = (
+        Family(slot(0), slot(1), np.c_[h.columns.delayed, h.columns.signal], h.owners, h.origin)
+        for h in dae.hooked(hooks.Delay)
+    )
+    kept = tuple(hook for hook in dae.hooks if hook.role not in (hooks.Delay, hooks.Deadline))
+    return attrs.evolve(dae, kinds=kinds, equations=(*dae.equations, *passed), hooks=kept)
