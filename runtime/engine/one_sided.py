@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frazil.compiler import graphs
+from frazil.runtime.engine.influence import fed_by, feeding
 from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 
 LADDER = 4, 64, 1024  # the distances at which a side is sampled, in hairs
@@ -54,7 +54,7 @@ def mend_slopes(
             best, falling, rising, jump = _compare(centre, shift, generic, targets[rows], found)
         changed = best != found
         slopes[rows[changed], owners[changed]] = (best / hairs[owners])[changed]
-        for i in np.flatnonzero((falling != rising) | (jump != 0)):
+        for i in np.flatnonzero((falling != rising) | np.isinf(rising) | (jump != 0)):
             hair = hairs[owners[i]]
             doubts.append(Doubt(rows[i], owners[i], falling[i] / hair, rising[i] / hair, jump[i]))
     return sorted(doubts)
@@ -64,15 +64,11 @@ def _groups(
     centre: Tangent, seeds: np.ndarray, rough: np.ndarray, targets: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Columns that reach a rough row, in groups that share no target: each target's, or -1."""
-    size, partials = len(seeds), centre.partials
-    feeds = graphs.graph(partials.variables, centre.unknown[partials.rows], (size, size))
-    needs = feeds.T.tocsr()
-    is_rough, is_target = np.zeros((2, size), bool)
-    is_rough[centre.unknown[rough]] = is_target[targets] = True
-    upstream = graphs.reachable(needs, is_rough & graphs.reachable(needs, is_target))
+    program, variables = centre.driver.program, centre.unknown[rough]
+    upstream = feeding(program, variables[feeding(program, targets)[variables]])
     groups: list[np.ndarray] = []
     for column in np.flatnonzero(seeds[upstream].any(axis=0)):
-        reached = np.flatnonzero(graphs.reachable(feeds, seeds[:, column] != 0)[targets])
+        reached = np.flatnonzero(fed_by(program, seeds[:, column] != 0)[targets])
         owners = next((each for each in groups if (each[reached] < 0).all()), None)
         if owners is None:
             groups.append(owners := np.full(len(targets), -1))
@@ -124,6 +120,8 @@ def _side(
     rest = np.where((ratio > 0) & (ratio < CONVERGING), near * ratio / (1 - ratio), 0)  # Aitken
     grows = np.abs(slopes[0]) - np.abs(slopes[1]) > AGREEMENT * np.abs(slopes[0]) + blur
     diverges = grows & (ratio >= CONVERGING) & (ratio < STEEPEST)
+    # A loop that stays on its zero pivot has a slope out of all proportion to its rise.
+    diverges |= np.abs(slopes[0]) > STEEPEST * (np.abs(rises).max(axis=0) + noise + rounding)
     limit = np.where(diverges, np.copysign(np.inf, slopes[0]), slopes[0] + rest)
     error = np.where(diverges, 0, np.nan_to_num(np.abs(rest) + np.abs(near)) + blur)
     stays = np.abs(rises[0]) > np.maximum(np.abs(rises[2]) / 2, noise)

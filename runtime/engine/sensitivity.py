@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from frazil.blocks.errors import ModelError, listing, warn
-from frazil.compiler import graphs
 from frazil.compiler.family import Kind, joined
 from frazil.compiler.flattening.balance import element_name
 from frazil.compiler.program import Program
@@ -86,15 +85,6 @@ def elements(program: Program, names: Iterable[str]) -> list[str]:
     """A name for each element of these variables."""
     arrays = ((name, program.layout.resolve(name)[0].numbers) for name in names)
     return [element_name(name, each.shape, i) for name, each in arrays for i in range(each.size)]
-
-
-def feeding(program: Program, targets: np.ndarray) -> np.ndarray:
-    """Marks the variables that some target depends on."""
-    order = program.plan.dynamic.order
-    rows, variables = graphs.entries(order.families)
-    marked = np.zeros(len(program.dae.kinds), bool)
-    marked[variables[order.upstream(np.isin(order.unknown, targets))[rows]]] = True
-    return marked
 
 
 def jacobians(driver: Driver, inputs: Iterable[str], outputs: Iterable[str]) -> Any:

@@ -13,6 +13,7 @@ from scipy.sparse import linalg
 from frazil.blocks.errors import SimulationError
 from frazil.compiler import graphs
 from frazil.compiler.family import Kind
+from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native.iteration import hold, settle
 from frazil.runtime.engine.native.schedules import Steps, execute
@@ -26,8 +27,6 @@ BEND = 0.01
 # plus this share of itself, for a slope, or of its terms, for an equation.
 SLOPE_NOISE, VALUE_NOISE = 1e-7, 1e-9
 
-_LAYOUTS: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
-
 
 @functools.lru_cache(16)
 def scattered(count: int) -> np.ndarray:
@@ -36,14 +35,55 @@ def scattered(count: int) -> np.ndarray:
     return random.uniform(0.5, 1, count) * random.choice([-1, 1], count)
 
 
+class _Columns:
+    """Where the slopes go in a matrix with a column for each of some variables."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> None:
+        kept = np.flatnonzero(columns >= 0)
+        self._order, self._shape = kept[np.lexsort((rows[kept], columns[kept]))], shape
+        pointers = np.searchsorted(columns[self._order], np.arange(shape[1] + 1))
+        self._places = rows[self._order], pointers.astype(np.int32)
+
+    def filled(self, slopes: np.ndarray) -> sparse.csc_array:
+        return sparse.csc_array((slopes[self._order], *map(np.copy, self._places)), self._shape)
+
+
+class _Layout:
+    """Equations are numbered from the last solved to the first.
+
+    The matrix is then block upper triangular, so pivoting stays inside each algebraic loop, and a
+    slope that is zero by structure comes out as exactly zero, however the model is scaled.
+    """
+
+    def __init__(self, program: Program) -> None:
+        order, partials = program.plan.dynamic.order, program.sensitivities()
+        sequence, size = np.lexsort((order.block, -order.level)), len(program.dae.kinds)
+        count, self.unknown = len(sequence), order.unknown[sequence]
+        self.rows = graphs.inverse(sequence, count)[partials.rows]
+        self.whole = _Columns(self.rows, partials.variables, (count, size))
+        own = graphs.inverse(self.unknown, size)[partials.variables]
+        self.square, self.is_own = _Columns(self.rows, own, (count, count)), own == self.rows
+
+
+_LAYOUTS: weakref.WeakKeyDictionary[Program, _Layout] = weakref.WeakKeyDictionary()
+
+
+def factored(square: sparse.csc_array) -> Any:
+    return linalg.splu(square, permc_spec="NATURAL")
+
+
 class Tangent:
     """The values, and the derivative of each equation's residual by each variable in it."""
 
     def __init__(self, driver: Driver) -> None:
-        self.driver, self.partials = driver, driver.program.sensitivities()
-        self.unknown = driver.program.plan.dynamic.order.unknown
+        program, partials = driver.program, driver.program.sensitivities()
+        self._layout = layout = _LAYOUTS.get(program) or _LAYOUTS.setdefault(
+            program, _Layout(program)
+        )
+        self.driver, self.unknown = driver, layout.unknown
+        self.rows, self.variables = layout.rows, partials.variables
         self.values = driver.run.values[: driver.workspace.size].copy()
-        steps = Steps(self.partials.schedule)
+        steps = Steps(partials.schedule)
         execute(steps, driver.run.values)
         self.slopes = np.array(steps.out)
 
@@ -70,35 +110,22 @@ class Tangent:
 
         `rough_rows` finds those whose argument moves.
         """
-        is_own = self.partials.variables == self.unknown[self.partials.rows]
-        return np.where(np.isfinite(self.slopes), self.slopes, STEEP * is_own)
+        return np.where(np.isfinite(self.slopes), self.slopes, STEEP * self._layout.is_own)
 
     @functools.cached_property
     def matrix(self) -> sparse.csc_array:
-        return self._columns("all", np.arange(len(self.values)))
-
-    def _columns(self, key: str, variables: np.ndarray) -> sparse.csc_array:
-        """Where each slope goes is worked out once, as that costs more than a small solve."""
-        layouts, shape = _LAYOUTS.setdefault(self.partials, {}), (len(self.unknown), len(variables))
-        if key not in layouts:
-            columns = graphs.inverse(variables, len(self.values))[self.partials.variables]
-            kept = np.flatnonzero(columns >= 0)
-            order = kept[np.lexsort((self.partials.rows[kept], columns[kept]))]
-            pointers = np.searchsorted(columns[order], np.arange(len(variables) + 1))
-            layouts[key] = order, self.partials.rows[order], pointers.astype(np.int32)
-        order, rows, pointers = layouts[key]
-        return sparse.csc_array((self._finite[order], rows.copy(), pointers.copy()), shape=shape)
+        return self._layout.whole.filled(self._finite)
 
     @functools.cached_property
     def _factored(self) -> tuple[sparse.csc_array, Any]:
-        square = self._columns("unknown", self.unknown)
+        square = self._layout.square.filled(self._finite)
         try:
-            return square, linalg.splu(square)
+            return square, factored(square)
         except RuntimeError:
             # As in m |m| = dp at rest, where m stands still unless dp moves.
             square = sparse.csc_array(square + sparse.diags_array((square.diagonal() == 0) / STEEP))
         try:
-            return square, linalg.splu(square)
+            return square, factored(square)
         except RuntimeError:
             raise self.driver.fail(
                 "the equations are singular, so they have no linear form. Choose a point where no "
@@ -127,8 +154,8 @@ class Tangent:
         return sizes
 
     def _by_row(self, slopes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        products = slopes * np.where(np.isfinite(amounts), amounts, 0)[self.partials.variables]
-        return np.bincount(self.partials.rows, products, len(self.unknown))
+        products = slopes * np.where(np.isfinite(amounts), amounts, 0)[self.variables]
+        return np.bincount(self.rows, products, len(self.unknown))
 
     def rough_rows(self, shift: np.ndarray) -> np.ndarray:
         """Marks the equations that have a kink, a jump or an infinite slope within a shift."""
@@ -141,7 +168,7 @@ class Tangent:
             room = BEND * np.abs(slopes[0] - slopes[2]) + SLOPE_NOISE * np.abs(slopes[1])
             is_finite = np.isfinite(slopes)
             is_smooth = np.where(is_finite.all(axis=0), bend <= room, ~is_finite.any(axis=0))
-            rough = np.bincount(self.partials.rows, ~is_smooth, len(self.unknown)) > 0
+            rough = np.bincount(self.rows, ~is_smooth, len(self.unknown)) > 0
             # A condition's flag has no slope, so its row misses the tangent by the jump.
             moved = (ahead.values - behind.values) * (self.driver.program.dae.kinds != Kind.DRIVEN)
             miss = np.abs(self._by_row(self._finite, moved))

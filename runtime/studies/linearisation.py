@@ -12,7 +12,8 @@ from frazil.blocks.block import Block
 from frazil.blocks.errors import FrazilError, ModelError, listing, warn
 from frazil.blocks.system import System
 from frazil.compiler.hooks import Delay
-from frazil.runtime.engine.sensitivity import Slopes, elements, feeding, slopes
+from frazil.runtime.engine.influence import feeding
+from frazil.runtime.engine.sensitivity import Slopes, elements, slopes
 from frazil.runtime.model import Model, compile
 from frazil.runtime.studies.operating_point import OperatingPoint, find_rest
 

@@ -13,7 +13,7 @@ from frazil.blocks.system import System
 from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
 from frazil.compiler.hooks import Clock, Switch
-from frazil.runtime.engine.sensitivity import feeding
+from frazil.runtime.engine.influence import feeding
 from frazil.runtime.engine.settings import items
 from frazil.runtime.model import Model, compile
 from frazil.runtime.stepper import Stepper, Values

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from frazil.compiler import graphs
-from frazil.runtime.engine.tangent import Tangent
+from frazil.runtime.engine.tangent import Tangent, factored
 
 
 class Pencil(NamedTuple):
@@ -22,7 +22,7 @@ class Pencil(NamedTuple):
 
     def dense(self) -> np.ndarray:
         """A."""
-        return -linalg.splu(self.by_unknown).solve(self.by_state.toarray())[self.rates]
+        return -factored(self.by_unknown).solve(self.by_state.toarray())[self.rates]
 
     def implicit_euler(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         """What solves (1 / step - A) x = r for x. Raises a RuntimeError if that is singular."""

@@ -35,6 +35,7 @@ FAINT, NOISE = 1e-4, 1e-14  # of the nominal size: a state between these is foll
 
 STRETCH = 4  # each stretch of the run ends at this many times its beginning
 LONGEST_RUN, LONGEST_STEP = 1e14, 1e10  # seconds
+FIRST_STEP = 100  # Newton's first, as a multiple of the time in which the run has nearly settled
 ECHOES = 10  # of the longest delay, before a signal can be said to have settled
 # A run that keeps moving is given up after this many steps, and this much work besides.
 LEAST_STEPS, WORK, OVERHEAD, SCIPY_SLOWER = 10_000, 1e7, 50, 50
@@ -144,7 +145,7 @@ class _Search:
         return start if self.failure else self.values
 
     def settle(self, start: np.ndarray) -> Rest:
-        rest, is_reached = None, False
+        is_reached = False
         for before in self._follow(start):
             here = self.values.copy()
             if _largest((self.state - before[self.states]) / self.scale) < SLOWING:
@@ -157,17 +158,23 @@ class _Search:
                         break
                 self._go_to(here)
         if not is_reached:
-            here = self.values.copy()
-            is_reached = self._tries(here) and self._polish()
-        if not is_reached:
-            self.failure = self.failure or ("it never rests." if self.time >= LONGEST_RUN else "")
-            for values in (start,) if self.failure else (here, start):
-                self._go_to(values)
-                if rest := self._damp():
-                    break
-            if not rest:
-                raise self._refusal()
+            is_reached = self._go_on_without_the_run(start)
         return Rest(is_reached, self.time, self.failure, np.empty(0))
+
+    def _go_on_without_the_run(self, start: np.ndarray) -> bool:
+        """Finds some point, and says whether it is all but where the run ended."""
+        end, scale = self.values.copy(), self.scale
+        if self.time >= LONGEST_RUN:
+            self.failure = "it never rests."
+        if self._tries(end) and (self._polish() or (self._tries(end) and self._damp())):
+            if _largest((self.state - end[self.states]) / scale) < SLOWING:
+                return True
+            if not self.failure:
+                return False
+        self._go_to(start)
+        if not self._damp():
+            raise self._refusal()
+        return False
 
     def _follow(self, start: np.ndarray) -> Iterator[np.ndarray]:
         """Runs for ever longer stretches, and after each gives the values at its beginning."""
@@ -217,7 +224,7 @@ class _Search:
     def _polish(self) -> bool:
         """Newton's method, if rest is near. As a long implicit step it keeps conserved totals."""
         origin, scale, last = self.state, self.scale, np.inf
-        step = min(self.time / STILL**0.5, max(self.time, LONGEST_STEP)) or 1.0
+        step = min(FIRST_STEP * self.time, max(self.time, LONGEST_STEP)) or 1.0
         for _ in range(NEWTON_ITERATIONS):
             if not self.rates.any():
                 return True
@@ -228,9 +235,14 @@ class _Search:
                 step /= 7
                 continue
             size = _largest(change / scale)
+            sizes = np.abs(tangent.values)
+            sizes[self.states] = np.maximum(sizes[self.states], self.peaks)
+            if (np.abs(self.rates) <= ROUNDING * tangent.terms(sizes)[self._rates]).all():
+                if size < STILL:
+                    self._tries(self.values.copy(), change)
+                return True
             if size < ROUNDING or last <= size < STILL:
-                noise = ROUNDING * tangent.terms(tangent.values)[self._rates]
-                if step >= LONGEST_STEP or (np.abs(self.rates) <= noise).all():
+                if step >= LONGEST_STEP:
                     return True
                 step, last = min(step * 1e3, LONGEST_STEP), np.inf  # a slower mode may be hiding
                 continue
@@ -251,7 +263,8 @@ class _Search:
             try:
                 solve = pencil_of(Tangent(self.driver), self.moving).implicit_euler(step)
             except RuntimeError:
-                longest = step = step / 7
+                step /= 7  # it has met an unstable mode or, if long, the rounding of a total
+                longest = step if step > 1e3 else longest
                 continue
             change = solve(self.rates)
             size, error = _largest(change / scale), np.inf
@@ -260,7 +273,7 @@ class _Search:
             if not error <= max(0.5 * size, 1e-5):
                 self._go_to(here)
                 step /= 5
-            elif step >= longest and size < STILL and longest > 1e3:
+            elif step >= longest and size < STILL:
                 self._polish()
                 return True
             else:

@@ -8,16 +8,15 @@ import numpy as np
 from frazil.compiler import hooks
 from frazil.compiler.family import TIME, ZERO, Dae, Family, Kind, slot
 from frazil.compiler.program import Program
-from frazil.runtime.engine.sensitivity import feeding
+from frazil.runtime.engine.influence import feeding
 
 _DROPPED = hooks.Clock, hooks.Deadline, hooks.Channel, hooks.Check
 
 
 def moving_states(program: Program) -> np.ndarray:
     """Marks the states that are no meters. If no rate depends on any, all count."""
-    plan = program.plan
     signals = program.dae.columns(hooks.Delay).signal
-    fed_back = feeding(program, np.r_[plan.rates, signals])[plan.states]
+    fed_back = feeding(program, np.r_[program.plan.rates, signals])[program.plan.states]
     return fed_back | ~fed_back.any()
 
 
