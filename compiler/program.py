@@ -29,6 +29,7 @@ from frazil.compiler.structure.dummy_derivatives import StateSelector, with_rate
 from frazil.compiler.structure.linear_constraints import expose_linear_constraints
 from frazil.compiler.structure.naming import SHOWN, Naming
 from frazil.compiler.structure.pantelides import reduce_index
+from frazil.compiler.structure.precedence import Precedence, precedence
 from frazil.compiler.structure.starts import Rank, StartResolver, Starts
 from frazil.compiler.structure.zeros import Structural, Zeros
 
@@ -175,6 +176,10 @@ class Program:
         reluctance = np.where(fixed, 1e6, reluctance * (is_state | is_tied)) + is_state
         make = functools.partial(initial_stage, self.naming, reluctance)
         return self._once(("initial", reluctance.tobytes()), make, Stage.schedules)
+
+    def precedence(self, stage: Stage) -> Precedence:
+        make = functools.partial(precedence, self.dae, stage.order)
+        return self._once(("precedence", stage), make, lambda _: [])
 
     def sensitivities(self) -> Partials:
         """The derivatives of every equation by everything in it, parameters included."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.compiler import graphs
-from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern
-from frazil.compiler.family import Family, Kind, first_rows
+from frazil.compiler.codegen.leeway import leeway
+from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern, tabulation
+from frazil.compiler.family import Family, Kind, first_rows, slot
 from frazil.compiler.hooks import Delay
 from frazil.compiler.structure.aliases import Reduced
 from frazil.compiler.structure.naming import Naming
@@ -24,6 +25,7 @@ class Loops:
     """The implicit rows of a stage, and the explicit ones between them."""
 
     residuals: Schedule
+    leeways: Schedule  # of the residuals
     pattern: Pattern
     rows: np.ndarray  # the implicit ones
 
@@ -39,7 +41,11 @@ class Stage:
     def schedules(self) -> Iterator[Schedule]:
         yield self.schedule
         if self.loops:
-            yield from (self.loops.residuals, self.loops.pattern.partials.schedule)
+            yield from (
+                self.loops.residuals,
+                self.loops.leeways,
+                self.loops.pattern.partials.schedule,
+            )
 
 
 def whole_stage(order: Sorted, wanted: np.ndarray) -> Stage:
@@ -52,7 +58,21 @@ def loops_of(order: Sorted, implicit: np.ndarray, wanted: np.ndarray) -> Loops |
         return None
     between = order.upstream(implicit) & order.downstream(implicit)
     matrix = pattern(order, between, wanted, _NONE, _NONE)
-    return Loops(evaluation(order, between, residuals=True), matrix, np.flatnonzero(implicit))
+    residuals = evaluation(order, between, residuals=True)
+    return Loops(
+        residuals, _leeways(order, implicit, len(wanted)), matrix, np.flatnonzero(implicit)
+    )
+
+
+def _leeways(order: Sorted, implicit: np.ndarray, size: int) -> Schedule:
+    # All loops decide the slots, so that every stage can use the same kernel.
+    is_unknown = graphs.inverse(order.unknown[order.implicit], size) >= 0
+    expressions = []
+    for family, first in zip(order.families, first_rows(order.families), strict=False):
+        if (rows := implicit[first : first + len(family)]).any():
+            unknowns = frozenset(slot(column) for column, _ in family.columns_among(is_unknown))
+            expressions.append((family.table[rows], leeway(family.residual, unknowns)))
+    return tabulation(expressions)
 
 
 def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:

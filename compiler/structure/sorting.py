@@ -12,6 +12,7 @@ from scipy import sparse
 
 from frazil.compiler import graphs
 from frazil.compiler.family import Family, first_rows, slot, solve_linear
+from frazil.compiler.structure.isolation import isolate
 
 
 @attrs.frozen(eq=False)
@@ -19,8 +20,8 @@ class Sorted:
     """Stacked families, and by row: the unknown it determines, its block and that block's level.
 
     A row whose `formula` is 0 or more is solved by that entry of `formulas`, (family number, slot,
-    expression). The other rows are implicit: a loop, or nonlinear in their unknown. `needs` has an
-    edge from each row to those that determine what it reads.
+    expression). The other rows are implicit: a loop, or with an unknown that cannot be isolated.
+    `needs` has an edge from each row to those that determine what it reads.
     """
 
     families: tuple[Family, ...]
@@ -30,6 +31,7 @@ class Sorted:
     formula: np.ndarray
     formulas: tuple[tuple[int, int, Any], ...]
     needs: sparse.csr_array
+    nonlinear: np.ndarray  # marks the explicit rows that are not linear in their unknown
 
     @property
     def implicit(self) -> np.ndarray:
@@ -68,13 +70,21 @@ def sort_equations(families: Sequence[Family], unknown: np.ndarray, size: int) -
     block, level = graphs.strong_levels(needs)
     alone = np.bincount(block)[block] == 1
     formula = np.full(len(unknown), -1, np.int32)
+    nonlinear = np.zeros(len(unknown), bool)
     formulas: list[tuple[int, int, Any]] = []
     for number, (family, first) in enumerate(zip(families, first_rows(families), strict=False)):
         own = slice(first, first + len(family))
         for column, variables in enumerate(family.table.T):
             solved = (variables == unknown[own]) & alone[own]
-            line = solved.any() and solve_linear(family.residual, slot(column))
-            if line and line[0] != 0:
-                formula[own][solved] = len(formulas)
-                formulas.append((number, column, -line[1] / line[0]))
-    return Sorted(tuple(families), unknown, block, level, formula, tuple(formulas), needs)
+            if not solved.any():
+                continue
+            if line := solve_linear(family.residual, slot(column)):
+                root = -line[1] / line[0] if line[0] != 0 else None
+            else:
+                root = isolate(family.residual, slot(column))
+            if root is not None:
+                formula[own][solved], nonlinear[own][solved] = len(formulas), not line
+                formulas.append((number, column, root))
+    return Sorted(
+        tuple(families), unknown, block, level, formula, tuple(formulas), needs, nonlinear
+    )

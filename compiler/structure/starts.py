@@ -98,8 +98,8 @@ class StartResolver:
         rank[is_guess], flat_rank[offered[is_guess[places]]] = Rank.VARIABLE, Rank.NONE
         values[self._constants] = flat[reduced.base[self._constants]]
         values[reduced.pre[:, 1]] = values[reduced.pre[:, 0]]
-        nominal = self._scale.copy()
-        np.minimum(nominal, np.abs(values), out=nominal, where=self.has_memory & (values != 0))
+        nominal, is_sized = self._scale.copy(), self.has_memory | (rank >= Rank.VARIABLE)
+        np.minimum(nominal, np.abs(values), out=nominal, where=is_sized & (values != 0))
         if declared:
             largest = np.zeros(len(nominal))
             for numbers, value in declared:

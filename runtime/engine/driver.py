@@ -20,13 +20,21 @@ from frazil.compiler.hooks import Channel, Check
 from frazil.compiler.structure.starts import Starts
 from frazil.runtime.engine import failures
 from frazil.runtime.engine.calls import CallFailed, Calls
+from frazil.runtime.engine.conditions import Conditions
 from frazil.runtime.engine.levenberg_marquardt import LoopSystem
 from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.native.assertions import first_failing
-from frazil.runtime.engine.native.integrator import restart_from_values, start_afresh
-from frazil.runtime.engine.native.iteration import hold, update_flags
+from frazil.runtime.engine.native.continuation import examine_change, keep_reached
+from frazil.runtime.engine.native.integrator import (
+    IMPLICIT,
+    end_of_instant,
+    move_to,
+    restart_from_values,
+    start_afresh,
+)
+from frazil.runtime.engine.native.iteration import hold, recount_passes, update_flags
 from frazil.runtime.engine.native.location import forget_cycle
-from frazil.runtime.engine.native.problem import keep_as_guess, scatter
+from frazil.runtime.engine.native.problem import scatter
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.settings import Settings
@@ -37,9 +45,10 @@ FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less
 FORCED_STEPS, RADIANS_PER_STEP = 500, 0.25
 SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
 STALE_PASSES = 10  # of an instant, in which an unsolved loop may be blamed on an old condition
-# A point that defeats Newton's method is stepped over if it lies within this share of the run,
-# its loop moves by less than this share, and not too many such have come within a millionth.
-STEP_OVER_TIME, STEP_OVER_CHANGE, MAX_STEPS_OVER = 1e-9, 0.01, 5
+# A point that cannot be evaluated is stepped to if it lies within this share of the run, and not
+# too many such have come within a millionth.
+STEP_OVER_TIME, MAX_STEPS_OVER = 1e-9, 5
+JUMP = 1e-3  # a relative change as the flags of a circle are set afresh
 
 
 class Driver:
@@ -54,6 +63,8 @@ class Driver:
         self._budget = max(1, FIRST_SLICE // workspace.size)
         self._rescued: Any = None
         self._stepped_over, self._steps_over = 0.0, 0
+        self._searched, self._searches = -1, 0
+        self._has_jumped = False
         self.step_limit = np.inf
         self._is_quiet = False
         self.calls: Calls
@@ -152,7 +163,17 @@ class Driver:
             run.history.make_room(self.time)
         elif status == Status.UNSOLVED:
             self.rescue(plan.instant if run.instant.is_open else plan.outputs)
-        elif status == Status.STUCK and self.integrator.implicit.solver.algebraic:
+        elif status == Status.JUMPED:
+            self._report_branch(self.integrator.branch.time)
+        elif status == Status.UNSETTLED:
+            self.reconcile(plan.instant)
+        elif status == Status.CHATTER:
+            if not Conditions(workspace, plan.instant).allow_for_flicker(run.locator.culprit):
+                raise self.fail(failures.chatter(workspace))
+            loop.open_instant(run)
+        elif status == Status.OVERFLOW:
+            raise self.fail(failures.overflow(workspace))
+        elif status == Status.STUCK and self._is_under_ida:
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
             workspace.use_solver(0)
             start_afresh(self.integrator)
@@ -164,8 +185,48 @@ class Driver:
                 failures.undefined(workspace, order) or "a value is not finite", run.values[TIME]
             )
         else:
-            why = {Status.CHATTER: failures.chatter, Status.UNSETTLED: failures.unsettled}
-            raise self.fail(why.get(Status(status), failures.stuck)(workspace))
+            raise self.fail(failures.stuck(workspace))
+
+    @property
+    def _is_under_ida(self) -> bool:
+        return bool(self.integrator.implicit.solver.algebraic) and self.integrator.mode == IMPLICIT
+
+    def reconcile(self, stage: Stage) -> None:
+        """For an instant whose conditions keep changing each other."""
+        if not self._find_flags(stage):
+            raise self.fail(failures.unsettled(self.workspace))
+
+    def _find_flags(self, stage: Stage) -> bool:
+        run, conditions = self.run, Conditions(self.workspace, stage)
+        self._searches = self._searches + 1 if self._searched == run.instant.count else 0
+        self._searched = run.instant.count
+        if self._searches > 3 * run.locator.own_count:
+            return False
+        if not conditions.allow_for_rounding():
+            before = run.values.copy()
+            if (variables := conditions.search()) is None:
+                return False
+            if run.locator.cycle < np.inf and not run.instant.is_initialising:
+                variables = variables[np.isin(variables, self.program.named)]
+                old, new = before[variables], run.values[variables]
+                jumps = abs(new - old) / (abs(new) + abs(old) + np.finfo(float).tiny)
+                if jumps.max(initial=0) > JUMP:
+                    i = np.argmax(jumps)
+                    self._report_jump(self.time, variables[i], old[i], new[i])
+        recount_passes(run.instant)
+        return True
+
+    def _report_branch(self, at: float) -> None:
+        path = self.run.continuation
+        if (i := path.jumped) >= 0:
+            path.note_reported()
+            self._report_jump(at, self.workspace.plan.algebraic[i], path.jump_from, path.reached[i])
+
+    def _report_jump(self, at: float, variable: int, old: float, new: float) -> None:
+        if not (self._has_jumped or self._is_quiet):
+            self._has_jumped = True
+            reason = failures.jump(self.workspace, variable, old, new)
+            warnings.warn(str(self.fail(reason, at)), FrazilWarning, stacklevel=2)
 
     def rescue(self, stage: Stage) -> None:
         run, naming, order = self.run, self.program.naming, stage.order
@@ -176,15 +237,14 @@ class Driver:
         if not len(failed) and attempt != self._rescued:
             self._rescued = attempt
             if not (run.instant.is_open or run.instant.is_initialising):
-                keep_as_guess(self.workspace.problem)
+                self.integrator.branch.keep_rescued(run.values[TIME])
             return
         execute(self.workspace.stage(stage).steps, run.values)
-        if (
-            (run.instant.is_open or run.instant.is_initialising)
-            and run.instant.passes < STALE_PASSES
-            and update_flags(run.instant)
-        ):
-            return
+        if run.instant.is_open or run.instant.is_initialising:
+            if run.instant.passes < STALE_PASSES and update_flags(run.instant):
+                return
+            if self._find_flags(stage):
+                return
         failed = failed if len(failed) else system.rows
         raise self.fail(
             failures.undefined(self.workspace, order, failed)
@@ -196,20 +256,34 @@ class Driver:
         )
 
     def _step_over(self) -> bool:
-        """Where a loop defeats Newton's method an instant ahead, solve it there and restart."""
-        problem, stage, t = self.workspace.problem, self.workspace.plan.outputs, self.time
+        """Goes to a point an instant ahead that could not be evaluated, and restarts there.
+
+        Either a condition changes there, and so guards what failed, or a loop has a solution that
+        Newton's method did not find.
+        """
+        run, problem, stage = self.run, self.workspace.problem, self.workspace.plan.outputs
+        t, later, point = self.time, problem.bad_time, problem.bad_y.copy()
         self._steps_over = self._steps_over + 1 if t < self._stepped_over * (1 + 1e-6) else 0
-        is_near = t <= problem.bad_time <= t + STEP_OVER_TIME * self.run.stop
-        if not (stage.loops and is_near) or self._steps_over > MAX_STEPS_OVER:
+        if not t <= later <= t + STEP_OVER_TIME * run.stop or self._steps_over > MAX_STEPS_OVER:
             return False
-        scatter(problem, problem.bad_time, problem.bad_y, len(problem.unknowns))
-        system = LoopSystem(self.workspace, stage)
-        before, room = system.point, STEP_OVER_CHANGE * problem.atol[len(problem.rates) :]
-        with np.errstate(all="ignore"):
-            if len(system.solve()) or (abs(system.point - before) > room).any():
-                return False
-        self._stepped_over = problem.bad_time
-        restart_from_values(self.integrator, problem.bad_time)
+        scatter(problem, later, point, len(point))
+        conditions = Conditions(self.workspace, stage)
+        if not (conditions.are_due() or run.next_event <= end_of_instant(later)):
+            with np.errstate(all="ignore"):
+                if not stage.loops or len(LoopSystem(self.workspace, stage).solve()):
+                    return False
+            point = run.values[problem.unknowns]
+            keep_reached(run.continuation)
+            examine_change(run.continuation)
+            self._report_branch(later)
+        loop.refresh(run, t)
+        move_to(self.integrator, later)
+        forget_cycle(run.locator)
+        loop.open_instant(run)
+        scatter(problem, later, point, len(point))
+        hold(run.instant)
+        run.instant.demand_restart()
+        self._stepped_over = later
         return True
 
     def _check(self) -> None:

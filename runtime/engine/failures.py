@@ -51,6 +51,11 @@ def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = Non
     line = solve_linear(family.residual, slot_symbol(int(np.argmax(table == unknown))))
     if line and compute(line[0], lambda s: values[table[slot_number(s)]]) == 0:
         cause = f"The factor of {naming.variable(unknown)} is zero, so the equation is singular"
+    if order.nonlinear[row] and np.isfinite(values[table[table != unknown]]).all():
+        return (
+            f"{naming.statement(family, local)} has no solution for {naming.variable(unknown)}"
+            f"{shown and ', with '}{shown}"
+        )
     outcome = "NaN" if order.implicit[row] or np.isnan(values[unknown]) else "infinity"
     return (
         f"{naming.statement(family, local)} gives {outcome} for {naming.variable(unknown)}"
@@ -87,6 +92,20 @@ def unsettled(workspace: Workspace) -> str:
     return (
         f"the events never settle: {changing} keep changing each other. Break the loop with fz.pre"
     )
+
+
+def jump(workspace: Workspace, variable: int, old: float, new: float) -> str:
+    return (
+        f"{workspace.program.naming.variable(variable)} jumps from {old:g} to {new:g}: the "
+        "solution of its loop ends here, and the run goes on along another. If the plant takes "
+        "time to switch, or must choose among several, give the loop a state, such as a small lag"
+    )
+
+
+def overflow(workspace: Workspace) -> str:
+    problem = workspace.problem
+    names = workspace.program.naming.variables(problem.unknowns[~np.isfinite(problem.y)])
+    return f"the next step gives no finite value for {names}. The solution may grow without bound"
 
 
 def stuck(workspace: Workspace) -> str:

@@ -11,12 +11,12 @@ from frazil.blocks.errors import FrazilWarning, ModelError
 from frazil.compiler import graphs
 from frazil.compiler.codegen.stages import Stage
 from frazil.compiler.structure.starts import Rank, Starts
-from frazil.runtime.engine import failures
+from frazil.runtime.engine import failures, guesses
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.levenberg_marquardt import LoopSystem
 from frazil.runtime.engine.native import loop
-from frazil.runtime.engine.native.iteration import hold, settle, update_flags
+from frazil.runtime.engine.native.iteration import hold, settle
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import start_clocks
@@ -58,15 +58,11 @@ def initialise(driver: Driver, settings: Settings, starts: Starts) -> None:
 def _solve_initial(driver: Driver, stage: Stage) -> None:
     run, workspace = driver.run, driver.workspace
     native = workspace.stage(stage)
-    with run.instant.initialising(native):
+    with run.instant.initialising(native, workspace.turns(stage)):
         hold(run.instant)
-        if stage.loops:
-            execute(native.steps, run.values)
-            update_flags(run.instant)
-        while (status := settle(run.instant)) == Status.UNSOLVED:
-            driver.rescue(stage)
-        if status == Status.UNSETTLED:
-            raise driver.fail(failures.unsettled(workspace))
+        guesses.impose(workspace, stage, driver.starts)
+        while (status := settle(run.instant)) != Status.OK:
+            (driver.rescue if status == Status.UNSOLVED else driver.reconcile)(stage)
         if stage.loops and _may_be_singular(native.newton.matrix):
             system = LoopSystem(workspace, stage)
             if reason := system.singularity(driver.program.naming, system.rows):

@@ -2,6 +2,7 @@
 
 Blocks are taken in order, so each starts from true inputs. Levenberg-Marquardt steps survive a
 singular or undefined first guess, and a block that stalls is tried again from other guesses.
+Whether a block is solved is for Newton's method to say, from where these steps end.
 """
 
 from __future__ import annotations
@@ -16,8 +17,12 @@ from frazil.compiler.structure.naming import Naming
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.workspace import Workspace
 
-ATTEMPTS, ITERATIONS = 12, 80
-SOLVED = 1e-12
+ITERATIONS = 80
+NEAR = 1e-12  # a scaled residual at which Newton's method takes over
+# How far from the guess each attempt begins, in decades of the unknowns' sizes: first one way
+# and then the other, and the far ones for unknowns whose size nothing has told.
+DECADES = (None, -2, -1, -1, 0, 0, 1, 1, 2, 2, 3, 3, -2, 6, 6, 10, 10, -6, -6, -10, -10)
+MOST_APART = 50  # blocks that Newton's method is tried on one by one, if it fails on them together
 LARGEST_EXAMINED = 600  # unknowns in a block whose singular values are worth computing
 
 
@@ -63,19 +68,32 @@ class LoopSystem:
         levels, random = self.order.level[self.rows], np.random.default_rng(0)
         for level in np.unique(levels):
             open_, guess = levels == level, np.nan_to_num(self.point)
-            for attempt in range(ATTEMPTS):
-                spread = np.maximum(self._nominal, np.abs(guess)) * 10.0 ** (attempt // 2 - 2)
-                shift = random.uniform(0.5, 1.5, len(guess)) * (attempt > 0)
-                shift *= (
-                    1 if attempt % 2 else random.choice([-1, 1], len(guess)) if attempt > 2 else -1
-                )
-                open_ = self._descend(np.where(open_, guess + spread * shift, self.point), open_)
+            for attempt, decade in enumerate(DECADES):
+                shift = np.zeros(len(guess))
+                if decade is not None:
+                    shift = np.maximum(self._nominal, np.abs(guess)) * 10.0**decade
+                    shift *= random.uniform(0.5, 1.5, len(guess))
+                if attempt % 2 == 0:
+                    is_mixed = attempt > 2 and len(np.unique(self.blocks[open_])) < open_.sum()
+                    shift *= random.choice([-1, 1], len(guess)) if is_mixed else -1
+                far = self._descend(np.where(open_, guess + shift, self.point), open_)
+                open_ = self._finish(open_ & ~far) | self._finish(far)
                 if not open_.any():
                     break
             else:
                 self.residuals(np.where(open_, guess, self.point))
                 return self.rows[open_]
         return self.rows[:0]
+
+    def _finish(self, chosen: np.ndarray) -> np.ndarray:
+        """Marks those of the chosen rows whose blocks Newton's method does not solve."""
+        newton, blocks = self._native.newton, np.unique(self.blocks[chosen])
+        if not len(blocks) or newton.solve_only(chosen, self._values):
+            return np.zeros_like(chosen)
+        failed = chosen.copy()
+        for block in blocks[:MOST_APART] if len(blocks) > 1 else ():
+            failed[self.blocks == block] = not newton.solve_only(self.blocks == block, self._values)
+        return failed
 
     def _descend(self, point: np.ndarray, open_: np.ndarray) -> np.ndarray:
         def by_block(amounts: np.ndarray) -> np.ndarray:
@@ -91,7 +109,7 @@ class LoopSystem:
             residuals = self.residuals(point)
             jacobian, scales, sizes = self.scaled_jacobian()
             undefined, size = merit(residuals)
-            open_ = open_ & ((undefined > 0) | (size > SOLVED**2))
+            open_ = open_ & ((undefined > 0) | (size > NEAR**2))
             active = open_ & (damping < 1e8)
             if not active.any():
                 break

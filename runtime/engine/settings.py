@@ -133,7 +133,9 @@ class Settings:
             counts = program.resolver.has_memory[places]
             if not counts.all():
                 order = program.plan.instant.order
-                counts = counts | np.isin(places, order.unknown[order.implicit])
+                in_circle = program.precedence(program.plan.instant).row_circles >= 0
+                guessed = order.implicit | order.nonlinear | in_circle
+                counts = counts | np.isin(places, order.unknown[guessed])
             if not (
                 address.member.fixed
                 or (counts & (program.dae.kinds[places] <= Kind.ASSIGNED)).all()

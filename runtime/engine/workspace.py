@@ -16,9 +16,10 @@ from frazil.runtime.engine import sundials
 from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.native.assertions import Assertions
 from frazil.runtime.engine.native.constraints import Constraints
+from frazil.runtime.engine.native.continuation import Continuation
 from frazil.runtime.engine.native.delays import History
 from frazil.runtime.engine.native.integrator import Integrator
-from frazil.runtime.engine.native.iteration import Instant
+from frazil.runtime.engine.native.iteration import Instant, Turns
 from frazil.runtime.engine.native.location import Locator
 from frazil.runtime.engine.native.matrix import Matrix
 from frazil.runtime.engine.native.newton import Newton, Stage
@@ -44,6 +45,7 @@ class Workspace:
         self.run = loop.Run(
             values=self.values,
             integrator=integrator,
+            continuation=Continuation(integrator=integrator),
             locator=locator,
             instant=Instant(locator, Timetable(self.values, dae), program.reduced),
             history=history,
@@ -54,6 +56,7 @@ class Workspace:
         )
         self._stages: dict[stages.Stage, Stage] = {}
         self._loops: dict[stages.Loops | None, Newton] = {}
+        self._turns: dict[stages.Stage, Turns] = {}
         self._watches_levels = False
         self._bind(program.plan)
 
@@ -86,7 +89,9 @@ class Workspace:
         self.problem.bind(plan, self.stage(plan.dynamic))
         run.integrator.explicit.bind()
         run.integrator.implicit.bind(plan, self.nominal)
-        run.instant.bind(self.stage(plan.instant))
+        run.integrator.branch.bind(plan.algebraic)
+        run.continuation.bind()
+        run.instant.bind(self.stage(plan.instant), self.turns(plan.instant))
         run.use(self.stage(plan.outputs))
         self.plausibility.use(plan)
         self._choose_watch()
@@ -126,6 +131,11 @@ class Workspace:
                 self._solvers[key] = sundials.Backend(library, method, self.plan, algebraic)
         self.backend = self._solvers[key]
         method.use(self.backend.solver)
+
+    def turns(self, stage: stages.Stage) -> Turns:
+        if stage not in self._turns:
+            self._turns[stage] = Turns(self.program.precedence(stage))
+        return self._turns[stage]
 
     def stage(self, stage: stages.Stage) -> Stage:
         """Stages that have the same loops share one Newton's method, and so its factors."""

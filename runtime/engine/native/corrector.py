@@ -12,10 +12,11 @@ from frazil.runtime.engine.native.implicit import Implicit, data, linear_solve, 
 from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.matrix import own_slope
-from frazil.runtime.engine.native.newton import ROUNDING, solve_stage
-from frazil.runtime.engine.native.problem import count_evaluation, tolerance
+from frazil.runtime.engine.native.newton import solve_stage
+from frazil.runtime.engine.native.problem import are_finite, count_evaluation, tolerance
 from frazil.runtime.engine.native.schedules import execute
 
+ROUNDING = 1e-14  # a residual, relative to the largest term in its row
 DAMPED = 30.0  # how much smaller than its residual a correction must be to be doubted
 # A residual of this many tolerances would fail the step, for a state and an algebraic unknown.
 STATE_RESIDUAL, ALGEBRAIC_RESIDUAL = 3.0, 30.0
@@ -88,6 +89,8 @@ def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: in
     corrector, method = solver.content, solver.content.method
     x, b = data(method, answer), data(method, right_side)
     linear_solve(method, x, b)
+    if method.solver.algebraic and not are_finite(x):
+        return 1  # IDA's tests would let NaN pass
     is_doubtful = corrector.is_abrupt and is_hidden(method, x, b) and is_small(method, x)
     if not (is_doubtful and try_correction(method, x, b) and is_hidden(method, x, b)):
         return 0
@@ -98,4 +101,4 @@ def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: in
     linear_solve(method, x, b)
     for i in range(len(x)):
         x[i] += corrector.first[i]
-    return 0
+    return not are_finite(x)

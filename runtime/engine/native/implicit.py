@@ -111,6 +111,11 @@ def solved_count(method: Implicit) -> int:
 
 
 @native
+def algebraic_tolerance(problem: Problem, i: int) -> float:
+    return min(ALGEBRAIC_SLACK * problem.rtol, LOOSEST_ALGEBRAIC) * problem.atol[i]
+
+
+@native
 def restart_implicitly(method: Implicit, t: float) -> int:
     """Returns the solver's flag."""
     problem, solver = method.problem, method.solver
@@ -254,5 +259,5 @@ def error_weights(y_vector: int, weight_vector: int, method: Implicit) -> int:
         weights[i] = emphasis / tolerance(problem, i, y[i])
     note_sizes(problem, y, count)
     for i in range(states, count):
-        weights[i] = 1 / (min(ALGEBRAIC_SLACK * problem.rtol, LOOSEST_ALGEBRAIC) * problem.atol[i])
+        weights[i] = 1 / algebraic_tolerance(problem, i)
     return 0

@@ -6,6 +6,13 @@ together and the model is not stiff on that scale, an explicit method gets there
 
 from __future__ import annotations
 
+from frazil.runtime.engine.native.branch import (
+    Branch,
+    begin_branch,
+    forget_branch,
+    guess_if_rescued,
+    guess_on_branch,
+)
 from frazil.runtime.engine.native.delays import set_time
 from frazil.runtime.engine.native.explicit import (
     RungeKutta,
@@ -26,8 +33,8 @@ from frazil.runtime.engine.native.pacing import WINDOW, Pace, forget_pace, revie
 from frazil.runtime.engine.native.problem import (
     Problem,
     accept_values,
+    are_finite,
     forget_failure,
-    guess_from_last_step,
     note_peaks,
     scatter,
 )
@@ -49,6 +56,7 @@ class Integrator(Record):
     explicit: RungeKutta
     implicit: Implicit
     pace: Pace
+    branch: Branch
     mode: int
     t: float  # events and outputs are complete up to here
     ahead: float  # the last step ends here
@@ -60,6 +68,7 @@ class Integrator(Record):
         explicit, implicit = RungeKutta(problem=problem), Implicit(problem=problem)
         pace = Pace(explicit=explicit, implicit=implicit)
         super().__init__(problem=problem, explicit=explicit, implicit=implicit, pace=pace)
+        self.branch = Branch(values=problem.values)
 
     def reset(self, rtol: float) -> None:
         self.steps = 0
@@ -77,6 +86,7 @@ def go_to(integrator: Integrator, t: float) -> None:
     """Forgets what earlier steps have taught."""
     integrator.t = integrator.ahead = integrator.progress_time = t
     start_afresh(integrator)
+    forget_branch(integrator.branch)
     forget_pace(integrator.pace, t, integrator.steps)
 
 
@@ -91,6 +101,7 @@ def start_afresh(integrator: Integrator) -> None:
 @native
 def restart_from_values(integrator: Integrator, t: float) -> None:
     accept_values(integrator.problem)
+    begin_branch(integrator.branch, t)
     integrator.mode, integrator.t, integrator.ahead = RESTART, t, t
 
 
@@ -153,6 +164,8 @@ def take_step(
             integrator.ahead
         ):
             return Status.STUCK
+    if not are_finite(problem.y):
+        return Status.OVERFLOW
     note_peaks(problem)
     return Status.OK
 
@@ -161,8 +174,7 @@ def take_step(
 def load(integrator: Integrator, t: float) -> None:
     """Puts the unknowns at a time inside the last step into the values."""
     problem, count = integrator.problem, solved_count(integrator.implicit)
-    if len(problem.rates):
-        guess_from_last_step(problem)
+    guess_on_branch(integrator.branch, t)
     if count == 0:
         set_time(problem.history, t)
     elif integrator.mode == IMPLICIT and t != integrator.ahead:
@@ -171,3 +183,4 @@ def load(integrator: Integrator, t: float) -> None:
         scatter(problem, t, interpolate_explicitly(integrator.explicit, t), len(problem.rates))
     else:
         scatter(problem, t, problem.y, count)
+    guess_if_rescued(integrator.branch, t)

@@ -9,6 +9,8 @@ import numpy as np
 
 from frazil.compiler.hooks import Call, Copy, Trigger
 from frazil.compiler.structure.aliases import Reduced
+from frazil.compiler.structure.precedence import AFTER_LOOPS, BEFORE_LOOPS, Precedence
+from frazil.runtime.engine.native.branch import begin_branch
 from frazil.runtime.engine.native.delays import pass_fences, set_time
 from frazil.runtime.engine.native.implicit import ALGEBRAIC_SLACK, solved_count
 from frazil.runtime.engine.native.integrator import (
@@ -17,10 +19,11 @@ from frazil.runtime.engine.native.integrator import (
     end_of_instant,
     restart_from_values,
 )
-from frazil.runtime.engine.native.language import Record, Rows, Values
+from frazil.runtime.engine.native.language import Ints, Record, Rows, Values
 from frazil.runtime.engine.native.location import Locator, flag_for, gap_of, note_gaps
 from frazil.runtime.engine.native.machine_code import native
-from frazil.runtime.engine.native.newton import Stage, solve_stage
+from frazil.runtime.engine.native.newton import Stage, solve_loops, take_back
+from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import (
     Timetable,
@@ -30,8 +33,11 @@ from frazil.runtime.engine.native.timetable import (
     wind_clocks,
 )
 
-MAX_PASSES = 2000  # and two for each switch, since a change may run down a line of them
+MAX_PASSES = 2000  # and two for each switch and `when`, since a change may run down a line of them
 PATIENCE = 30  # passes before conditions are changed one at a time, which breaks most cycles
+# Passes in a row, and more for each switch of the largest circle, before Python searches instead.
+CIRCLING, CIRCLING_PER_SWITCH = 100, 20
+LAST_TURN = 1 << 30
 CHANGED = 1e-9  # a relative change that is more than solving a loop again would make
 
 
@@ -42,13 +48,29 @@ class Before:
     rate: float
 
 
+class Turns(Record):
+    """The order in which the switches and the triggers of a stage may change."""
+
+    switches: Ints
+    triggers: Ints
+    circling: int
+
+    def __init__(self, precedence: Precedence) -> None:
+        circles = precedence.switch_circles
+        largest = np.bincount(circles[circles >= 0]).max(initial=0)
+        super().__init__(switches=precedence.switch_turns, triggers=precedence.trigger_turns)
+        self.circling = CIRCLING + CIRCLING_PER_SWITCH * int(largest)
+
+
 class Instant(Record):
     values: Values
     integrator: Integrator
     locator: Locator
     timetable: Timetable
     stage: Stage
+    turns: Turns
     triggers: Rows[Trigger]
+    is_waiting: Ints  # by trigger: it has turned true in this round, but its turn has not come
     calls: Rows[Call]
     pre: Rows[Copy]
     held: Rows[Copy]
@@ -58,6 +80,10 @@ class Instant(Record):
     must_restart: int
     calls_are_settled: int
     passes: int
+    changes: int  # of flags, in this pass
+    has_circled: int  # whether those were in a circle
+    turn: int  # of the circles that changed last
+    repeats: int  # passes in which that turn has come again
     culprit: int  # the switch that changed last, or -1
     count: int
 
@@ -65,9 +91,11 @@ class Instant(Record):
         super().__init__(values=locator.values, integrator=locator.integrator, locator=locator)
         self._fill(timetable=timetable, pre=reduced.pre, held=reduced.held)
         self._fill(triggers=reduced.dae.rows(Trigger), calls=reduced.dae.rows(Call))
+        self.is_waiting = np.zeros(len(self.triggers))
 
-    def bind(self, stage: Stage) -> None:
-        self._fill(stage=stage, before=np.zeros((len(self.integrator.problem.rates), 2)))
+    def bind(self, stage: Stage, turns: Turns) -> None:
+        count = len(self.integrator.problem.rates)
+        self._fill(stage=stage, turns=turns, before=np.zeros((count, 2)))
 
     def reset(self) -> None:
         self.count = 0
@@ -84,33 +112,71 @@ class Instant(Record):
         self.calls_are_settled = not any_ran
 
     @contextlib.contextmanager
-    def initialising(self, stage: Stage) -> Iterator[None]:
+    def initialising(self, stage: Stage, turns: Turns | None = None) -> Iterator[None]:
         """Meanwhile `settle` solves this stage and sets conditions, but fires nothing."""
-        usual = self.stage
-        self._fill(stage=stage, is_initialising=1, passes=0, culprit=-1)
+        usual = {"stage": self.stage, "turns": self.turns}
+        self._fill(stage=stage, turns=turns or self.turns, is_initialising=1, passes=0, culprit=-1)
         try:
             yield
         finally:
-            self._fill(stage=usual, is_initialising=0)
+            self._fill(**usual, is_initialising=0)
 
 
 @native
 def abandon_instant(instant: Instant) -> None:
     instant.is_open = instant.calls_are_settled = instant.passes = instant.must_restart = 0
+    for i in range(len(instant.triggers)):
+        instant.is_waiting[i] = 0
+
+
+@native
+def turn_of(instant: Instant, i: int) -> int:
+    """The switch of a level, which follows those of the model, has no effect on any equation."""
+    if i < len(instant.turns.switches):
+        return instant.turns.switches[i]
+    return AFTER_LOOPS
+
+
+@native
+def set_flags(instant: Instant, first: int, last: int) -> int:
+    """Of the switches with these turns. Returns the earliest later turn that has one to change."""
+    locator, values, following = instant.locator, instant.values, LAST_TURN
+    for i in range(len(locator.switches)):
+        flag = flag_for(locator, i, gap_of(locator, i))
+        if values[locator.switches[i].flag] != flag:
+            turn = turn_of(instant, i)
+            if turn > last:
+                following = min(following, turn)
+            elif turn >= first:
+                values[locator.switches[i].flag], instant.culprit = flag, i
+                instant.changes += 1
+                if turn > AFTER_LOOPS and instant.repeats > PATIENCE:
+                    break
+    return following
+
+
+@native
+def update_guards(instant: Instant) -> int:
+    """Sets the flags that no loop affects. Returns 1 if one has changed."""
+    instant.changes = update_deadlines(instant.timetable, instant.integrator.t)
+    set_flags(instant, BEFORE_LOOPS, BEFORE_LOOPS)
+    return instant.changes > 0
 
 
 @native
 def update_flags(instant: Instant) -> int:
-    """Returns 1 if a condition has changed."""
-    locator, values = instant.locator, instant.values
-    changed = update_deadlines(instant.timetable, instant.integrator.t)
-    for i in range(len(locator.switches)):
-        flag = flag_for(locator, i, gap_of(locator, i))
-        if values[locator.switches[i].flag] != flag:
-            values[locator.switches[i].flag], changed, instant.culprit = flag, 1, i
-            if instant.passes > PATIENCE:
-                break
-    return changed
+    """Returns 1 if a condition has changed.
+
+    One that depends on itself could hold on to a passing value, so it waits for all before it.
+    """
+    instant.changes = update_deadlines(instant.timetable, instant.integrator.t)
+    turn = set_flags(instant, BEFORE_LOOPS, AFTER_LOOPS)
+    instant.has_circled = instant.changes == 0 and turn < LAST_TURN
+    if instant.has_circled:
+        instant.repeats = instant.repeats + 1 if turn == instant.turn else 0
+        instant.turn = turn
+        set_flags(instant, turn, turn)
+    return instant.changes > 0
 
 
 @native
@@ -152,15 +218,37 @@ def begin_instant(instant: Instant) -> None:
 
 
 @native
-def fire_triggers(instant: Instant) -> int:
-    values, fired = instant.values, 0
+def arm_triggers(instant: Instant) -> None:
+    """Ends one round of `when` clauses, and notes those that have turned true for the next."""
+    values = instant.values
     for each in instant.calls:
         values[each.done] = 0.0
-    for trigger in instant.triggers:
-        turns_true = values[trigger.condition] > values[trigger.last]
-        values[trigger.last], values[trigger.fire] = values[trigger.condition], turns_true
-        fired += turns_true
-    return fired
+    for i in range(len(instant.triggers)):
+        trigger = instant.triggers[i]
+        instant.is_waiting[i] = values[trigger.condition] > values[trigger.last]
+        values[trigger.fire] = 0.0
+        if not instant.is_waiting[i]:
+            values[trigger.last] = values[trigger.condition]
+
+
+@native
+def fire_next(instant: Instant) -> int:
+    """Adds the waiting triggers of the next turn to those that fire. Returns 0 if there are none.
+
+    Their conditions have by now seen what the earlier turns assign, and may no longer hold.
+    """
+    values, turn = instant.values, LAST_TURN
+    for i in range(len(instant.triggers)):
+        trigger = instant.triggers[i]
+        if instant.is_waiting[i] and values[trigger.condition] > values[trigger.last]:
+            turn = min(turn, instant.turns.triggers[i])
+    for i in range(len(instant.triggers)):
+        trigger = instant.triggers[i]
+        if instant.is_waiting[i] and instant.turns.triggers[i] <= turn:
+            instant.is_waiting[i] = 0
+            values[trigger.fire] = values[trigger.condition] > values[trigger.last]
+            values[trigger.last] = values[trigger.condition]
+    return turn < LAST_TURN
 
 
 @native
@@ -180,22 +268,43 @@ def awaits_calls(instant: Instant) -> int:
 
 
 @native
+def settle_flags(instant: Instant) -> int:
+    """Solves the equations under flags that agree with the solution."""
+    stage, values = instant.stage, instant.values
+    has_loops = len(stage.newton.unknowns) > 0
+    limit = MAX_PASSES + 2 * (len(instant.locator.switches) + len(instant.triggers))
+    instant.turn, instant.repeats = AFTER_LOOPS, 0
+    while instant.passes < limit and instant.repeats < instant.turns.circling:
+        instant.passes += 1
+        execute(stage.steps, values)
+        if has_loops:
+            if update_guards(instant):
+                continue
+            is_solved = solve_loops(stage.newton, values)
+            execute(stage.steps, values)
+            if not is_solved:
+                return Status.UNSOLVED
+        if not update_flags(instant):
+            return Status.OK
+        if has_loops and not instant.has_circled:
+            take_back(stage.newton, values)  # a stale flag may have led to another root
+    return Status.UNSETTLED
+
+
+@native
 def settle(instant: Instant) -> int:
     while True:
-        instant.passes += 1
-        if instant.passes > MAX_PASSES + 2 * len(instant.locator.switches):
-            return Status.UNSETTLED
-        if not solve_stage(instant.stage, instant.values):
-            return Status.UNSOLVED
-        if update_flags(instant):
-            continue
-        if instant.is_initialising:
-            return Status.OK
+        status = settle_flags(instant)
+        if status != Status.OK or instant.is_initialising:
+            return status
         if awaits_calls(instant):
             return Status.CALL
         instant.calls_are_settled = 0
+        if fire_next(instant):
+            continue
         hold(instant)
-        if fire_triggers(instant):
+        arm_triggers(instant)
+        if fire_next(instant):
             continue
         if not remember(instant) + wind_clocks(instant.timetable, instant.integrator.t):
             return Status.OK
@@ -230,6 +339,7 @@ def has_disturbed(instant: Instant) -> int:
 @native
 def end_instant(instant: Instant) -> None:
     note_gaps(instant.locator)
+    begin_branch(instant.integrator.branch, instant.integrator.t)
     if has_disturbed(instant):
         restart_from_values(instant.integrator, instant.integrator.t)
     instant.is_open = instant.must_restart = 0

@@ -43,6 +43,7 @@ class Locator(Record):
     switches: Rows[Switch]
     relations: Ints
     levels: Floats  # subtracted from the gap
+    slack: Floats  # by how much a gap must pass zero, where noise has made its switch flicker
     gaps: Floats
     later_gaps: Floats
     slopes: Floats
@@ -69,6 +70,9 @@ class Locator(Record):
     def resume_with(self, stride: float) -> None:
         self.stride = stride
 
+    def slacken(self, switches: np.ndarray, slack: np.ndarray) -> None:
+        self.slack[switches], self.quick_cycles = slack, 0
+
     def watch_levels(self, places: np.ndarray, levels: np.ndarray, flags: np.ndarray) -> None:
         """Makes these the levels at whose crossing by the variables `places` a flag changes."""
         gaps, zeros = self.values[places] - levels, np.zeros(len(places))
@@ -84,14 +88,14 @@ class Locator(Record):
             setattr(self, name, np.concatenate([getattr(self, name)[: self.own_count], rows]))
 
 
-_BY_SWITCH = ("levels", "gaps", "later_gaps", "slopes", "peaks")
+_BY_SWITCH = ("levels", "slack", "gaps", "later_gaps", "slopes", "peaks")
 
 
 @native
 def forget_crossings(locator: Locator) -> None:
     locator.cycle, locator.quick_cycles, locator.stride = inf, 0, 0.0
     for i in range(len(locator.switches)):
-        locator.slopes[i] = locator.peaks[i] = 0.0
+        locator.slopes[i] = locator.peaks[i] = locator.slack[i] = 0.0
         locator.crossings[i].earlier = locator.crossings[i].latest = 0.0
 
 
@@ -103,7 +107,11 @@ def forget_cycle(locator: Locator) -> None:
 
 @native
 def gap_of(locator: Locator, i: int) -> float:
-    return locator.values[locator.switches[i].gap] - locator.levels[i]
+    switch = locator.switches[i]
+    gap = locator.values[switch.gap] - locator.levels[i]
+    if locator.slack[i] > 0:
+        gap += locator.slack[i] * (2 * locator.values[switch.flag] - 1)
+    return gap
 
 
 @native

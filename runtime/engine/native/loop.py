@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from frazil.runtime.engine.native.assertions import Assertions, first_failing
 from frazil.runtime.engine.native.constraints import Constraints, examine
+from frazil.runtime.engine.native.continuation import Continuation, follow, forget_strides, rejoin
 from frazil.runtime.engine.native.delays import (
     PROBE,
     SAMPLES,
@@ -66,6 +67,7 @@ class Run(Record):
 
     values: Values
     integrator: Integrator
+    continuation: Continuation
     locator: Locator
     instant: Instant
     history: History
@@ -93,6 +95,7 @@ class Run(Record):
 def rewind(run: Run, t: float) -> None:
     """Go to a time, forgetting what earlier steps and crossings have taught."""
     go_to(run.integrator, t)
+    forget_strides(run.continuation)
     forget_crossings(run.locator)
     abandon_instant(run.instant)
 
@@ -168,10 +171,10 @@ def record_until(run: Run, reach: float) -> int:
     integrator = run.integrator
     while end_of_instant(next_row_time(run.recorder)) < reach:
         solved = refresh(run, max(next_row_time(run.recorder), integrator.t))
+        if not solved:
+            return Status.UNSOLVED
         if not inspect(run):
             return Status.NOT_FINITE
-        if not solved and not integrator.implicit.solver.algebraic:
-            return Status.UNSOLVED
         write_row(run.recorder)
     return Status.OK
 
@@ -180,7 +183,10 @@ def record_until(run: Run, reach: float) -> int:
 def move_on(run: Run) -> int:
     """Takes `t` further along the integrator's step, as far as the next event at most."""
     integrator, locator, history = run.integrator, run.locator, run.history
-    limit = integrator.ahead
+    status = follow(run.continuation, run.stop)
+    if status != Status.OK:
+        return status
+    limit = integrator.branch.time if len(integrator.branch.point) else integrator.ahead
     if history.count:
         limit = longest_piece(run, limit)
     reach = scan(locator, limit, run.stop)
@@ -206,6 +212,7 @@ def move_on(run: Run) -> int:
 @native
 def step_ahead(run: Run) -> int:
     integrator, t = run.integrator, run.integrator.t
+    rejoin(run.continuation)
     if len(run.constraints.examined):
         refresh(run, t)
         if examine(run.constraints, run.values):
@@ -230,7 +237,8 @@ def advance(run: Run, budget: int) -> int:
         now = end_of_instant(integrator.t)
         if min(run.stop, next_row_time(run.recorder)) <= now:
             if not is_current:
-                refresh(run, integrator.t)
+                if not refresh(run, integrator.t):
+                    return Status.UNSOLVED
                 if not inspect(run):
                     return Status.NOT_FINITE
             while next_row_time(run.recorder) <= now:

@@ -1,4 +1,8 @@
-"""Brings the variables of a stage up to date, solving its algebraic loops by damped Newton."""
+"""Brings the variables of a stage up to date, solving its algebraic loops by damped Newton.
+
+A loop is solved when each equation holds within the leeway of its own terms, and the correction
+has settled to a share of each value. Only the part of a residual that is rounding may be left out.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,7 @@ import numpy as np
 
 from frazil.compiler import graphs
 from frazil.compiler.codegen import stages
+from frazil.compiler.codegen.leeway import RESOLUTION, VANISHING
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.matrix import (
@@ -19,13 +24,12 @@ from frazil.runtime.engine.native.matrix import (
 )
 from frazil.runtime.engine.native.schedules import Steps, execute
 
-CONVERGED = 1e-10  # a correction, relative to the variable's size
-ROUNDING = 1e-14  # a residual, relative to the terms in its equation
+CONVERGED = RESOLUTION  # a correction, relative to the variable's size
+# The share of its leeway that a residual may owe to rounding: as a rule, and where no step helps.
+ROUNDING, STALLED_ROUNDING = 1e-15 / RESOLUTION, 1e-12 / RESOLUTION
 QUICK = 0.05  # the contraction in one iteration for which old factors are good enough
-MAX_ITERATIONS = 100  # a double root gains one bit in each
+MAX_ITERATIONS = 500  # a multiple root gains less than a bit in each, and may lie at zero
 SHORTEST = 1e-13  # a relative step below which only rounding changes
-# Where no step helps, a correction or a residual this small is taken for noise.
-STALLED_CORRECTION, STALLED_DEFECT = 1e-7, 1e-11
 NUDGE, MAX_NUDGES = 1e-9, 3  # a relative step that crosses a kink, and how often it is tried
 
 
@@ -35,19 +39,33 @@ class Newton(Record):
     unknowns: Ints
     columns: Ints
     residuals: Steps
+    leeways: Steps
     matrix: Matrix
+    sought: Ints  # 0 for an equation that is left out for now, with its unknown
+    guess: Floats
     start: Floats
     direction: Floats
-    defect: float
+    rounding: float  # the share of its leeway below which a residual counts as zero
+    relative: float  # the size of the latest correction, against the values themselves
 
     def __init__(self, stage: stages.Stage, nominal: np.ndarray) -> None:
         super().__init__(unknowns=())
         if loops := stage.loops:
             unknowns, pattern = stage.order.unknown[loops.rows], loops.pattern
-            self.unknowns, self.residuals = unknowns, Steps(loops.residuals)
+            self.unknowns, self.sought = unknowns, np.ones(len(unknowns))
+            self.residuals, self.leeways = Steps(loops.residuals), Steps(loops.leeways)
             self.columns = graphs.inverse(pattern.variables, len(nominal))[unknowns]
             self.matrix = Matrix(pattern, stage.order, pattern.variables, nominal)
-            self.start, self.direction = np.zeros((2, len(unknowns)))
+            self.guess, self.start, self.direction = np.zeros((3, len(unknowns)))
+
+    def solve_only(self, chosen: np.ndarray, values: np.ndarray) -> bool:
+        """Solves some whole blocks, given those before them."""
+        self.sought[:] = chosen
+        self.matrix.lu.forget()
+        try:
+            return bool(solve_loops(self, values))
+        finally:
+            self.sought[:] = 1
 
 
 class Stage(Record):
@@ -58,24 +76,51 @@ class Stage(Record):
 @native
 def correction(newton: Newton, values: Values) -> float:
     """Puts the Newton correction for the latest residuals in the matrix, and returns its size."""
-    matrix, size = newton.matrix, 0.0
+    matrix, size, relative = newton.matrix, 0.0, 0.0
     clear_right_side(matrix)
-    newton.defect = 0.0
+    newton.relative = inf
     for i in range(len(newton.unknowns)):
-        residual = newton.residuals.out[i]
+        residual = newton.residuals.out[i] if newton.sought[i] else 0.0
         if not abs(residual) < inf:
-            newton.defect = inf
             return inf
-        add_right_side(matrix, newton.columns[i], -residual)
-        newton.defect = max(newton.defect, abs(residual) * matrix.row_scales[newton.columns[i]])
+        if not (newton.rounding > 0 and is_within(newton, i, newton.rounding)):
+            add_right_side(matrix, newton.columns[i], -residual)
     solve(matrix)
     for i in range(len(newton.unknowns)):
-        scale = max(matrix.nominal[newton.unknowns[i]], abs(newton.start[i]))
-        change = abs(matrix.solution[newton.columns[i]]) / scale
+        change = abs(matrix.solution[newton.columns[i]]) if newton.sought[i] else 0.0
         if not change < inf:
             return inf
-        size = max(size, change)
+        size = max(size, change / max(matrix.nominal[newton.unknowns[i]], abs(newton.start[i])))
+        relative = max(relative, change / (abs(newton.start[i]) + VANISHING / CONVERGED))
+    newton.relative = relative
     return size
+
+
+@native
+def is_within(newton: Newton, i: int, share: float) -> int:
+    """Whether a residual lies within a share of its leeway."""
+    leeway = newton.leeways.out[i]
+    return abs(newton.residuals.out[i]) <= (share * leeway if leeway < inf else 0.0)
+
+
+@native
+def is_solved(newton: Newton, values: Values, share: float) -> int:
+    """Whether the latest correction has settled, and each residual is within this of its leeway."""
+    if newton.relative > CONVERGED:
+        return 0
+    execute(newton.leeways, values)
+    for i in range(len(newton.unknowns)):
+        if newton.sought[i] and not is_within(newton, i, share):
+            return 0
+    return 1
+
+
+@native
+def discount(newton: Newton, values: Values, rounding: float) -> float:
+    """The correction, from now on without what residuals owe to rounding."""
+    newton.rounding = rounding
+    execute(newton.leeways, values)
+    return correction(newton, values)
 
 
 @native
@@ -94,59 +139,86 @@ def anchor(newton: Newton, values: Values) -> None:
 @native
 def aim(newton: Newton) -> None:
     for i in range(len(newton.unknowns)):
-        newton.direction[i] = newton.matrix.solution[newton.columns[i]]
+        newton.direction[i] = newton.matrix.solution[newton.columns[i]] if newton.sought[i] else 0.0
 
 
 @native
-def solve_loops(newton: Newton, values: Values) -> int:
+def finish(newton: Newton, values: Values) -> int:
+    """Adds the last, settled correction."""
+    aim(newton)
+    for i in range(len(newton.unknowns)):
+        values[newton.unknowns[i]] += newton.direction[i]
+    return 1
+
+
+@native
+def iterate(newton: Newton, values: Values) -> int:
     """Returns 1 on convergence. A step must shrink the next correction (Deuflhard's test).
 
     The factors from earlier calls are used for as long as they converge quickly.
     """
     execute(newton.residuals, values)
-    is_stale, nudges = newton.matrix.lu.is_factored, 0
+    is_stale, nudges, newton.rounding = newton.matrix.lu.is_factored, 0, 0.0
     for _ in range(MAX_ITERATIONS):
         if not is_stale and not assemble(newton.matrix, values, 0.0):
             return 0
         anchor(newton, values)
-        size = correction(newton, values)
-        defect = newton.defect
-        if defect <= ROUNDING and size <= CONVERGED:
-            return 1
-        if size == inf:
+        size = inf if newton.rounding > 0 else correction(newton, values)
+        if newton.rounding > 0 or (size <= CONVERGED and newton.relative > CONVERGED):
+            size = discount(newton, values, ROUNDING)
+        # Old factors may understate a correction, so they prove nothing until they have been tried.
+        if is_solved(newton, values, ROUNDING if is_stale else 1.0):
+            return 1 if is_stale else finish(newton, values)
+        if size == inf or size == 0:
             if not is_stale:
                 return 0
             is_stale = 0
             continue
         aim(newton)
-        share = 1.0
+        share, extent = 1.0, max(size, min(newton.relative, 1.0))
         move(newton, values, share)
         following = correction(newton, values)
         if is_stale and not following <= QUICK * size:
             move(newton, values, 0.0)
             is_stale = 0
             continue
-        if size <= CONVERGED and following < inf:
-            return 1
         while not following <= (1 - share / 4) * size:
             share /= 2 if share > 0.1 else 8
-            if share * size < SHORTEST:
-                is_noise = size < STALLED_CORRECTION or defect < STALLED_DEFECT
-                if is_noise or nudges == MAX_NUDGES:
-                    move(newton, values, 0.0)
-                    return is_noise
+            if share * extent < SHORTEST:
+                move(newton, values, 0.0)
+                discount(newton, values, STALLED_ROUNDING)
+                if is_solved(newton, values, 1.0):
+                    return 1
+                if nudges == MAX_NUDGES:
+                    return 0
                 # At a kink the slope may be the wrong side's, so step just across and look again.
-                move(newton, values, NUDGE / size)
-                following, nudges = size, nudges + 1
+                move(newton, values, NUDGE / extent)
+                following, nudges = inf, nudges + 1
                 break
             move(newton, values, share)
             following = correction(newton, values)
         is_stale = following <= QUICK * size
-        if is_stale and following <= CONVERGED:
-            for i in range(len(newton.unknowns)):
-                values[newton.unknowns[i]] += newton.matrix.solution[newton.columns[i]]
-            return 1
-    return newton.defect < STALLED_DEFECT
+        if is_stale and is_solved(newton, values, 1.0):
+            return finish(newton, values)
+    return 0
+
+
+@native
+def solve_loops(newton: Newton, values: Values) -> int:
+    """Returns 1 on convergence, and otherwise leaves the guess as it was."""
+    for i in range(len(newton.unknowns)):
+        newton.guess[i] = values[newton.unknowns[i]]
+    if iterate(newton, values):
+        return 1
+    take_back(newton, values)
+    return 0
+
+
+@native
+def take_back(newton: Newton, values: Values) -> None:
+    """Returns to the guess that the latest solution began from."""
+    for i in range(len(newton.unknowns)):
+        values[newton.unknowns[i]] = newton.guess[i]
 
 
 @native

@@ -100,6 +100,14 @@ def accept_values(problem: Problem) -> None:
 
 
 @native
+def are_finite(numbers: Floats) -> int:
+    faults = 0
+    for number in numbers:
+        faults += not abs(number) < inf
+    return faults == 0
+
+
+@native
 def note_peaks(problem: Problem) -> None:
     for i in range(len(problem.peaks)):
         problem.peaks[i] = max(problem.peaks[i], abs(problem.y[i]))

@@ -12,8 +12,10 @@ class Status(enum.IntEnum):
     HISTORY_FULL = 4
     CONSTRAINTS_MOVED = 5
     UNSOLVED = 6
+    JUMPED = 7
     # Failures.
-    UNSETTLED = 7
-    CHATTER = 8
-    NOT_FINITE = 9
-    STUCK = 10
+    UNSETTLED = 8
+    CHATTER = 9
+    NOT_FINITE = 10
+    STUCK = 11
+    OVERFLOW = 12

@@ -1,0 +1,186 @@
+"""Keeps each loop on its root along a step, and tells where that root ends.
+
+The integrator's steps may be far too long for that, as they follow the states alone. So the loops
+are solved in strides of their own, over each of which the solution is nearly a straight line. A
+change that no stride is short enough for is a jump if both roots exist at one time.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from frazil.runtime.engine.native.branch import extend_branch, note_noise
+from frazil.runtime.engine.native.implicit import algebraic_tolerance
+from frazil.runtime.engine.native.integrator import (
+    IMPLICIT,
+    Integrator,
+    load,
+    restart_from_values,
+)
+from frazil.runtime.engine.native.language import Floats, Record
+from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.newton import solve_stage
+from frazil.runtime.engine.native.problem import note_failure
+from frazil.runtime.engine.native.status import Status
+
+FINEST = 2e-10  # the shortest stride, as a share of the time so far, or at first of this of the run
+EARLY = 1e-3
+# An unknown may leave its line by this share of its change, which a parabola meets and a jump
+# cannot, up to the second share of its size. The third share of its size is always allowed,
+BEND, MOST_BEND, LEAST_BEND = 0.3, 0.02, 1e-4
+NEGLIGIBLE = 1e-14  # as is this share of its nominal size.
+MARGIN = 4.0  # on noise, and on the error of IDA's algebraic unknowns
+GROWTH, SHRINKING, STRETCH = 2.0, 4.0, 1.1  # of a stride
+
+
+class Continuation(Record):
+    integrator: Integrator
+    stride: float
+    is_rough: int  # whether the branch's point is IDA's, and so only near a root
+    reached: Floats  # the solution at the end of a stride
+    jumped: int  # the unknown that has jumped, until that is reported; else -1
+    jump_from: float
+
+    def bind(self) -> None:
+        self.reached = np.zeros(len(self.integrator.branch.unknowns))
+
+    def note_reported(self) -> None:
+        self.jumped = -1
+
+
+@native
+def forget_strides(path: Continuation) -> None:
+    path.stride, path.is_rough, path.jumped = 0.0, 0, -1
+
+
+@native
+def allowance(path: Continuation, i: int) -> float:
+    """A change of an unknown that is too small to be a jump."""
+    branch, problem = path.integrator.branch, path.integrator.problem
+    least = NEGLIGIBLE * problem.dynamic.newton.matrix.nominal[branch.unknowns[i]]
+    if path.is_rough:
+        least = algebraic_tolerance(problem, len(problem.rates) + i)
+    return LEAST_BEND * branch.peaks[i] + MARGIN * max(least, branch.noise[i])
+
+
+@native
+def is_near(path: Continuation, i: int, departure: float) -> int:
+    branch = path.integrator.branch
+    size = max(branch.peaks[i], abs(path.reached[i]))
+    room = min(BEND * abs(path.reached[i] - branch.point[i]), MOST_BEND * size)
+    return abs(departure) <= room + allowance(path, i)
+
+
+@native
+def is_as_foreseen(path: Continuation, span: float) -> int:
+    branch = path.integrator.branch
+    for i in range(len(path.reached)):
+        if not is_near(path, i, path.reached[i] - branch.point[i] - span * branch.slopes[i]):
+            return 0
+    return 1
+
+
+@native
+def solve_between(path: Continuation, t: float, share: float) -> int:
+    """Solves the loops from a guess that lies this share of the way to `reached`."""
+    branch, problem = path.integrator.branch, path.integrator.problem
+    load(path.integrator, t)
+    for i in range(len(path.reached)):
+        guess = (1 - share) * branch.point[i] + share * path.reached[i]
+        problem.values[branch.unknowns[i]] = guess
+    return solve_stage(problem.dynamic, problem.values)
+
+
+@native
+def is_straight(path: Continuation, end: float) -> int:
+    branch = path.integrator.branch
+    if not solve_between(path, (branch.time + end) / 2, 0.5):
+        return 0
+    for i in range(len(path.reached)):
+        middle = (branch.point[i] + path.reached[i]) / 2
+        if not is_near(path, i, branch.values[branch.unknowns[i]] - middle):
+            return 0
+    return 1
+
+
+@native
+def keep_reached(path: Continuation) -> None:
+    branch = path.integrator.branch
+    for i in range(len(path.reached)):
+        path.reached[i] = branch.values[branch.unknowns[i]]
+
+
+@native
+def reach(path: Continuation, end: float) -> int:
+    """Puts the solution at a time in `reached`. Returns 0 if none was found."""
+    integrator, problem = path.integrator, path.integrator.problem
+    if end == integrator.ahead and len(problem.rates):
+        for i in range(len(path.reached)):
+            path.reached[i] = problem.y[len(problem.rates) + i]
+        if is_as_foreseen(path, end - integrator.branch.time):
+            return 1
+    load(integrator, end)
+    if not (solve_stage(problem.dynamic, problem.values) or solve_between(path, end, 0.0)):
+        return 0
+    keep_reached(path)
+    return 1
+
+
+@native
+def examine_change(path: Continuation) -> None:
+    """Tells a jump to `reached` from noise or a steep rise, which going back in time undoes."""
+    branch, largest = path.integrator.branch, 1.0
+    is_solved = solve_between(path, branch.time, 1.0)
+    for i in range(len(path.reached)):
+        change = abs(path.reached[i] - branch.point[i])
+        left = abs(branch.values[branch.unknowns[i]] - branch.point[i]) if is_solved else change
+        if left < change / 2:
+            note_noise(branch, i, change)
+        elif change > largest * allowance(path, i):
+            largest, path.jumped, path.jump_from = change / allowance(path, i), i, branch.point[i]
+
+
+@native
+def follow(path: Continuation, stop: float) -> int:
+    """Extends the branch beyond the integrator's `t`, and at most to the end of its step."""
+    integrator, branch = path.integrator, path.integrator.branch
+    problem, t = integrator.problem, branch.time
+    if len(path.reached) == 0 or t > integrator.t:
+        return Status.OK
+    if integrator.mode == IMPLICIT and integrator.implicit.solver.algebraic:
+        path.stride, path.is_rough = integrator.ahead - t, 1
+        extend_branch(branch, integrator.ahead, problem.y[len(problem.rates) :], path.stride)
+        return Status.OK
+    finest = FINEST * (t + EARLY * stop)
+    while True:
+        path.stride = max(path.stride, finest)
+        end = integrator.ahead if t + STRETCH * path.stride >= integrator.ahead else t + path.stride
+        is_solved = reach(path, end)
+        if is_solved and (is_as_foreseen(path, end - t) or is_straight(path, end)):
+            extend_branch(branch, end, path.reached, end - t)
+            path.stride, path.is_rough = max(path.stride, GROWTH * (end - t)), 0
+            return Status.OK
+        if path.stride <= finest:
+            break
+        path.stride = (end - t) / SHRINKING
+    if not is_solved:
+        note_failure(problem, end, problem.y, 0)
+        return Status.STUCK
+    examine_change(path)
+    extend_branch(branch, end, path.reached, inf)
+    path.is_rough = 0
+    return Status.JUMPED if path.jumped >= 0 else Status.OK
+
+
+@native
+def rejoin(path: Continuation) -> None:
+    """At the end of a step, restarts an integrator that has strayed to another root."""
+    integrator, branch = path.integrator, path.integrator.branch
+    problem = integrator.problem
+    for i in range(len(path.reached)):
+        if abs(problem.y[len(problem.rates) + i] - branch.point[i]) > allowance(path, i):
+            load(integrator, integrator.t)
+            restart_from_values(integrator, integrator.t)
+            return
