@@ -16,6 +16,7 @@ from frazil.blocks import primitives as p
 
 RESOLUTION = 1e-10
 VANISHING = 1e-40  # counts as zero, or a root there could never be reached to a share of itself
+MOST = 1e-2  # for a function such as the sine, which a huge argument would leave wholly open
 
 
 @functools.lru_cache(256)
@@ -65,12 +66,15 @@ def leeway(residual: Any, unknowns: frozenset[Any]) -> Any:
         options = {} if isinstance(node, p.Primitive) else {"evaluate": False}
         here = node.func(*args, **options)
         there = node.func(*args[:i], add(args[i], error), *args[i + 1 :], **options)
-        return p.Rescue(p.Magnitude(add(there, times(sympy.S.NegativeOne, here))), 0)
+        difference = p.Rescue(p.Magnitude(add(there, times(sympy.S.NegativeOne, here))), 0)
+        if not isinstance(node, sympy.Function):
+            return difference
+        return p.Smaller(difference, times(_MOST, p.Larger(1, p.Magnitude(node))))
 
     return visit(residual)
 
 
-_RESOLUTION, _VANISHING, _NOUGHT = sympy.Float(RESOLUTION), sympy.Float(VANISHING), sympy.Float(0)
+_RESOLUTION, _VANISHING, _MOST, _NOUGHT = map(sympy.Float, (RESOLUTION, VANISHING, MOST, 0))
 
 
 def _envelope(knots: p.Knots) -> p.Knots:

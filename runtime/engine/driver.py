@@ -26,10 +26,11 @@ from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.native.assertions import first_failing
 from frazil.runtime.engine.native.continuation import examine_change, keep_reached
 from frazil.runtime.engine.native.integrator import (
-    IMPLICIT,
     end_of_instant,
+    is_under_ida,
     move_to,
     restart_from_values,
+    return_to_branch,
     start_afresh,
 )
 from frazil.runtime.engine.native.iteration import hold, recount_passes, update_flags
@@ -173,8 +174,12 @@ class Driver:
             loop.open_instant(run)
         elif status == Status.OVERFLOW:
             raise self.fail(failures.overflow(workspace))
-        elif status == Status.STUCK and self._is_under_ida:
+        elif status == Status.TRACK_LOST or (
+            status == Status.STUCK and is_under_ida(self.integrator)
+        ):
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
+            if self.time < self.integrator.ahead:
+                return_to_branch(self.integrator)
             workspace.use_solver(0)
             start_afresh(self.integrator)
         elif status == Status.STUCK and self._step_over():
@@ -186,10 +191,6 @@ class Driver:
             )
         else:
             raise self.fail(failures.stuck(workspace))
-
-    @property
-    def _is_under_ida(self) -> bool:
-        return bool(self.integrator.implicit.solver.algebraic) and self.integrator.mode == IMPLICIT
 
     def reconcile(self, stage: Stage) -> None:
         """For an instant whose conditions keep changing each other."""

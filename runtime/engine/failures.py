@@ -84,7 +84,13 @@ def chatter(workspace: Workspace) -> str:
 
 
 def unsettled(workspace: Workspace) -> str:
-    if condition := _condition(workspace, workspace.run.instant.culprit):
+    instant = workspace.run.instant
+    if condition := _condition(workspace, instant.culprit):
+        if instant.repeats >= instant.turns.circling:
+            return (
+                f"the equations have no solution: each value of the condition {condition} brings "
+                "about the other. Give it a hysteresis by fz.when, or give its loop a state"
+            )
         return f"the condition {condition} chatters: each of its values brings about the other"
     program = workspace.program
     calls = listing(program.naming.statement(hook, 0) for hook in program.dae.hooked(Call))

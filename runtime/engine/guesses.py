@@ -66,7 +66,7 @@ def _pass_on(
         known, is_fresh = is_fresh, np.zeros_like(is_fresh)
         for family, table in pairs:
             table = table[known[table].any(axis=1)]
-            for column in np.flatnonzero(lacks[table].any(axis=0)):
+            for column in np.flatnonzero(lacks[table].any(axis=0)).tolist():
                 own = table[lacks[table[:, column]]]
                 guesses = _solve_for(family, column, values[own])
                 found = own[np.isfinite(guesses), column]

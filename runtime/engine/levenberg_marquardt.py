@@ -22,6 +22,8 @@ NEAR = 1e-12  # a scaled residual at which Newton's method takes over
 # How far from the guess each attempt begins, in decades of the unknowns' sizes: first one way
 # and then the other, and the far ones for unknowns whose size nothing has told.
 DECADES = (None, -2, -1, -1, 0, 0, 1, 1, 2, 2, 3, 3, -2, 6, 6, 10, 10, -6, -6, -10, -10)
+FAR = 3  # decades, beyond which Newton's method alone is tried
+DENSE = 40  # unknowns, up to which dense algebra is quicker
 MOST_APART = 50  # blocks that Newton's method is tried on one by one, if it fails on them together
 LARGEST_EXAMINED = 600  # unknowns in a block whose singular values are worth computing
 
@@ -76,7 +78,8 @@ class LoopSystem:
                 if attempt % 2 == 0:
                     is_mixed = attempt > 2 and len(np.unique(self.blocks[open_])) < open_.sum()
                     shift *= random.choice([-1, 1], len(guess)) if is_mixed else -1
-                far = self._descend(np.where(open_, guess + shift, self.point), open_)
+                self.residuals(np.where(open_, guess + shift, self.point))
+                far = self._descend(self.point, open_) if abs(decade or 0) <= FAR else open_
                 open_ = self._finish(open_ & ~far) | self._finish(far)
                 if not open_.any():
                     break
@@ -104,7 +107,6 @@ class LoopSystem:
             return by_block(~sound), by_block(np.where(sound, residuals / scales, 0) ** 2)
 
         damping = np.full(len(point), 1e-16)
-        identity = sparse.eye_array(len(point))
         for _ in range(ITERATIONS):
             residuals = self.residuals(point)
             jacobian, scales, sizes = self.scaled_jacobian()
@@ -114,14 +116,8 @@ class LoopSystem:
             if not active.any():
                 break
             used = active & np.isfinite(residuals)
-            jacobian = sparse.diags_array(1.0 * used) @ jacobian
-            blocks = [[identity, jacobian], [jacobian.T, sparse.diags_array(-damping)]]
-            right = np.r_[np.where(used, -residuals / scales, 0), np.zeros(len(point))]
-            try:
-                step = linalg.splu(sparse.block_array(blocks, format="csc")).solve(right)[
-                    len(point) :
-                ]
-            except RuntimeError:
+            step = _damped_step(jacobian, used, np.where(used, -residuals / scales, 0), damping)
+            if step is None:
                 damping *= 1e4
                 continue
             # Take the best share: on a square root, full steps help a little but flip the sign.
@@ -175,4 +171,21 @@ class LoopSystem:
                     "One of them repeats or contradicts the others, or a coefficient is zero"
                     f"{naming.circulation_hint(self.unknowns[unknowns])}"
                 )
+        return None
+
+
+def _damped_step(
+    jacobian: sparse.csr_array, used: np.ndarray, right: np.ndarray, damping: np.ndarray
+) -> np.ndarray | None:
+    """The least-squares step for the used rows, from a system that does not square them."""
+    count, right = len(used), np.r_[right, np.zeros(len(used))]
+    try:
+        if count <= DENSE:
+            rows = jacobian.toarray() * used[:, None]
+            whole = np.block([[np.eye(count), rows], [rows.T, np.diag(-damping)]])
+            return np.linalg.solve(whole, right)[count:]
+        rows = sparse.diags_array(1.0 * used) @ jacobian
+        blocks = [[sparse.eye_array(count), rows], [rows.T, sparse.diags_array(-damping)]]
+        return linalg.splu(sparse.block_array(blocks, format="csc")).solve(right)[count:]
+    except (RuntimeError, np.linalg.LinAlgError):
         return None

@@ -11,13 +11,13 @@ from math import inf
 
 import numpy as np
 
-from frazil.runtime.engine.native.branch import extend_branch, note_noise
+from frazil.runtime.engine.native.branch import extend_branch, guess_on_branch, note_noise
 from frazil.runtime.engine.native.implicit import algebraic_tolerance
 from frazil.runtime.engine.native.integrator import (
-    IMPLICIT,
     Integrator,
+    is_under_ida,
     load,
-    restart_from_values,
+    return_to_branch,
 )
 from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
@@ -32,6 +32,8 @@ EARLY = 1e-3
 BEND, MOST_BEND, LEAST_BEND = 0.3, 0.02, 1e-4
 NEGLIGIBLE = 1e-14  # as is this share of its nominal size.
 MARGIN = 4.0  # on noise, and on the error of IDA's algebraic unknowns
+FAINT = 1e-3  # of the size that IDA assumes, below which it may lose track of an unknown
+LOST = 0.1  # an error, over the unknown's own size, which shows that it has
 GROWTH, SHRINKING, STRETCH = 2.0, 4.0, 1.1  # of a stride
 
 
@@ -61,7 +63,10 @@ def allowance(path: Continuation, i: int) -> float:
     branch, problem = path.integrator.branch, path.integrator.problem
     least = NEGLIGIBLE * problem.dynamic.newton.matrix.nominal[branch.unknowns[i]]
     if path.is_rough:
-        least = algebraic_tolerance(problem, len(problem.rates) + i)
+        least = max(
+            least,
+            min(algebraic_tolerance(problem, len(problem.rates) + i), MOST_BEND * branch.peaks[i]),
+        )
     return LEAST_BEND * branch.peaks[i] + MARGIN * max(least, branch.noise[i])
 
 
@@ -116,12 +121,13 @@ def keep_reached(path: Continuation) -> None:
 def reach(path: Continuation, end: float) -> int:
     """Puts the solution at a time in `reached`. Returns 0 if none was found."""
     integrator, problem = path.integrator, path.integrator.problem
-    if end == integrator.ahead and len(problem.rates):
+    if end == integrator.ahead and len(problem.rates) and not is_under_ida(integrator):
         for i in range(len(path.reached)):
             path.reached[i] = problem.y[len(problem.rates) + i]
         if is_as_foreseen(path, end - integrator.branch.time):
             return 1
     load(integrator, end)
+    guess_on_branch(integrator.branch, end)
     if not (solve_stage(problem.dynamic, problem.values) or solve_between(path, end, 0.0)):
         return 0
     keep_reached(path)
@@ -143,15 +149,34 @@ def examine_change(path: Continuation) -> None:
 
 
 @native
+def is_faint(path: Continuation, i: int) -> int:
+    problem = path.integrator.problem
+    return path.integrator.branch.peaks[i] < FAINT * problem.atol[len(problem.rates) + i]
+
+
+@native
+def is_tracked(path: Continuation) -> int:
+    """Whether IDA's step can be trusted to have kept every unknown on its root."""
+    branch, problem = path.integrator.branch, path.integrator.problem
+    span = path.integrator.ahead - branch.time
+    for i in range(len(path.reached)):
+        path.reached[i] = problem.y[len(problem.rates) + i]
+        departure = path.reached[i] - branch.point[i] - span * branch.slopes[i]
+        if is_faint(path, i) and not is_near(path, i, departure):
+            return 0
+    return 1
+
+
+@native
 def follow(path: Continuation, stop: float) -> int:
     """Extends the branch beyond the integrator's `t`, and at most to the end of its step."""
     integrator, branch = path.integrator, path.integrator.branch
     problem, t = integrator.problem, branch.time
     if len(path.reached) == 0 or t > integrator.t:
         return Status.OK
-    if integrator.mode == IMPLICIT and integrator.implicit.solver.algebraic:
+    if is_under_ida(integrator) and is_tracked(path):
         path.stride, path.is_rough = integrator.ahead - t, 1
-        extend_branch(branch, integrator.ahead, problem.y[len(problem.rates) :], path.stride)
+        extend_branch(branch, integrator.ahead, path.reached, path.stride)
         return Status.OK
     finest = FINEST * (t + EARLY * stop)
     while True:
@@ -175,12 +200,16 @@ def follow(path: Continuation, stop: float) -> int:
 
 
 @native
-def rejoin(path: Continuation) -> None:
-    """At the end of a step, restarts an integrator that has strayed to another root."""
+def rejoin(path: Continuation) -> int:
+    """At the end of a step, restarts an integrator that has left the branch.
+
+    Returns 0 if that was IDA, which is then of no use for this model.
+    """
     integrator, branch = path.integrator, path.integrator.branch
-    problem = integrator.problem
-    for i in range(len(path.reached)):
-        if abs(problem.y[len(problem.rates) + i] - branch.point[i]) > allowance(path, i):
-            load(integrator, integrator.t)
-            restart_from_values(integrator, integrator.t)
-            return
+    problem, is_ida = integrator.problem, is_under_ida(integrator)
+    for i in range(0 if path.is_rough else len(path.reached)):
+        room = allowance(path, i) + (LOST * branch.peaks[i] if is_ida else 0.0)
+        if abs(problem.y[len(problem.rates) + i] - branch.point[i]) > room:
+            return_to_branch(integrator)
+            return not is_ida
+    return 1

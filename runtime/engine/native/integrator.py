@@ -10,7 +10,6 @@ from frazil.runtime.engine.native.branch import (
     Branch,
     begin_branch,
     forget_branch,
-    guess_if_rescued,
     guess_on_branch,
 )
 from frazil.runtime.engine.native.delays import set_time
@@ -79,6 +78,11 @@ class Integrator(Record):
 @native
 def end_of_instant(t: float) -> float:
     return t + SAME_TIME * abs(t)
+
+
+@native
+def is_under_ida(integrator: Integrator) -> int:
+    return integrator.mode == IMPLICIT and integrator.implicit.solver.algebraic > 0
 
 
 @native
@@ -183,4 +187,11 @@ def load(integrator: Integrator, t: float) -> None:
         scatter(problem, t, interpolate_explicitly(integrator.explicit, t), len(problem.rates))
     else:
         scatter(problem, t, problem.y, count)
-    guess_if_rescued(integrator.branch, t)
+
+
+@native
+def return_to_branch(integrator: Integrator) -> None:
+    """Drops what the last step has beyond `t`, and what it made of the loops."""
+    load(integrator, integrator.t)
+    guess_on_branch(integrator.branch, integrator.t)
+    restart_from_values(integrator, integrator.t)

@@ -232,16 +232,29 @@ def arm_triggers(instant: Instant) -> None:
 
 
 @native
+def first_turn(instant: Instant, is_waiting: int) -> int:
+    """Among the triggers that have turned true, and are or are not waiting."""
+    values, turn = instant.values, LAST_TURN
+    for i in range(len(instant.triggers)):
+        trigger = instant.triggers[i]
+        if instant.is_waiting[i] == is_waiting and values[trigger.condition] > values[trigger.last]:
+            turn = min(turn, instant.turns.triggers[i])
+    return turn
+
+
+@native
+def is_overtaken(instant: Instant) -> int:
+    """Whether this round has set off a trigger that must come before those still waiting."""
+    return first_turn(instant, 0) < first_turn(instant, 1)
+
+
+@native
 def fire_next(instant: Instant) -> int:
     """Adds the waiting triggers of the next turn to those that fire. Returns 0 if there are none.
 
     Their conditions have by now seen what the earlier turns assign, and may no longer hold.
     """
-    values, turn = instant.values, LAST_TURN
-    for i in range(len(instant.triggers)):
-        trigger = instant.triggers[i]
-        if instant.is_waiting[i] and values[trigger.condition] > values[trigger.last]:
-            turn = min(turn, instant.turns.triggers[i])
+    values, turn = instant.values, first_turn(instant, 1)
     for i in range(len(instant.triggers)):
         trigger = instant.triggers[i]
         if instant.is_waiting[i] and instant.turns.triggers[i] <= turn:
@@ -300,7 +313,7 @@ def settle(instant: Instant) -> int:
         if awaits_calls(instant):
             return Status.CALL
         instant.calls_are_settled = 0
-        if fire_next(instant):
+        if not is_overtaken(instant) and fire_next(instant):
             continue
         hold(instant)
         arm_triggers(instant)

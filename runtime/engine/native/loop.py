@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from frazil.runtime.engine.native.assertions import Assertions, first_failing
+from frazil.runtime.engine.native.branch import guess_if_rescued, guess_on_branch
 from frazil.runtime.engine.native.constraints import Constraints, examine
 from frazil.runtime.engine.native.continuation import Continuation, follow, forget_strides, rejoin
 from frazil.runtime.engine.native.delays import (
@@ -104,6 +105,9 @@ def rewind(run: Run, t: float) -> None:
 def refresh(run: Run, t: float) -> int:
     """Brings every variable to a time inside the last step. Returns 0 if a loop is unsolved."""
     load(run.integrator, t)
+    if not run.continuation.is_rough:
+        guess_on_branch(run.integrator.branch, t)
+    guess_if_rescued(run.integrator.branch, t)
     return solve_stage(run.outputs, run.values)
 
 
@@ -212,7 +216,8 @@ def move_on(run: Run) -> int:
 @native
 def step_ahead(run: Run) -> int:
     integrator, t = run.integrator, run.integrator.t
-    rejoin(run.continuation)
+    if not rejoin(run.continuation):
+        return Status.TRACK_LOST
     if len(run.constraints.examined):
         refresh(run, t)
         if examine(run.constraints, run.values):

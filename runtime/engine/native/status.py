@@ -12,10 +12,11 @@ class Status(enum.IntEnum):
     HISTORY_FULL = 4
     CONSTRAINTS_MOVED = 5
     UNSOLVED = 6
-    JUMPED = 7
+    TRACK_LOST = 7
+    JUMPED = 8
     # Failures.
-    UNSETTLED = 8
-    CHATTER = 9
-    NOT_FINITE = 10
-    STUCK = 11
-    OVERFLOW = 12
+    UNSETTLED = 9
+    CHATTER = 10
+    NOT_FINITE = 11
+    STUCK = 12
+    OVERFLOW = 13
