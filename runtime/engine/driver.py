@@ -18,13 +18,13 @@ from frazil.compiler.codegen.stages import Stage
 from frazil.compiler.family import TIME, find_row
 from frazil.compiler.hooks import Channel, Check
 from frazil.compiler.structure.starts import Starts
-from frazil.runtime.engine import failures
+from frazil.runtime.engine import failures, roots
 from frazil.runtime.engine.calls import CallFailed, Calls
 from frazil.runtime.engine.conditions import Conditions
 from frazil.runtime.engine.levenberg_marquardt import LoopSystem
 from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.native.assertions import first_failing
-from frazil.runtime.engine.native.continuation import examine_change, keep_reached
+from frazil.runtime.engine.native.continuation import is_sudden, keep_reached
 from frazil.runtime.engine.native.integrator import (
     end_of_instant,
     is_under_ida,
@@ -164,7 +164,7 @@ class Driver:
             run.history.make_room(self.time)
         elif status == Status.UNSOLVED:
             self.rescue(plan.instant if run.instant.is_open else plan.outputs)
-        elif status == Status.JUMPED:
+        elif status == Status.SUDDEN:
             self._report_branch(self.integrator.branch.time)
         elif status == Status.UNSETTLED:
             self.reconcile(plan.instant)
@@ -219,9 +219,8 @@ class Driver:
 
     def _report_branch(self, at: float) -> None:
         path = self.run.continuation
-        if (i := path.jumped) >= 0:
-            path.note_reported()
-            self._report_jump(at, self.workspace.plan.algebraic[i], path.jump_from, path.reached[i])
+        if not self._has_jumped and (i := roots.jumped(self.workspace)) is not None:
+            self._report_jump(at, self.workspace.plan.algebraic[i], path.left[i], path.reached[i])
 
     def _report_jump(self, at: float, variable: int, old: float, new: float) -> None:
         if not (self._has_jumped or self._is_quiet):
@@ -275,8 +274,8 @@ class Driver:
                     return False
             point = run.values[problem.unknowns]
             keep_reached(run.continuation)
-            examine_change(run.continuation)
-            self._report_branch(later)
+            if is_sudden(run.continuation):
+                self._report_branch(later)
         loop.refresh(run, t)
         move_to(self.integrator, later)
         forget_cycle(run.locator)

@@ -2,7 +2,7 @@
 
 The integrator's steps may be far too long for that, as they follow the states alone. So the loops
 are solved in strides of their own, over each of which the solution is nearly a straight line. A
-change that no stride is short enough for is a jump if both roots exist at one time.
+change that no stride is short enough for may be a jump, which is for `roots` to decide.
 """
 
 from __future__ import annotations
@@ -32,8 +32,8 @@ EARLY = 1e-3
 BEND, MOST_BEND, LEAST_BEND = 0.3, 0.02, 1e-4
 NEGLIGIBLE = 1e-14  # as is this share of its nominal size.
 MARGIN = 4.0  # on noise, and on the error of IDA's algebraic unknowns
-FAINT = 1e-3  # of the size that IDA assumes, below which it may lose track of an unknown
-LOST = 0.1  # an error, over the unknown's own size, which shows that it has
+FAINT = 1e-4  # of the size that IDA assumes, below which it may lose track of an unknown
+LOST = 0.01  # an error, over the unknown's own size, which shows that it has
 GROWTH, SHRINKING, STRETCH = 2.0, 4.0, 1.1  # of a stride
 
 
@@ -42,27 +42,24 @@ class Continuation(Record):
     stride: float
     is_rough: int  # whether the branch's point is IDA's, and so only near a root
     reached: Floats  # the solution at the end of a stride
-    jumped: int  # the unknown that has jumped, until that is reported; else -1
-    jump_from: float
+    left: Floats  # the solution before a sudden change
+    excess: Floats  # of that change over what is allowed
 
     def bind(self) -> None:
-        self.reached = np.zeros(len(self.integrator.branch.unknowns))
-
-    def note_reported(self) -> None:
-        self.jumped = -1
+        self.reached, self.left, self.excess = np.zeros((3, len(self.integrator.branch.unknowns)))
 
 
 @native
 def forget_strides(path: Continuation) -> None:
-    path.stride, path.is_rough, path.jumped = 0.0, 0, -1
+    path.stride, path.is_rough = 0.0, 0
 
 
 @native
-def allowance(path: Continuation, i: int) -> float:
+def allowance(path: Continuation, i: int, is_rough: int) -> float:
     """A change of an unknown that is too small to be a jump."""
     branch, problem = path.integrator.branch, path.integrator.problem
     least = NEGLIGIBLE * problem.dynamic.newton.matrix.nominal[branch.unknowns[i]]
-    if path.is_rough:
+    if is_rough:
         least = max(
             least,
             min(algebraic_tolerance(problem, len(problem.rates) + i), MOST_BEND * branch.peaks[i]),
@@ -75,7 +72,7 @@ def is_near(path: Continuation, i: int, departure: float) -> int:
     branch = path.integrator.branch
     size = max(branch.peaks[i], abs(path.reached[i]))
     room = min(BEND * abs(path.reached[i] - branch.point[i]), MOST_BEND * size)
-    return abs(departure) <= room + allowance(path, i)
+    return abs(departure) <= room + allowance(path, i, path.is_rough)
 
 
 @native
@@ -135,17 +132,17 @@ def reach(path: Continuation, end: float) -> int:
 
 
 @native
-def examine_change(path: Continuation) -> None:
-    """Tells a jump to `reached` from noise or a steep rise, which going back in time undoes."""
-    branch, largest = path.integrator.branch, 1.0
+def is_sudden(path: Continuation) -> int:
+    """Tells a leap to `reached` from noise or a steep rise, which going back in time undoes."""
+    branch, count = path.integrator.branch, 0
     is_solved = solve_between(path, branch.time, 1.0)
     for i in range(len(path.reached)):
-        change = abs(path.reached[i] - branch.point[i])
-        left = abs(branch.values[branch.unknowns[i]] - branch.point[i]) if is_solved else change
-        if left < change / 2:
+        path.left[i], change = branch.point[i], abs(path.reached[i] - branch.point[i])
+        if is_solved and abs(branch.values[branch.unknowns[i]] - branch.point[i]) < change / 2:
             note_noise(branch, i, change)
-        elif change > largest * allowance(path, i):
-            largest, path.jumped, path.jump_from = change / allowance(path, i), i, branch.point[i]
+        path.excess[i] = change / allowance(path, i, path.is_rough)
+        count += path.excess[i] > 1
+    return count > 0
 
 
 @native
@@ -158,11 +155,10 @@ def is_faint(path: Continuation, i: int) -> int:
 def is_tracked(path: Continuation) -> int:
     """Whether IDA's step can be trusted to have kept every unknown on its root."""
     branch, problem = path.integrator.branch, path.integrator.problem
-    span = path.integrator.ahead - branch.time
     for i in range(len(path.reached)):
         path.reached[i] = problem.y[len(problem.rates) + i]
-        departure = path.reached[i] - branch.point[i] - span * branch.slopes[i]
-        if is_faint(path, i) and not is_near(path, i, departure):
+        change = abs(path.reached[i] - branch.point[i])
+        if is_faint(path, i) and change > allowance(path, i, 0):
             return 0
     return 1
 
@@ -193,10 +189,10 @@ def follow(path: Continuation, stop: float) -> int:
     if not is_solved:
         note_failure(problem, end, problem.y, 0)
         return Status.STUCK
-    examine_change(path)
+    status = Status.SUDDEN if is_sudden(path) else Status.OK
     extend_branch(branch, end, path.reached, inf)
     path.is_rough = 0
-    return Status.JUMPED if path.jumped >= 0 else Status.OK
+    return status
 
 
 @native
@@ -208,7 +204,7 @@ def rejoin(path: Continuation) -> int:
     integrator, branch = path.integrator, path.integrator.branch
     problem, is_ida = integrator.problem, is_under_ida(integrator)
     for i in range(0 if path.is_rough else len(path.reached)):
-        room = allowance(path, i) + (LOST * branch.peaks[i] if is_ida else 0.0)
+        room = allowance(path, i, path.is_rough) + (LOST * branch.peaks[i] if is_ida else 0.0)
         if abs(problem.y[len(problem.rates) + i] - branch.point[i]) > room:
             return_to_branch(integrator)
             return not is_ida

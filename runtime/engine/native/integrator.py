@@ -164,9 +164,10 @@ def take_step(
         if step_implicitly(implicit, horizon) < 0:
             return Status.STUCK
         integrator.ahead = min(implicit.reached[0], horizon)
-        if integrator.ahead <= problem.bad_time and problem.bad_time <= end_of_instant(
+        is_barred = integrator.ahead <= problem.bad_time and problem.bad_time <= end_of_instant(
             integrator.ahead
-        ):
+        )
+        if is_barred and integrator.ahead - t <= STUCK_GAIN * t:
             return Status.STUCK
     if not are_finite(problem.y):
         return Status.OVERFLOW

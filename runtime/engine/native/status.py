@@ -13,7 +13,7 @@ class Status(enum.IntEnum):
     CONSTRAINTS_MOVED = 5
     UNSOLVED = 6
     TRACK_LOST = 7
-    JUMPED = 8
+    SUDDEN = 8
     # Failures.
     UNSETTLED = 9
     CHATTER = 10
