@@ -6,7 +6,7 @@ import numpy as np
 
 from frazil.compiler.family import TIME
 from frazil.runtime.engine.native.integrator import load
-from frazil.runtime.engine.native.newton import solve_stage
+from frazil.runtime.engine.native.newton import estimate_noise, solve_stage
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.workspace import Workspace
 
@@ -33,7 +33,9 @@ def jumped(workspace: Workspace) -> int | None:
                 if solve_stage(stage, values):
                     roots.append(values[plan.algebraic])
             if len(roots) == 2:
-                differs = (abs(roots[0] - roots[1]) > changes / 2) & (path.excess > 1)
+                estimate_noise(stage.newton, values)
+                least = np.fmax(changes / 2, abs(stage.newton.direction))
+                differs = (abs(roots[0] - roots[1]) > least) & (path.excess > 1)
                 if differs.any():
                     return int(np.argmax(differs * weights))
         return None

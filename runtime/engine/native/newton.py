@@ -222,6 +222,21 @@ def take_back(newton: Newton, values: Values) -> None:
 
 
 @native
+def estimate_noise(newton: Newton, values: Values) -> None:
+    """Puts in `direction` about how far rounding alone could move a solution."""
+    assemble(newton.matrix, values, 0.0)
+    execute(newton.leeways, values)
+    clear_right_side(newton.matrix)
+    for i in range(len(newton.unknowns)):
+        share = (i * 7919 % 17 - 8.3) / 5  # any that do not cancel
+        add_right_side(
+            newton.matrix, newton.columns[i], share * STALLED_ROUNDING * newton.leeways.out[i]
+        )
+    solve(newton.matrix)
+    aim(newton)
+
+
+@native
 def solve_stage(stage: Stage, values: Values) -> int:
     execute(stage.steps, values)
     if len(stage.newton.unknowns) == 0:
