@@ -35,6 +35,7 @@ class Kernel(NamedTuple):
     width: int
     target: int | None = None
     partials: tuple[int, ...] = ()
+    is_minor: bool = False  # it runs too seldom to be worth LLVM's effort
 
 
 def _bits(number: float) -> str:
@@ -305,8 +306,9 @@ class _Module:
             place = body.emit(own) if kernel.target is None else body.variable(kernel.target)
             body.lines.append(f"  store double {result}, ptr {place}")
         lines = "\n".join(body.lines)
+        attributes = "nounwind noinline optnone" if kernel.is_minor else "nounwind"
         self.parts[name] = f"""
-define void @{name}(ptr %values, ptr %out, ptr %table, i64 %rows) nounwind {{
+define void @{name}(ptr %values, ptr %out, ptr %table, i64 %rows) {attributes} {{
 entry:
   br label %loop
 loop:
