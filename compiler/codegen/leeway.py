@@ -54,6 +54,9 @@ def leeway(residual: Any, unknowns: frozenset[Any]) -> Any:
         if node.is_Mul:
             sizes = list(map(p.Magnitude, args))
             return add(*(times(visit(args[i]), *sizes[:i], *sizes[i + 1 :]) for i in moving))
+        if node.is_Pow and node.exp.is_Number and not 0 < node.exp < 1:
+            slope = sympy.Pow(node.base, node.exp - 1, evaluate=False)
+            return times(abs(node.exp), p.Magnitude(slope), visit(node.base))
         if isinstance(node, p.Lookup):
             own = times(_RESOLUTION, p.Lookup(args[0], _envelope(args[1])))
         return add(own, *(change(node, i) for i in moving))

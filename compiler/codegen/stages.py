@@ -72,7 +72,9 @@ def _leeways(order: Sorted, implicit: np.ndarray, size: int) -> Schedule:
         if (rows := implicit[first : first + len(family)]).any():
             unknowns = frozenset(slot(column) for column, _ in family.columns_among(is_unknown))
             expressions.append((family.table[rows], leeway(family.residual, unknowns)))
-    return tabulation(expressions)
+    schedule = tabulation(expressions)
+    schedule.kernels = [kernel._replace(is_minor=True) for kernel in schedule.kernels]
+    return schedule
 
 
 def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:
