@@ -20,7 +20,7 @@ import sympy
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.primitives import Above, reduce_to_primitives
-from frazil.blocks.tracing import written_by_user
+from frazil.blocks.tracing import shortener, written_by_user
 
 Shape = tuple[int, ...]
 Layer = Literal["value", "der", "pre", "held"]
@@ -32,8 +32,8 @@ _OPERATOR_METHODS = ("__add__", "__sub__", "__mul__", "__truediv__", "__pow__", 
 class Source:
     """What a symbol stands for: a declared array, or one that an operator brought about.
 
-    `kind` is a declaration's kind, or time, constant, sum, stack, defined, clock, series, delay
-    or inflow, in which case `definition` holds the operator's arguments.
+    `kind` is a declaration's kind, or time, constant, sum, stack, defined, part, clock, series,
+    delay or inflow, in which case `definition` holds the operator's arguments.
     """
 
     name: str
@@ -270,6 +270,8 @@ def _stack(items: list[Any]) -> Ref:
 def as_number(value: Any) -> Any:
     """Like `as_expression`, with a condition counting as 1 or 0."""
     expression = as_expression(value)
+    if shorten := shortener.get():
+        expression = shorten(expression)
     if isinstance(expression, sympy.Expr):
         return expression
     return reduce_to_primitives(expression)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 _made: ContextVar[list[Any] | None] = ContextVar("made", default=None)
+# While set, each expression passes through it as it is used. See `nesting`.
+shortener: ContextVar[Callable[[Any], Any] | None] = ContextVar("shortener", default=None)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
 import hashlib
@@ -14,6 +15,7 @@ import numpy as np
 
 from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, listing
+from frazil.blocks.nesting import in_parts, refusing_depth
 from frazil.blocks.system import System
 from frazil.compiler.codegen.kernels import KernelLibrary
 from frazil.compiler.codegen.plan import Plan, make_plan
@@ -34,6 +36,19 @@ from frazil.compiler.structure.starts import Rank, StartResolver, Starts
 from frazil.compiler.structure.zeros import Structural, Zeros
 
 MAX_RATE_ROUNDS = 20  # each finds the rates of further delayed signals, or higher ones
+
+
+def compile_program(top: System | Block) -> Program:
+    """The program that fits the values which the blocks were given."""
+
+    def attempt() -> Program:
+        general = Program(top)
+        return general.fitting(general.starts.flat)
+
+    with contextlib.suppress(RecursionError):
+        return attempt()
+    with refusing_depth(top.name if isinstance(top, System) else type(top).__name__), in_parts():
+        return attempt()
 
 
 class Program:

@@ -13,7 +13,7 @@ from frazil.blocks.block import Block
 from frazil.blocks.errors import FrazilError, SimulationError
 from frazil.blocks.system import System
 from frazil.compiler.flattening.listing import FlatEquations
-from frazil.compiler.program import Program
+from frazil.compiler.program import Program, compile_program
 from frazil.runtime.engine import rescaling
 from frazil.runtime.engine.settings import VARIABLES, Settings, convert
 from frazil.runtime.engine.workspace import Workspace
@@ -26,8 +26,7 @@ class Model:
     """A system compiled to native code. Threads may share it, and it pickles as its system."""
 
     def __init__(self, system: System | Block) -> None:
-        general = Program(system)
-        self._program = general.fitting(general.starts.flat)
+        self._program = compile_program(system)
         self._system = _snapshot(system, {})
         self._idle: dict[Program, list[Workspace]] = defaultdict(list)
 

@@ -20,6 +20,7 @@ from frazil.blocks import primitives as p
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.expressions import Ref, Shape, Source, refs_in, shape_of
 from frazil.blocks.limits import MAX_VARIABLES
+from frazil.blocks.nesting import require_shallow
 from frazil.blocks.operators import time
 from frazil.blocks.statements import Assertion, Call, Differentiation, Eq, Statement, When
 from frazil.compiler import hooks
@@ -73,6 +74,7 @@ class Lowering:
         self._initial: list[Family] = []
         self._hooks: list[Hook] = []
         self._assignments: list[tuple[Ref, Any, Any, Origin]] = []
+        self._parts: list[tuple[Ref, Any, Origin]] = []
         self._flags: dict[Any, Any] = {}
         self._origin = Origin("")
         for source in declared:
@@ -116,6 +118,9 @@ class Lowering:
         return Continuous(self._origin, self._numbers(expression, shape), integrals)
 
     def finish(self) -> Dae:
+        while self._parts:
+            ref, expression, self._origin = self._parts.pop()
+            self._equate(ref, self._watched(expression))
         assignments = self._chain_assignments()
         kinds = np.empty(self._size, np.uint8)
         for source, offset in self.offsets.items():
@@ -161,6 +166,7 @@ class Lowering:
         return np.stack(columns, axis=1) if columns else np.empty((1, 0), np.int32)
 
     def _family(self, lhs: Any, rhs: Any, origin: Origin) -> tuple[Family, list[Ref]]:
+        require_shallow(lhs, rhs)
         refs = refs_in(lhs, rhs)
         table = self._table(refs, shape_of(lhs, rhs))
         slots = {ref: slot(i) for i, ref in enumerate(refs)}
@@ -186,6 +192,10 @@ class Lowering:
 
     def _define_defined(self, ref: Ref, expression: Any) -> None:
         self._equate(ref, expression)
+
+    def _define_part(self, ref: Ref, expression: Any) -> None:
+        """Put off until the end, since a chain of parts is too long to recurse along."""
+        self._parts.append((ref, expression, self._origin))
 
     def _define_stack(self, ref: Ref, items: list[Any]) -> None:
         for i, item in enumerate(items):

@@ -236,6 +236,8 @@ def explained(path: str, block: Block) -> Iterator[None]:
     """Turn whatever goes wrong in a block's own code into a ModelError with its line."""
     try:
         yield
+    except RecursionError:
+        raise
     except Exception as error:
         frames = [
             Line(frame.f_code.co_filename, number)
