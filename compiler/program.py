@@ -103,7 +103,7 @@ class Program:
 
     def _compile_variant(self, found: Structural) -> Program | None:
         flat = found.flat()
-        if not (found.has_delays or is_solvable(eliminate_aliases(flat))):
+        if flat is None or not (found.has_delays or is_solvable(eliminate_aliases(flat))):
             return None  # a plain division by zero, which the run explains best
         try:
             variant = Program(flat, self.general)

@@ -76,19 +76,22 @@ def with_zeros(family: Family, vanishing: list[tuple[Factor, np.ndarray]]) -> li
     if not marks.any():
         return [family]
     patterns, groups = np.unique(marks, axis=0, return_inverse=True)
-    result = []
+    result, is_changed = [], False
     for group, pattern in enumerate(patterns):
         zeros = [vanishing[i][0] for i in np.flatnonzero(pattern)]
         gone = {each.term: sympy.S.Zero for each in zeros if each.term is not None}
         divisors = [each.expression for each in zeros if each.term is None]
         residual = family.residual.xreplace(gone)
-        if len(divisors) == 1:  # with more, the limit depends on which reaches zero first
-            residual = _leading(residual, divisors[0])[1]
-        elif divisors:
+        residual, other = (
+            functools.reduce(lambda e, small: _leading(e, small)[1], each, residual)
+            for each in (divisors, divisors[::-1])
+        )
+        if residual != other:  # the limit depends on which divisor reaches zero first
             residual = family.residual
         part = attrs.evolve(family.rows(groups.ravel() == group), lhs=residual, rhs=sympy.S.Zero)
         result += specialise(part, np.ones(part.table.shape, np.int8))
-    return result
+        is_changed |= residual != family.residual
+    return result if is_changed else [family]
 
 
 def _leading(node: Any, small: Any) -> tuple[Any, Any]:

@@ -170,10 +170,13 @@ class Structural:
         rows = (rows.tobytes() for each in self._vanishing for _, rows in each)
         self.key = ("zeros", culprits.tobytes(), delays.tobytes(), *rows)
 
-    def flat(self) -> Flat:
+    def flat(self) -> Flat | None:
+        """None if the zeros change no equation."""
         dae = self._flat.dae
         pairs = zip(dae.equations, self._vanishing, strict=True)
         equations = [part for pair in pairs for part in with_zeros(*pair)]
+        if not self.has_delays and tuple(equations) == dae.equations:
+            return None
         kinds, hooks, lost = dae.kinds.copy(), [], np.zeros(len(dae.kinds), bool)
         for hook in dae.hooks:
             if hook.role is Delay and (gone := self._instant[hook.columns.lag]).any():
