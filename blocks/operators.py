@@ -114,9 +114,19 @@ def delay(expression: Any, duration: Any) -> Any:
 
 def _fixed_time(value: Any, subject: str) -> Any:
     plain = _plain(to_si(value, "s", subject) if isinstance(value, str) else value)
-    if any(ref.source.kind not in CONSTANT_KINDS for ref in refs_in(plain)):
+    if not _is_fixed(plain):
         raise ModelError(f"{subject} must be a number or depend on parameters alone, not {plain}.")
     return plain
+
+
+def _is_fixed(expression: Any) -> bool:
+    def is_fixed(source: Source) -> bool:
+        parts = {"sum": slice(1), "stack": slice(None)}.get(source.kind)
+        if parts is None:
+            return source.kind in CONSTANT_KINDS
+        return all(map(_is_fixed, source.definition[parts]))
+
+    return all(is_fixed(ref.source) for ref in refs_in(expression))
 
 
 def no_event(expression: Any) -> Any:

@@ -97,10 +97,7 @@ class Zeros:
         if not (culprits := self._culprits[key]).any():
             return None
         pinned = reduced.base[self._causes(culprits)]
-        steady, blamed = (each[reduced.position] for each in (self._steady, culprits))
-        return Structural(
-            self._flat, values[reduced.position] * reduced.sign, steady, blamed, pinned
-        )
+        return Structural(self._flat, reduced, values, self._steady, culprits, pinned)
 
     def _causes(self, marked: np.ndarray) -> np.ndarray:
         """The constants that some steady variables follow from."""
@@ -147,12 +144,15 @@ class Structural:
     def __init__(
         self,
         flat: Flat,
+        reduced: Reduced,
         values: np.ndarray,
         steady: np.ndarray,
         culprits: np.ndarray,
         pinned: np.ndarray,
     ) -> None:
-        self._flat, self._culprits, self.pinned = flat, culprits, pinned
+        self._flat, self._position, self.pinned = flat, reduced.position, pinned
+        values, steady, culprits = (each[reduced.position] for each in (values, steady, culprits))
+        values *= reduced.sign
         self._vanishing: list[Vanishing] = []
         for family in flat.dae.equations:
             layers, numbers = split_layers(family.table)
@@ -199,4 +199,8 @@ class Structural:
             return family.rows(~(lost[numbers] & decides).any(axis=1))
 
         initial = tuple(filter(len, map(still_needed, dae.initial)))
+        # As an alias of the state that it now follows, it would pass on its start and its jumps.
+        places = self._position[: len(kinds)]
+        is_apart = np.isin(places, np.setdiff1d(places[lost], places[kept]))
+        kinds[is_apart & (kinds == Kind.UNKNOWN)] = Kind.PROBE
         return attrs.evolve(self._flat, dae=attrs.evolve(changed, initial=initial))

@@ -195,3 +195,52 @@ def test_what_a_zero_time_constant_passes_on_may_jump():
 def test_a_transfer_function_may_have_leading_zeros(numerator, denominator, exact):
     block = control.TransferFunction(numerator=numerator, denominator=denominator, u=1)
     assert fz.simulate(block, 2)["y"][-1] == pytest.approx(exact, rel=1e-5)
+
+
+class Follower(fz.Block):
+    R = fz.parameter(default=0.0)
+    C = fz.parameter(default=0.0)
+    is_reset = fz.option(default=False)
+    x = fz.variable()
+    y = fz.variable(start=5.0)
+
+    def equations(self):
+        yield fz.Eq(der(self.x), 1)
+        yield fz.Eq(der(self.y), (self.x - self.y) / (self.R * self.C))
+        if self.is_reset:
+            yield fz.when(t > 0.5, {self.y: 0})
+
+
+def test_a_follower_without_lag_does_not_act_back_on_its_leader():
+    model = fz.compile(Follower())
+    for start in {}, {"y": 7}:
+        assert model.simulate(1, start=start)["y"][[0, -1]] == pytest.approx([0, 1])
+    with pytest.raises(fz.ModelError, match=r"zero that comes from R and C.*tie down"):
+        fz.compile(Follower(is_reset=True))
+
+
+def test_an_operating_point_has_the_zeros_of_its_parameters():
+    class Loop(fz.Block):
+        tau = fz.parameter(default=1.0)
+        u = fz.Input(default=2.0)
+        x = fz.variable(start=0.0)
+        y = fz.variable(start=0.0)
+
+        def equations(self):
+            yield fz.Eq(der(self.x), self.u - self.y)
+            yield fz.Eq(self.tau * der(self.y), self.x - self.y)
+
+    for built, tau, poles in (1, 0, [-1]), (0, 0.16, [-5, -1.25]):
+        model = fz.compile(Loop(tau=built))
+        point = fz.steady_state(model, parameters={"tau": tau})
+        linear = fz.linearize(model, inputs=["u"], outputs=["y"], at=point)
+        assert (point["y"], len(linear.states)) == pytest.approx((2, len(poles)))
+        assert np.sort(np.linalg.eigvals(linear.A)) == pytest.approx(poles)
+    with pytest.raises(fz.ModelError, match="zero that comes from tau"):
+        fz.linearize(model, inputs=["tau"], outputs=["y"])
+
+
+def test_a_fit_may_end_at_a_time_constant_of_zero():
+    times = np.linspace(0, 2, 9)
+    fitted = fz.fit(lag("factor"), {"tau": (0, 2)}, data={"y": fz.Series(times, times)})
+    assert fitted.values["tau"] == pytest.approx(0, abs=1e-3)
