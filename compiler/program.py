@@ -240,7 +240,7 @@ class Program:
     def fingerprint(self) -> str:
         """Changes with the blocks, connections and equations, but not with parameter values."""
         digest = hashlib.sha256(repr([each.path for each in self.layout.instances]).encode())
-        for family in self.flat.dae.families:
+        for family in self.general.flat.dae.families:
             curves = sorted(getattr(atom, "digest", "") for atom in family.residual.atoms())
             digest.update(f"{family.residual}{curves}".encode() + family.table.tobytes())
         return digest.hexdigest()
