@@ -115,12 +115,19 @@ def keep_reached(path: Continuation) -> None:
 
 
 @native
+def take_step_end(path: Continuation) -> None:
+    """Puts what the integrator has for the loops in `reached`."""
+    problem = path.integrator.problem
+    for i in range(len(path.reached)):
+        path.reached[i] = problem.y[len(problem.rates) + i]
+
+
+@native
 def reach(path: Continuation, end: float) -> int:
     """Puts the solution at a time in `reached`. Returns 0 if none was found."""
     integrator, problem = path.integrator, path.integrator.problem
     if end == integrator.ahead and len(problem.rates) and not is_under_ida(integrator):
-        for i in range(len(path.reached)):
-            path.reached[i] = problem.y[len(problem.rates) + i]
+        take_step_end(path)
         if is_as_foreseen(path, end - integrator.branch.time):
             return 1
     load(integrator, end)
@@ -154,9 +161,9 @@ def is_faint(path: Continuation, i: int) -> int:
 @native
 def is_tracked(path: Continuation) -> int:
     """Whether IDA's step can be trusted to have kept every unknown on its root."""
-    branch, problem = path.integrator.branch, path.integrator.problem
+    branch = path.integrator.branch
+    take_step_end(path)
     for i in range(len(path.reached)):
-        path.reached[i] = problem.y[len(problem.rates) + i]
         change = abs(path.reached[i] - branch.point[i])
         if is_faint(path, i) and change > allowance(path, i, 0):
             return 0
@@ -196,16 +203,31 @@ def follow(path: Continuation, stop: float) -> int:
 
 
 @native
+def has_strayed(path: Continuation, share: float) -> int:
+    """Whether `reached` is off the branch's point, by more than this share of its size too."""
+    branch = path.integrator.branch
+    for i in range(len(path.reached)):
+        if abs(path.reached[i] - branch.point[i]) > allowance(path, i, 0) + share * branch.peaks[i]:
+            return 1
+    return 0
+
+
+@native
 def rejoin(path: Continuation) -> int:
     """At the end of a step, restarts an integrator that has left the branch.
 
     Returns 0 if that was IDA, which is then of no use for this model.
     """
-    integrator, branch = path.integrator, path.integrator.branch
-    problem, is_ida = integrator.problem, is_under_ida(integrator)
-    for i in range(0 if path.is_rough else len(path.reached)):
-        room = allowance(path, i, path.is_rough) + (LOST * branch.peaks[i] if is_ida else 0.0)
-        if abs(problem.y[len(problem.rates) + i] - branch.point[i]) > room:
-            return_to_branch(integrator)
-            return not is_ida
-    return 1
+    integrator, is_ida = path.integrator, is_under_ida(path.integrator)
+    if path.is_rough or len(path.reached) == 0:
+        return 1
+    take_step_end(path)
+    if not has_strayed(path, LOST if is_ida else 0.0):
+        return 1
+    # CVODE's last solution of the loops came before its last correction of the states.
+    if not is_ida and solve_between(path, integrator.t, 1.0):
+        keep_reached(path)
+        if not has_strayed(path, 0.0):
+            return 1
+    return_to_branch(integrator)
+    return not is_ida
