@@ -1,4 +1,4 @@
-"""Isolation. In: a residual that is nonlinear in its unknown. Out: its one root, as a formula.
+"""Isolation. In: a residual and its unknown. Out: its one root, as a formula.
 
 The operations around the unknown are undone from the outside in. One with several inverses, such
 as an even power or a sine, is left to Newton's method, since there the guess chooses the root.
@@ -31,6 +31,8 @@ _INVERSES: dict[Any, tuple[Any, Any, Any]] = {
 
 def isolate(residual: Any, unknown: Any) -> Any | None:
     """The value of the unknown at which the residual is zero, or None."""
+    if line := solve_linear(residual, unknown):
+        return -line[1] / line[0] if line[0] != 0 else None
     node, value = residual, sympy.S.Zero
     while node != unknown:
         if (undone := _undo(node, value, unknown)) is None:

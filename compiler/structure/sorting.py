@@ -31,11 +31,16 @@ class Sorted:
     formula: np.ndarray
     formulas: tuple[tuple[int, int, Any], ...]
     needs: sparse.csr_array
-    nonlinear: np.ndarray  # marks the explicit rows that are not linear in their unknown
 
     @property
     def implicit(self) -> np.ndarray:
         return self.formula < 0
+
+    @functools.cached_property
+    def nonlinear(self) -> np.ndarray:
+        """Marks the explicit rows that are not linear in their unknown."""
+        lines = (solve_linear(self.families[i].residual, slot(j)) for i, j, _ in self.formulas)
+        return np.array([line is None for line in lines] + [False])[self.formula]
 
     @functools.cached_property
     def _feeds(self) -> sparse.csr_array:
@@ -70,21 +75,12 @@ def sort_equations(families: Sequence[Family], unknown: np.ndarray, size: int) -
     block, level = graphs.strong_levels(needs)
     alone = np.bincount(block)[block] == 1
     formula = np.full(len(unknown), -1, np.int32)
-    nonlinear = np.zeros(len(unknown), bool)
     formulas: list[tuple[int, int, Any]] = []
     for number, (family, first) in enumerate(zip(families, first_rows(families), strict=False)):
         own = slice(first, first + len(family))
         for column, variables in enumerate(family.table.T):
             solved = (variables == unknown[own]) & alone[own]
-            if not solved.any():
-                continue
-            if line := solve_linear(family.residual, slot(column)):
-                root = -line[1] / line[0] if line[0] != 0 else None
-            else:
-                root = isolate(family.residual, slot(column))
-            if root is not None:
-                formula[own][solved], nonlinear[own][solved] = len(formulas), not line
+            if solved.any() and (root := isolate(family.residual, slot(column))) is not None:
+                formula[own][solved] = len(formulas)
                 formulas.append((number, column, root))
-    return Sorted(
-        tuple(families), unknown, block, level, formula, tuple(formulas), needs, nonlinear
-    )
+    return Sorted(tuple(families), unknown, block, level, formula, tuple(formulas), needs)

@@ -13,13 +13,14 @@ import numpy as np
 
 from frazil.compiler.codegen import stages
 from frazil.compiler.family import TIME, Kind
-from frazil.compiler.hooks import Relation, Switch, Trigger
+from frazil.compiler.hooks import Relation, Switch
 from frazil.runtime.engine.native.newton import solve_stage
 from frazil.runtime.engine.workspace import Workspace
 
 NOISE = 1e-11  # a relative change of the inputs that is as good as rounding
 # A law is continuous if its sides differ far less than they do after this relative change.
 ASIDE, FAR_LESS = 1e-4, 0.1
+RECENT = 4.0  # cycles of a switch, within which a `when` may be what drives it
 WIDENING = 8.0  # of the slack, each time that it proves too little
 MAX_TRIALS, FOLLOW_UPS = 2048, 4  # sets of flags that are tried, and passes from each
 
@@ -33,6 +34,7 @@ class Conditions:
         self._gaps, self._flags = workspace.program.dae.columns(Switch)
         self._relations = self._locator.relations[: len(self._gaps)]
         self._is_threshold = self._relations <= Relation.AT_LEAST
+        self.has_circles = bool((self._precedence.switch_circles >= 0).any())
 
     def _solve(self) -> bool:
         return bool(solve_stage(self._workspace.stage(self._stage), self._values))
@@ -83,8 +85,10 @@ class Conditions:
         return bool(len(chosen))
 
     def allow_for_flicker(self, switch: int) -> bool:
-        """Gives a switch more slack, unless its flag makes a rate jump or sets off a `when`."""
-        if switch >= len(self._gaps) or not self._is_threshold[switch] or self._fires(switch):
+        """Gives a switch more slack, unless its flag makes a rate jump or a `when` has a part."""
+        run = self._workspace.run
+        has_fired = run.integrator.t - run.instant.last_firing <= RECENT * run.locator.cycle
+        if has_fired or switch >= len(self._gaps) or not self._is_threshold[switch]:
             return False
         here, aside = self._jumps_of_rates(switch), np.zeros(len(self._workspace.plan.rates))
         gap, spread = self._values[self._gaps[switch]], 0.0
@@ -97,18 +101,18 @@ class Conditions:
         self._locator.slacken(np.array([switch]), np.array([slack]))
         return True
 
-    def _fires(self, switch: int) -> bool:
-        order, dae = self._stage.order, self._workspace.program.dae
-        reached = np.arange(len(dae.kinds)) == self._flags[switch]
-        reached[order.unknown[order.downstream(order.reading(reached))]] = True
-        return bool(reached[dae.columns(Trigger).condition].any())
-
     def _jumps_of_rates(self, switch: int) -> np.ndarray:
-        """What the rates change by with a flag. Leaves the solution under the flag as it is."""
-        flag, rates, sides = self._flags[switch], self._workspace.plan.rates, []
-        for _ in range(2):
-            self._values[flag] = 1 - self._values[flag]
-            sides.append(self._values[rates] if self._solve() else np.full(len(rates), np.nan))
+        """What the rates change by with a flag, and with the other flags that follow from it."""
+        rates, saved, sides = self._workspace.plan.rates, self._values.copy(), []
+        for flag in 1 - saved[self._flags[switch]], saved[self._flags[switch]]:
+            self._values[:], self._values[self._flags[switch]] = saved, flag
+            for _ in range(FOLLOW_UPS):
+                is_solved, wrong = self._solve(), self._wrong()
+                wrong[switch] = False
+                if not wrong.any():
+                    break
+                self._values[self._flags[wrong]] = self._wanted()[wrong]
+            sides.append(self._values[rates] if is_solved and not wrong.any() else np.nan * rates)
         return abs(sides[0] - sides[1])
 
     def search(self) -> np.ndarray | None:

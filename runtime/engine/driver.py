@@ -151,6 +151,8 @@ class Driver:
 
     def _serve(self, status: int) -> None:
         run, workspace, plan = self.run, self.workspace, self.workspace.plan
+        is_lost = status in (Status.STUCK, Status.UNSOLVED) and not run.instant.is_open
+        is_lost = is_lost and is_under_ida(self.integrator)
         if status == Status.CALL:
             try:
                 run.instant.note_calls(self.calls.run_due(run.values))
@@ -162,7 +164,7 @@ class Driver:
             self._choose_states()
         elif status == Status.HISTORY_FULL:
             run.history.make_room(self.time)
-        elif status == Status.UNSOLVED:
+        elif status == Status.UNSOLVED and not is_lost:
             self.rescue(plan.instant if run.instant.is_open else plan.outputs)
         elif status == Status.SUDDEN:
             self._report_branch(self.integrator.branch.time)
@@ -174,9 +176,7 @@ class Driver:
             loop.open_instant(run)
         elif status == Status.OVERFLOW:
             raise self.fail(failures.overflow(workspace))
-        elif status == Status.TRACK_LOST or (
-            status == Status.STUCK and is_under_ida(self.integrator)
-        ):
+        elif status == Status.TRACK_LOST or is_lost:
             # Newton's method inside each evaluation is slower than IDA, but copes with more.
             if self.time < self.integrator.ahead:
                 return_to_branch(self.integrator)
@@ -207,7 +207,8 @@ class Driver:
             before = run.values.copy()
             if (variables := conditions.search()) is None:
                 return False
-            if run.locator.cycle < np.inf and not run.instant.is_initialising:
+            is_gradual = run.locator.cycle < np.inf or self.time == self._stepped_over
+            if is_gradual and self.time > 0 and not run.instant.is_initialising:
                 variables = variables[np.isin(variables, self.program.named)]
                 old, new = before[variables], run.values[variables]
                 jumps = abs(new - old) / (abs(new) + abs(old) + np.finfo(float).tiny)
@@ -258,8 +259,8 @@ class Driver:
     def _step_over(self) -> bool:
         """Goes to a point an instant ahead that could not be evaluated, and restarts there.
 
-        Either a condition changes there, and so guards what failed, or a loop has a solution that
-        Newton's method did not find.
+        A condition may change there, and so guard what failed. Or a loop may have a solution that
+        Newton's method did not find, perhaps under other flags.
         """
         run, problem, stage = self.run, self.workspace.problem, self.workspace.plan.outputs
         t, later, point = self.time, problem.bad_time, problem.bad_y.copy()
@@ -270,12 +271,14 @@ class Driver:
         conditions = Conditions(self.workspace, stage)
         if not (conditions.are_due() or run.next_event <= end_of_instant(later)):
             with np.errstate(all="ignore"):
-                if not stage.loops or len(LoopSystem(self.workspace, stage).solve()):
-                    return False
-            point = run.values[problem.unknowns]
-            keep_reached(run.continuation)
-            if is_sudden(run.continuation):
-                self._report_branch(later)
+                is_solved = stage.loops and not len(LoopSystem(self.workspace, stage).solve())
+            if is_solved:
+                point = run.values[problem.unknowns]
+                keep_reached(run.continuation)
+                if is_sudden(run.continuation):
+                    self._report_branch(later)
+            elif not (stage.loops and conditions.has_circles):
+                return False
         loop.refresh(run, t)
         move_to(self.integrator, later)
         forget_cycle(run.locator)

@@ -20,6 +20,7 @@ from frazil.compiler.flattening.layout import Address
 from frazil.compiler.flattening.trace import left_out
 from frazil.compiler.hooks import Channel
 from frazil.compiler.program import Program
+from frazil.compiler.structure.helpers import with_helpers
 
 DEFAULT_RTOL = 1e-7
 DEFAULT_POINTS = 501
@@ -134,8 +135,8 @@ class Settings:
             if not counts.all():
                 order = program.plan.instant.order
                 in_circle = program.precedence(program.plan.instant).row_circles >= 0
-                guessed = order.implicit | order.nonlinear | in_circle
-                counts = counts | np.isin(places, order.unknown[guessed])
+                guessed = with_helpers(order, order.implicit | in_circle, len(program.dae.kinds))
+                counts = counts | guessed[places] | np.isin(places, order.unknown[order.nonlinear])
             if not (
                 address.member.fixed
                 or (counts & (program.dae.kinds[places] <= Kind.ASSIGNED)).all()

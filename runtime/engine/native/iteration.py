@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from math import inf
 
 import numpy as np
 
@@ -86,6 +87,7 @@ class Instant(Record):
     repeats: int  # passes in which that turn has come again
     culprit: int  # the switch that changed last, or -1
     count: int
+    last_firing: float  # the time at which a `when` last fired
 
     def __init__(self, locator: Locator, timetable: Timetable, reduced: Reduced) -> None:
         super().__init__(values=locator.values, integrator=locator.integrator, locator=locator)
@@ -125,6 +127,7 @@ class Instant(Record):
 @native
 def abandon_instant(instant: Instant) -> None:
     instant.is_open = instant.calls_are_settled = instant.passes = instant.must_restart = 0
+    instant.last_firing = -inf
     for i in range(len(instant.triggers)):
         instant.is_waiting[i] = 0
 
@@ -261,6 +264,8 @@ def fire_next(instant: Instant) -> int:
             instant.is_waiting[i] = 0
             values[trigger.fire] = values[trigger.condition] > values[trigger.last]
             values[trigger.last] = values[trigger.condition]
+    if turn < LAST_TURN:
+        instant.last_firing = instant.integrator.t
     return turn < LAST_TURN
 
 
@@ -293,7 +298,7 @@ def settle_flags(instant: Instant) -> int:
         if has_loops:
             if update_guards(instant):
                 continue
-            is_solved = solve_loops(stage.newton, values)
+            is_solved = solve_loops(stage.newton, values, not instant.is_initialising)
             execute(stage.steps, values)
             if not is_solved:
                 return Status.UNSOLVED

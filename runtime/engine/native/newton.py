@@ -30,6 +30,10 @@ ROUNDING, STALLED_ROUNDING = 1e-15 / RESOLUTION, 1e-12 / RESOLUTION
 QUICK = 0.05  # the contraction in one iteration for which old factors are good enough
 MAX_ITERATIONS = 500  # a multiple root gains less than a bit in each, and may lie at zero
 SHORTEST = 1e-13  # a relative step below which only rounding changes
+# A careful step is as the slopes foretold to within the first share, or below the second share of
+# each value. As a value may be zero, no step counts as more than the third multiple of it.
+FORETOLD, HARMLESS, LONGEST = 0.5, 1e-2, 1e5
+ON_THE_WAY = 0.6  # the share of a careful step at which it is checked as well
 NUDGE, MAX_NUDGES = 1e-9, 3  # a relative step that crosses a kink, and how often it is tried
 
 
@@ -63,7 +67,7 @@ class Newton(Record):
         self.sought[:] = chosen
         self.matrix.lu.forget()
         try:
-            return bool(solve_loops(self, values))
+            return bool(solve_loops(self, values, 0))
         finally:
             self.sought[:] = 1
 
@@ -152,7 +156,30 @@ def finish(newton: Newton, values: Values) -> int:
 
 
 @native
-def iterate(newton: Newton, values: Values) -> int:
+def is_foretold(newton: Newton, share: float, size: float) -> int:
+    """Whether what is left of the correction after a step is what the slopes said."""
+    for i in range(len(newton.unknowns)):
+        scale = max(newton.matrix.nominal[newton.unknowns[i]], abs(newton.start[i]))
+        surprise = newton.matrix.solution[newton.columns[i]] - (1 - share) * newton.direction[i]
+        if not abs(surprise) <= FORETOLD * share * size * scale:
+            return 0
+    return 1
+
+
+@native
+def keeps_to_root(newton: Newton, values: Values, share: float, size: float) -> int:
+    """Whether a step has crossed no pole or crest. Its end alone could be right by luck."""
+    if not is_foretold(newton, share, size):
+        return 0
+    move(newton, values, ON_THE_WAY * share)
+    is_sound = correction(newton, values) < inf and is_foretold(newton, ON_THE_WAY * share, size)
+    move(newton, values, share)
+    correction(newton, values)
+    return is_sound
+
+
+@native
+def iterate(newton: Newton, values: Values, is_careful: int) -> int:
     """Returns 1 on convergence. A step must shrink the next correction (Deuflhard's test).
 
     The factors from earlier calls are used for as long as they converge quickly.
@@ -176,13 +203,16 @@ def iterate(newton: Newton, values: Values) -> int:
             continue
         aim(newton)
         share, extent = 1.0, max(size, min(newton.relative, 1.0))
+        stride = max(size, min(newton.relative, LONGEST)) if is_careful else 0.0
         move(newton, values, share)
         following = correction(newton, values)
         if is_stale and not following <= QUICK * size:
             move(newton, values, 0.0)
             is_stale = 0
             continue
-        while not following <= (1 - share / 4) * size:
+        while not following <= (1 - share / 4) * size or (
+            share * stride > HARMLESS and not keeps_to_root(newton, values, share, size)
+        ):
             share /= 2 if share > 0.1 else 8
             if share * extent < SHORTEST:
                 move(newton, values, 0.0)
@@ -204,13 +234,17 @@ def iterate(newton: Newton, values: Values) -> int:
 
 
 @native
-def solve_loops(newton: Newton, values: Values) -> int:
-    """Returns 1 on convergence, and otherwise leaves the guess as it was."""
+def solve_loops(newton: Newton, values: Values, is_careful: int) -> int:
+    """Returns 1 on convergence, and otherwise leaves the guess as it was.
+
+    Careful steps keep to the root that the guess was on before its inputs jumped, if that remains.
+    """
     for i in range(len(newton.unknowns)):
         newton.guess[i] = values[newton.unknowns[i]]
-    if iterate(newton, values):
-        return 1
-    take_back(newton, values)
+    for care in range(is_careful, -1, -1):
+        if iterate(newton, values, care):
+            return 1
+        take_back(newton, values)
     return 0
 
 
@@ -241,6 +275,6 @@ def solve_stage(stage: Stage, values: Values) -> int:
     execute(stage.steps, values)
     if len(stage.newton.unknowns) == 0:
         return 1
-    converged = solve_loops(stage.newton, values)
+    converged = solve_loops(stage.newton, values, 0)
     execute(stage.steps, values)
     return converged
