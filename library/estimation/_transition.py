@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ TOLERANCE = 0.01
 INNER = 0.447  # where a piece is sampled and cut: near its middle, and in step with no cycle
 SAME = 1e-6  # the relative change of the slopes in a piece that counts as none
 MOST_STEPS = 100  # of the solver in one piece; with more, three points cannot describe it
-SHORTEST = 1e-9  # of the whole span: a piece that is not cut again
 FORGOTTEN = 1e-8  # of a standard deviation: below this, what is left of it need not be accurate
+# Shares of the whole span: a piece that is not cut again, and one whose noise may follow a jump.
+SHORTEST, BRIEF = 1e-9, 0.02
+NUDGE, FINE_RTOL = 1e-6, 1e-11  # of the runs whose differences carry a covariance over a jump
 
 
 class Station(NamedTuple):
@@ -26,39 +29,53 @@ class Station(NamedTuple):
 
     time: float
     memory: np.ndarray
+    conditions: np.ndarray
     slopes: Any
 
 
 class Transition:
-    """Advances a twin over a span, and cuts the span wherever the slopes change too much."""
+    """Advances a twin over a span, and cuts the span wherever the slopes change too much.
 
-    def __init__(self, twin: Twin, slopes_of: Callable[[Twin], Any], Q: np.ndarray) -> None:
-        self._twin, self._slopes_of, self._Q = twin, slopes_of, Q
-        self.first = self.last = self._here = self._station()
+    The covariance is that of z, the model's states and then the `estimated` parameters.
+    """
+
+    def __init__(
+        self, twin: Twin, slopes_of: Callable[[Twin], Any], estimated: Sequence[str], Q: np.ndarray
+    ) -> None:
+        self._twin, self._slopes_of, self._estimated, self._Q = twin, slopes_of, estimated, Q
+        self.first = self.last = self._station()
 
     def carry(self, root: np.ndarray, end: float) -> np.ndarray:
-        """The root of the covariance at the end, where the twin is left."""
-        begin = self.first
-        shortest, ends = SHORTEST * (end - begin.time), [end]
+        """The root of the covariance at the end, where the twin and `last` are left."""
+        begin, span, ends = self.first, end - self.first.time, [end]
         least = FORGOTTEN * _covariance.deviations(root)
         while ends:
-            middle, last, is_plain = self._survey(begin, ends[-1])
-            carried, is_accurate = self._across(root, (begin, middle, last), least)
-            if (is_plain and is_accurate) or last.time - begin.time <= max(shortest, 1e-11 * end):
-                root, begin = carried, last
-                ends.pop()
+            inner, steps, events = self._survey(begin, ends[-1])
+            stations, length = (begin, inner, self.last), self.last.time - begin.time
+            is_shortest = length <= max(SHORTEST * span, 1e-11 * end)
+            has_switched = not np.array_equal(begin.conditions, self.last.conditions)
+            carried = None
+            if is_shortest or (steps <= MOST_STEPS and events < 2):  # else a pulse may hide in it
+                if not (events and (has_switched or self._twin.can_jump)):
+                    carried, is_accurate = self._across(root, stations, least)
+                    carried = carried if is_accurate or is_shortest else None
+                elif is_shortest or length <= BRIEF * span:
+                    carried = self._over_event(root, begin)
+            if carried is None:
+                ends.append(inner.time)
             else:
-                ends.append(middle.time)
-        self.last = begin
+                root, begin = carried, self.last
+                ends.pop()
         return root
 
     def _station(self) -> Station:
-        return Station(self._twin.stepper.time, self._twin.park(), self._slopes_of(self._twin))
+        twin = self._twin
+        return Station(twin.stepper.time, twin.park(), twin.conditions(), self._slopes_of(twin))
 
-    def _survey(self, begin: Station, end: float) -> tuple[Station, Station, bool]:
-        """The inner point and end of a piece, and whether no pulse or long story can hide in it."""
+    def _survey(self, begin: Station, end: float) -> tuple[Station, int, int]:
+        """Runs a piece. Returns its inner point, and the solver's steps and the events in it."""
         twin, stations = self._twin, []
-        if self._here is not begin:
+        if self.last is not begin:
             twin.resume(begin.memory, begin.time)
         steps, events = twin.effort()
         for time in begin.time + INNER * (end - begin.time), end:
@@ -66,20 +83,21 @@ class Transition:
             if twin.stepper.stopped:
                 raise fz.SimulationError(f"The filter's model stopped: {twin.stepper.stopped}.")
             stations.append(self._station())
-        middle, self._here = stations
-        steps, events = np.subtract(twin.effort(), (steps, events))
-        return middle, self._here, steps <= MOST_STEPS and events < 2
+        inner, self.last = stations
+        return inner, twin.effort()[0] - steps, twin.effort()[1] - events
+
+    def _noise(self, at: Station) -> np.ndarray:
+        return at.slopes.z @ self._Q @ at.slopes.z.T
 
     def _across(
         self, root: np.ndarray, stations: tuple[Station, ...], least: np.ndarray
     ) -> tuple[np.ndarray, bool]:
         """By the trapezoidal rule, and by Blanes and Moan's commutator-free Magnus method."""
-        span = stations[-1].time - stations[0].time
+        span, noise = stations[-1].time - stations[0].time, self._noise(stations[0])
         A = np.array([each.slopes.rates for each in stations])
-        noise = stations[0].slopes.z @ self._Q @ stations[0].slopes.z.T
         with np.errstate(all="ignore"):
-            rough, gathered = _covariance.discretise((A[0] + A[2]) / 2, noise, span)
-            coarse = _covariance.propagate(root, rough, gathered)
+            whole = _covariance.discretise((A[0] + A[2]) / 2, noise, span)
+            coarse = _covariance.propagate(root, *whole)
             if (np.ptp(A, axis=0) <= SAME * np.abs(A[0])).all():
                 return coarse, True
             bulge = (A[1] - (1 - INNER) * A[0] - INNER * A[2]) / (4 * INNER * (1 - INNER))
@@ -91,3 +109,31 @@ class Transition:
             miss = np.abs(fine @ fine.T - coarse @ coarse.T)
             is_accurate = bool((miss <= 2 * TOLERANCE * np.outer(sizes, sizes)).all())
         return (fine, True) if is_accurate and np.isfinite(miss).all() else (coarse, False)
+
+    def _over_event(self, root: np.ndarray, begin: Station) -> np.ndarray:
+        """By differences of runs, which hold a jump of the states and the shift of its instant."""
+        twin, end = self._twin.refined(FINE_RTOL), self.last
+
+        def z() -> np.ndarray:
+            return np.r_[twin.stepper.state, twin.read(self._estimated)]
+
+        def run(start: np.ndarray) -> np.ndarray:
+            twin.resume(begin.memory, begin.time)
+            twin.write(self._estimated, start[count:])
+            twin.stepper.state = start[:count]
+            twin.stepper.advance(end.time)
+            return z()
+
+        twin.resume(begin.memory, begin.time)
+        start, count = z(), len(twin.stepper.state)
+        sizes = np.r_[twin.stepper.state_scale, start[count:] == 0]
+        base, conditions, columns = run(start), twin.conditions(), []
+        for nudge in np.diag(NUDGE * np.maximum(np.abs(start), sizes)):
+            for side in nudge, -nudge:  # one may move the event out of the piece, or be refused
+                with contextlib.suppress(fz.ModelError):
+                    column = (run(start + side) - base) / side.sum()
+                    if np.array_equal(twin.conditions(), conditions):
+                        break
+            columns.append(column)
+        gathered = _covariance.discretise(end.slopes.rates, self._noise(end), end.time - begin.time)
+        return _covariance.propagate(root, np.transpose(columns), gathered[1])

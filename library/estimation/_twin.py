@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -19,6 +20,8 @@ class Twin:
 
     def __init__(self, model: Model, written: Sequence[str], **settings: Any) -> None:
         self._model, self._own_inputs = model, set(model.inputs)
+        self._written, self._settings = written, settings
+        self._refined: Twin | None = None
         self.stepper = model.stepper(**settings)
         self._memory = Memory(self.stepper._driver, written)
         self._linearised: tuple[Any, Any] = None, None
@@ -44,6 +47,24 @@ class Twin:
         if key != self._linearised[0]:
             self._linearised = key, slopes(self.stepper._driver, inputs, outputs).split()
         return self._linearised[1]
+
+    def refined(self, rtol: float) -> Twin:
+        """A second run of the same model, at a tighter tolerance."""
+        if self._refined is None:
+            self._refined = Twin(self._model, self._written, **self._settings | {"rtol": rtol})
+        return self._refined
+
+    @functools.cached_property
+    def can_jump(self) -> bool:
+        """Whether some `when` assigns a state."""
+        program = self.stepper._program
+        return bool(np.isin(program.plan.states, program.dae.targets).any())
+
+    def conditions(self) -> np.ndarray:
+        """The present value of each condition that raises events."""
+        run = self.stepper._driver.run
+        _, flags = run.locator.switches.T
+        return run.values[flags]
 
     def effort(self) -> tuple[int, int]:
         """The solver's steps and the events so far."""

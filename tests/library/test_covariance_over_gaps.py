@@ -1,0 +1,71 @@
+"""The extended filter's covariance without readings, against the exact solutions."""
+
+import numpy as np
+import pytest
+import sympy
+from pytest import approx
+from sympy import Max, Piecewise
+
+import frazil as fz
+from frazil.library.estimation import ExtendedKalmanFilter
+
+
+def scalar(rate, start, jump=None):
+    class Scalar(fz.Block):
+        k = fz.parameter(default=1)
+        x = fz.variable(start=start)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), self.k * rate(self.x))
+            if jump:
+                yield fz.when(jump[0](self.x), {self.x: jump[1] * fz.pre(self.x)})
+
+    return Scalar()
+
+
+def after(gap, model, **keywords):
+    tuning = {"P_start": 1, "Q": 0, "R": 1, "period": 1} | keywords
+    kalman = ExtendedKalmanFilter(model=model, measured=["x"], **tuning)
+    return kalman.run([0, gap], np.full((2, 1), np.nan)).P[-1]
+
+
+def pulse(x):
+    return -x * Piecewise((20, (fz.time > 61) & (fz.time < 61.05)), (0, True))
+
+
+# The rate, the start, any jump, the gap, and dx(gap) / dx(0).
+CASES = {
+    "cubic": (lambda x: -(x**3), 2, None, 100, 801**-1.5),
+    "logistic": (lambda x: x * (1 - x), 0.01, None, 9, np.exp(9) / (0.99 + np.exp(9) / 100) ** 2),
+    "daily": (lambda x: -x * sympy.cos(np.pi * fz.time) ** 2, 0, None, 4, np.exp(-2)),
+    "pulse": (pulse, 1, None, 100, np.exp(-1)),
+    "kink": (lambda x: -Max(x, 1), np.e, None, 5, 1 / np.e),
+    "switch": (lambda x: Piecewise((-1, x > 0), (-3, True)), 1, None, 2.5, 3),
+    "halved on time": (lambda x: 0 * x, 1, (lambda x: fz.time > 1, 0.5), 3, 0.5),
+    "reset on a level": (lambda x: x, 1, (lambda x: x > 2, 0.25), 1, np.e / 4),
+    "idle root": (lambda x: -x - sympy.sqrt(Max(x - 2, 0)), 1, None, 2, np.exp(-2)),
+    "upwind at rest": (lambda x: Max(-x, 0) - Max(x, 0), 0, None, 2, np.exp(-2)),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_variance_follows_the_flow(name):
+    rate, start, jump, gap, slope = CASES[name]
+    assert np.sqrt(after(gap, scalar(rate, start, jump)).item()) == approx(slope, rel=0.01)
+
+
+def test_noise_and_a_parameters_doubt_are_gathered_on_the_way():
+    model = scalar(lambda x: -(x**2), 1)
+    # x = 1 / (1 + k t), and noise that enters at s is left as ((1 + s) / (1 + t))**2 of itself.
+    assert after(19, model, P_start=0, Q=2).item() == approx(2 * (20**5 - 1) / 5 / 20**4, rel=1e-3)
+    P = after(19, model, estimated=["k"], P_start=[0, 1])
+    slopes = np.array([-19 / 20**2, 1])
+    assert approx(np.outer(slopes, slopes), rel=1e-3) == P
+
+
+def test_a_block_with_a_long_period_does_the_same():
+    kalman = ExtendedKalmanFilter(
+        model=scalar(lambda x: -(x**2), 1), measured=["x"], P_start=1, Q=0, R=1, period=19
+    )
+    result = fz.simulate(kalman, times=[19], inputs={"reading": 0, "valid": 0})
+    assert result["x_std"].item() == approx(1 / 20**2, rel=1e-3)
