@@ -5,6 +5,7 @@ Only where the run itself never rests is a point sought by implicit steps, which
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ ECHOES = 10  # of the longest delay, before a signal can be said to have settled
 LEAST_STEPS, WORK, OVERHEAD, SCIPY_SLOWER = 10_000, 1e7, 50, 50
 # One that has gone this share of its way in one direction, as a front does, gets more steps.
 DIRECT, STEPS_PER_STATE = 0.8, 300
+SAMPLES = 32  # of a run that is given up, for its mean
 NEWTON_ITERATIONS, ITERATIONS, ROUNDS = 100, 2000, 5
 
 
@@ -112,7 +114,7 @@ class _Search:
         driver.calls = Calls(program, original.starts.flat)
         driver.use(program.plan)
         steps = LEAST_STEPS + WORK / (OVERHEAD + len(nominal))
-        driver.step_limit = steps / SCIPY_SLOWER if isinstance(sundials.load(), str) else steps
+        self._budget = steps / SCIPY_SLOWER if isinstance(sundials.load(), str) else steps
         self.moving = np.isin(
             program.plan.states,
             original.program.plan.states[standstill.moving_states(original.program)],
@@ -166,7 +168,7 @@ class _Search:
         end, scale = self.values.copy(), self.scale
         if self.time >= LONGEST_RUN:
             self.failure = "it never rests."
-        if self._tries(end) and (self._polish() or (self._tries(end) and self._damp())):
+        if self._tries(end) and (self._polish() or (self._centre(end) and self._damp())):
             if _largest((self.state - end[self.states]) / scale) < SLOWING:
                 return True
             if not self.failure:
@@ -176,6 +178,19 @@ class _Search:
             raise self._refusal()
         return False
 
+    def _centre(self, end: np.ndarray) -> bool:
+        """Goes to the mean of a run that keeps moving, as it lies nearest to what it circles."""
+        if self.failure or not self._tries(end):
+            return self._tries(end)
+        shares, seen = np.sort(np.abs(scattered(SAMPLES))) - 0.5, []
+        self.driver.step_limit = self.driver.integrator.steps + self._budget
+        with contextlib.suppress(SimulationError):
+            for share in shares:
+                self.driver.advance(self.time * (1 + share))
+                seen.append(self.state - end[self.states])
+        self.driver.step_limit = np.inf
+        return (bool(seen) and self._tries(end, np.mean(seen, axis=0))) or self._tries(end)
+
     def _follow(self, start: np.ndarray) -> Iterator[np.ndarray]:
         """Runs for ever longer stretches, and after each gives the values at its beginning."""
         driver, problem = self.driver, self.driver.workspace.problem
@@ -183,7 +198,7 @@ class _Search:
         driver.run.history.begin()
         self._go_to(start)
         stop, path = 1 / max(_largest(self.rates / self.scale), 1.0), np.zeros(len(self.states))
-        budget = driver.step_limit
+        driver.step_limit = self._budget
         while self.time < LONGEST_RUN:
             before = self.values.copy()
             try:
@@ -199,7 +214,7 @@ class _Search:
             path += np.abs(self.state - before[self.states])
             gained = np.abs(self.state - start[self.states])
             is_direct = (gained / self.scale).sum() > DIRECT * (path / self.scale).sum()
-            driver.step_limit = budget + is_direct * STEPS_PER_STATE * len(self.states)
+            driver.step_limit = self._budget + is_direct * STEPS_PER_STATE * len(self.states)
             yield before
             if driver.integrator.steps > driver.step_limit:
                 break
@@ -236,7 +251,7 @@ class _Search:
                 continue
             size = _largest(change / scale)
             sizes = np.abs(tangent.values)
-            sizes[self.states] = np.maximum(sizes[self.states], self.peaks)
+            sizes[self.states] = np.clip(self.peaks, sizes[self.states], scale)
             if (np.abs(self.rates) <= ROUNDING * tangent.terms(sizes)[self._rates]).all():
                 if size < STILL:
                     self._tries(self.values.copy(), change)

@@ -45,6 +45,7 @@ RESTS = {
     "levelling": (lambda a, b: [(q := sympy.sign(b - a) * sqrt(Abs(b - a))), -q], [1, 3], [2, 2]),
     "a stiff total": (lambda a, b: [1e6 * (0.3 * b - a), 1e6 * a - 3e5 * b], [13, 0], [3, 10]),
     "a slow mode behind a fast one": (lambda a, b: [1e3 * (b - a), 1e-9 * (2 - b)], [0, 1], [2, 2]),
+    "a swing nearly to the top": (lambda x, v: [v, -sympy.sin(x)], [3, 0], [0, 0]),
     "an undamped swing": (lambda x, v: [v, 1 - x], [3, 0], [1, 0]),
     "free masses": (
         lambda a, b, v, w: [v, w, b - a - v + w, a - b + v - w],
