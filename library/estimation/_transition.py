@@ -19,7 +19,7 @@ INNER = 0.447  # where a piece is sampled and cut: near its middle, and in step 
 SAME = 1e-6  # the relative change of the slopes in a piece that counts as none
 MOST_STEPS = 100  # of the solver in one piece; with more, three points cannot describe it
 FORGOTTEN = 1e-8  # of a standard deviation: below this, what is left of it need not be accurate
-# Shares of the whole span: a piece that is not cut again, and one whose noise may follow a jump.
+# Shares of the whole span: a piece that is not cut again, and one whose inner order is moot.
 SHORTEST, BRIEF = 1e-9, 0.02
 NUDGE, FINE_RTOL = 1e-6, 1e-11  # of the runs whose differences carry a covariance over a jump
 
@@ -43,6 +43,7 @@ class Transition:
         self, twin: Twin, slopes_of: Callable[[Twin], Any], estimated: Sequence[str], Q: np.ndarray
     ) -> None:
         self._twin, self._slopes_of, self._estimated, self._Q = twin, slopes_of, estimated, Q
+        self._known: dict[float, Any] = {}
         self.first = self.last = self._station()
 
     def carry(self, root: np.ndarray, end: float) -> np.ndarray:
@@ -53,13 +54,15 @@ class Transition:
             inner, steps, events = self._survey(begin, ends[-1])
             stations, length = (begin, inner, self.last), self.last.time - begin.time
             is_shortest = length <= max(SHORTEST * span, 1e-11 * end)
+            is_brief = is_shortest or length <= BRIEF * span
             has_switched = not np.array_equal(begin.conditions, self.last.conditions)
             carried = None
             if is_shortest or (steps <= MOST_STEPS and events < 2):  # else a pulse may hide in it
                 if not (events and (has_switched or self._twin.can_jump)):
                     carried, is_accurate = self._across(root, stations, least)
-                    carried = carried if is_accurate or is_shortest else None
-                elif is_shortest or length <= BRIEF * span:
+                    is_accurate |= is_shortest or (is_brief and self._hardly_bends(stations))
+                    carried = carried if is_accurate else None
+                elif is_brief:
                     carried = self._over_event(root, begin)
             if carried is None:
                 ends.append(inner.time)
@@ -69,8 +72,22 @@ class Transition:
         return root
 
     def _station(self) -> Station:
-        twin = self._twin
-        return Station(twin.stepper.time, twin.park(), twin.conditions(), self._slopes_of(twin))
+        twin, time = self._twin, self._twin.stepper.time
+        if time not in self._known:
+            self._known[time] = self._slopes_of(twin)
+        return Station(time, twin.park(), twin.conditions(), self._known[time])
+
+    def _z(self, twin: Twin) -> tuple[np.ndarray, np.ndarray]:
+        """The present z, and the size of each element."""
+        states, parameters = twin.stepper.state, twin.read(self._estimated)
+        z = np.r_[states, parameters]
+        return z, np.maximum(np.abs(z), np.r_[twin.stepper.state_scale, parameters == 0])
+
+    def _hardly_bends(self, stations: tuple[Station, ...]) -> bool:
+        """A variance that a kink sets growing from zero is never accurate in its own scale."""
+        change, sizes = np.ptp([s.slopes.rates for s in stations], axis=0), self._z(self._twin)[1]
+        length = stations[-1].time - stations[0].time
+        return bool((length * change @ sizes <= TOLERANCE * sizes).all())
 
     def _survey(self, begin: Station, end: float) -> tuple[Station, int, int]:
         """Runs a piece. Returns its inner point, and the solver's steps and the events in it."""
@@ -114,21 +131,17 @@ class Transition:
         """By differences of runs, which hold a jump of the states and the shift of its instant."""
         twin, end = self._twin.refined(FINE_RTOL), self.last
 
-        def z() -> np.ndarray:
-            return np.r_[twin.stepper.state, twin.read(self._estimated)]
-
         def run(start: np.ndarray) -> np.ndarray:
             twin.resume(begin.memory, begin.time)
             twin.write(self._estimated, start[count:])
             twin.stepper.state = start[:count]
             twin.stepper.advance(end.time)
-            return z()
+            return self._z(twin)[0]
 
         twin.resume(begin.memory, begin.time)
-        start, count = z(), len(twin.stepper.state)
-        sizes = np.r_[twin.stepper.state_scale, start[count:] == 0]
+        (start, sizes), count = self._z(twin), len(twin.stepper.state)
         base, conditions, columns = run(start), twin.conditions(), []
-        for nudge in np.diag(NUDGE * np.maximum(np.abs(start), sizes)):
+        for nudge in np.diag(NUDGE * sizes):
             for side in nudge, -nudge:  # one may move the event out of the piece, or be refused
                 with contextlib.suppress(fz.ModelError):
                     column = (run(start + side) - base) / side.sum()

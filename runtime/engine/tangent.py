@@ -90,15 +90,15 @@ class Tangent:
     def beside(self, shift: np.ndarray) -> Tangent | None:
         """At shifted values, with conditions following but no `when`. None if there is none."""
         driver, run, stage = self.driver, self.driver.run, self.driver.program.plan.instant
-        present = run.values.copy()
+        workspace, present = driver.workspace, run.values.copy()
         run.values[: len(shift)] = self.values + shift
         try:
-            with run.instant.initialising(driver.workspace.stage(stage)):
+            with run.instant.initialising(workspace.stage(stage), workspace.turns(stage)):
                 hold(run.instant)
-                while (status := settle(run.instant)) == Status.UNSOLVED:
+                while (status := settle(run.instant)) != Status.OK:
                     with driver.trying():
-                        driver.rescue(stage)
-            return Tangent(driver) if status == Status.OK else None
+                        (driver.rescue if status == Status.UNSOLVED else driver.reconcile)(stage)
+            return Tangent(driver)
         except SimulationError:
             return None
         finally:

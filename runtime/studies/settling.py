@@ -151,14 +151,14 @@ class _Search:
         for before in self._follow(start):
             here = self.values.copy()
             if _largest((self.state - before[self.states]) / self.scale) < SLOWING:
-                if self._polish():
+                if self._polishes():
                     mode = leading_mode(self.driver)
                     # A run can linger at an unstable point, and then leave it.
                     growth = mode.rate.real if mode else 0
                     is_reached = not 0 < growth * self.time < -np.log(ROUNDING)
                     if is_reached:
                         break
-                self._go_to(here)
+                    self._go_to(here)
         if not is_reached:
             is_reached = self._go_on_without_the_run(start)
         return Rest(is_reached, self.time, self.failure, np.empty(0))
@@ -168,7 +168,7 @@ class _Search:
         end, scale = self.values.copy(), self.scale
         if self.time >= LONGEST_RUN:
             self.failure = "it never rests."
-        if self._tries(end) and (self._polish() or (self._centre(end) and self._damp())):
+        if self._tries(end) and (self._polishes() or (self._centre(end) and self._damp())):
             if _largest((self.state - end[self.states]) / scale) < SLOWING:
                 return True
             if not self.failure:
@@ -205,8 +205,11 @@ class _Search:
                 driver.advance(stop)
             except SimulationError as error:
                 if driver.integrator.steps <= driver.step_limit:
-                    self.failure = str(error)
-                    before[problem.unknowns] = problem.y
+                    self.failure, last = str(error), before.copy()
+                    last[problem.unknowns] = problem.y
+                    back = before[self.states] - last[self.states]  # into the model's domain
+                    if any(self._tries(last, share * back) for share in (0, STILL, NEAR / 10)):
+                        break
                 self.values[:] = before
                 break
             self.time, stop = stop, STRETCH * stop
@@ -229,14 +232,20 @@ class _Search:
             self.values[self.states] += change
 
     def _tries(self, values: np.ndarray, change: np.ndarray | float = 0.0) -> bool:
-        try:
+        with contextlib.suppress(SimulationError, ModelError):
             self._go_to(values, change)
-        except (SimulationError, ModelError):
-            self.values[:] = values
-            return False
-        return True
+            if np.isfinite(self.rates).all():
+                return True
+        self.values[:] = values
+        return False
 
-    def _polish(self) -> bool:
+    def _polishes(self) -> bool:
+        here = self.values.copy()
+        if not (is_done := self._newton()):
+            self._tries(here)
+        return is_done
+
+    def _newton(self) -> bool:
         """Newton's method, if rest is near. As a long implicit step it keeps conserved totals."""
         origin, scale, last = self.state, self.scale, np.inf
         step = min(FIRST_STEP * self.time, max(self.time, LONGEST_STEP)) or 1.0
@@ -288,8 +297,9 @@ class _Search:
             if not error <= max(0.5 * size, 1e-5):
                 self._go_to(here)
                 step /= 5
+            elif size < NEAR and self._polishes():
+                return True
             elif step >= longest and size < STILL:
-                self._polish()
                 return True
             else:
                 last_pace, pace = pace, _largest(change / self.nominal[self.states])
