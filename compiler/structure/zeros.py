@@ -57,7 +57,9 @@ class Zeros:
             own = slice(firsts[number], firsts[number + 1])
             if order.implicit[own].any():
                 solved_for[number] |= {column for column, _ in family.columns_among(in_loops)}
-            marks = steady[family.table] & ~derived[own, None]
+            marks = np.zeros(family.table.shape, bool, order="F")
+            for column, rows in family.columns_among(steady):
+                marks[rows, column] = ~derived[own][rows]
             self._factors.append(factors_of(family, marks, solved_for[number]))
             for factor in self._factors[-1]:
                 if factor.expression.as_base_exp()[0].is_Symbol and len(factor.columns) == 1:
