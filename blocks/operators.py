@@ -46,7 +46,7 @@ def der(expression: Any) -> Any:
     plain = _plain(expression)
     refs_in(plain)
     rate = _rate_of(plain)
-    Differentiation(plain, rate)
+    Differentiation(as_number(expression), rate)
     return Formula(rate)
 
 

@@ -43,6 +43,7 @@ class Stepper:
         reinstate(
             self._driver, checkpoint, lambda: self.set(**changes) if any(changes.values()) else None
         )
+        self._driver.workspace.plausibility.note_parameters()
         return self
 
     def _begin(self, settings: given.Settings, start: Values) -> Stepper:
@@ -57,6 +58,7 @@ class Stepper:
                 np.empty(0), np.empty((0, len(program.named))), program.named, 0.0
             )
             raise
+        self._driver.workspace.plausibility.note_parameters()
         return self
 
     @property
@@ -108,6 +110,7 @@ class Stepper:
                     raise ModelError(
                         "A delay cannot be made longer in a run: that past is not kept."
                     )
+                driver.workspace.plausibility.note_parameters()
             for places, value in jumps:
                 run.values[places] = value
                 run.monitor.excuse()
@@ -173,6 +176,7 @@ class Stepper:
     def restore(self, checkpoint: Checkpoint) -> None:
         """Go back, or forward, to a checkpoint of the same model, and to its parameters."""
         reinstate(self._driver, checkpoint)
+        self._driver.workspace.plausibility.note_parameters()
 
     def simulate(
         self,

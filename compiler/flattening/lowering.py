@@ -103,14 +103,14 @@ class Lowering:
 
     def continuous(self, call: Differentiation) -> Continuous | None:
         """None if the expression cannot jump, or the equations make no use of its rate."""
-        expression, refs = call.expression, refs_in(call.expression)
+        expression, refs = p.reduce_to_primitives(call.expression), refs_in(call.expression)
         rates = [ref for ref in refs_in(call.rate) if ref.layer == "der"]
         is_smooth = all(ref.source.kind in ("time", "constant") for ref in refs)
         if not refs or (is_smooth and not expression.has(p.Comparison, p.Floor)):
             return None
         if any(ref.source not in self.offsets for ref in rates):
             return None
-        self._origin, shape = Origin(expression, call.line), shape_of(expression)
+        self._origin, shape = Origin(call.expression, call.line), shape_of(expression)
         if not (isinstance(expression, Ref) and expression.layer == "value"):
             bare = expression.replace(lambda node: isinstance(node, p.NoEvent), lambda n: n.args[0])
             expression = self._probe(self._watched(bare))

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from frazil.blocks.expressions import Ref
 from frazil.compiler import graphs
 from frazil.compiler.codegen.plan import Plan
-from frazil.compiler.family import Kind, Origin, joined
+from frazil.compiler.family import Family, Kind, Origin, joined, split_layers
+from frazil.compiler.flattening.flatten import Flat
 from frazil.compiler.program import Program
 from frazil.compiler.structure.aliases import differentiated
+from frazil.compiler.structure.factors import Factor, factors_of, with_zeros
+
+
+class _Found(NamedTuple):
+    """One `der`, and by row: the flat variable for what is in it, its block, and what it moves by."""
+
+    origin: Origin
+    numbers: np.ndarray
+    owners: np.ndarray
+    integrals: np.ndarray
 
 
 class Tied:
@@ -26,7 +40,7 @@ class Tied:
         is_free = np.zeros(len(kinds), bool)
         is_free[program.plan.states] = program.index == 1  # or else a run may choose others
         self._found = list(_under_der(program, is_free))
-        self.places = joined([program.reduced.position[numbers] for _, numbers, _ in self._found])
+        self.places = joined([program.reduced.position[each.numbers] for each in self._found])
         self.parts = np.zeros(len(self.places), np.int32)
         self.assigned = self.assigned_parts = np.empty(0, np.int32)
         if len(self.places):
@@ -56,11 +70,44 @@ class Tied:
         order = plan.dynamic.order
         return np.isin(self.places, order.unknown[order.downstream(order.implicit)])
 
+    def idle(self, values: np.ndarray) -> np.ndarray:
+        """Marks the values whose rate the equations do not use, or multiply by a constant zero."""
+        flat, reduced = self._program.flat, self._program.reduced
+        values = values[reduced.position] * reduced.sign
+        is_used = _used(
+            flat,
+            (
+                part
+                for family, factors in self._rate_factors
+                for part in with_zeros(family, [(f, f.vanishing(family, values)) for f in factors])
+            ),
+        )
+        return np.concatenate(
+            [
+                ~is_used[each.integrals].any(axis=1) & bool(each.integrals.size)
+                for each in self._found
+            ]
+        )
+
+    @functools.cached_property
+    def _rate_factors(self) -> list[tuple[Family, list[Factor]]]:
+        """The families that use these rates, with their constant factors."""
+        program, found = self._program, []
+        is_constant = program.dae.kinds[program.reduced.position] == Kind.CONSTANT
+        is_wanted = np.zeros(len(is_constant), bool)
+        is_wanted[joined([each.integrals.ravel() for each in self._found])] = True
+        for family in program.flat.dae.equations:
+            layers, numbers = split_layers(family.table)
+            if rates := np.flatnonzero((is_wanted[numbers] & (layers == 1)).any(axis=0)).tolist():
+                factors = factors_of(family, is_constant[numbers] & (layers == 0), rates)
+                found.append((family, [each for each in factors if each.term is not None]))
+        return found
+
     def complaint(self, i: int) -> str:
         layout = self._program.layout
-        sizes = np.cumsum([len(numbers) for _, numbers, _ in self._found])
+        sizes = np.cumsum([len(each.numbers) for each in self._found])
         which = int(np.searchsorted(sizes, i, side="right"))
-        (origin, numbers, owners), row = self._found[which], i - sizes[which]
+        (origin, numbers, owners, _), row = self._found[which], i - sizes[which]
         remedy = "Use a ramp, or put a resistance between the source and the store"
         if isinstance(origin.text, Ref) and origin.text.layer == "value":
             name = layout.label(numbers[row])
@@ -76,18 +123,22 @@ class Tied:
         )
 
 
-def _under_der(
-    program: Program, is_free: np.ndarray
-) -> Iterator[tuple[Origin, np.ndarray, np.ndarray]]:
-    """For each `der`: the flat variables that hold what is in it and are not free, and whose."""
-    flat, position = program.flat, program.reduced.position
+def _used(flat: Flat, equations: Iterable[Family]) -> np.ndarray:
+    """Marks the flat variables whose rate some equations use."""
     is_used = np.zeros(len(flat.dae.kinds), bool)
-    is_used[differentiated(flat.dae)] = is_used[flat.rates.delayed] = True
+    is_used[differentiated(attrs.evolve(flat.dae, equations=tuple(equations)))] = True
+    is_used[flat.rates.delayed] = True
+    return is_used
+
+
+def _under_der(program: Program, is_free: np.ndarray) -> Iterator[_Found]:
     for group in program.layout.groups:
         for each in group.template.continuous:
             numbers = group.origins[:, None] + each.variables
-            if not (chosen := ~is_free[position[numbers]]).any():
-                continue
-            if each.integrals.size:  # a coefficient of zero may have removed the rates
-                chosen &= is_used[group.origins[:, None, None] + each.integrals].any(axis=2)
-            yield each.origin, numbers[chosen], np.array(group.owners)[chosen.nonzero()[0]]
+            blocks, elements = np.nonzero(~is_free[program.reduced.position[numbers]])
+            if len(blocks):
+                integrals = (
+                    group.origins[blocks, None] + each.integrals[elements % len(each.integrals)]
+                )
+                owners = np.array(group.owners)[blocks]
+                yield _Found(each.origin, numbers[blocks, elements], owners, integrals)

@@ -81,7 +81,8 @@ class Plausibility:
             ranges=np.sort(loose * reduced.sign[self._numbers, None], axis=1),
             tied=tied.places,
             floors=np.zeros(len(tied.places)),
-            watches=np.zeros((len(tied.places), 4)),
+            watches=np.zeros((len(tied.places), 5)),
+            is_idle=np.zeros(len(tied.places), np.int32),
             assigned=tied.assigned,
             unassigned=np.zeros(len(tied.assigned)),
             tied_parts=tied.parts,
@@ -92,6 +93,10 @@ class Plausibility:
     def use(self, plan: Plan) -> None:
         if len(self._tied.places):
             self.monitor.use(self._tied.iterated(plan))
+
+    def note_parameters(self) -> None:
+        if len(self._tied.places):
+            self.monitor.ignore(self._tied.idle(self.monitor.values))
 
     def report(self) -> None:
         monitor, program = self.monitor, self._program

@@ -11,9 +11,9 @@ from frazil.compiler.family import TIME
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Values
 from frazil.runtime.engine.native.machine_code import native
 
-JUMP = 1e-5  # a change within an instant, relative to the peak, that is more than a solver's error
+JUMP = 1e-5  # a share of a value's peak that is more than a solver's error
 EXACT = 1e-13  # of its nominal size: the rounding in a value that no iteration has found
-ROUNDING = 1e-9  # of the next value seen: a change that an event's lateness may account for
+ROUNDING = 1e-9  # of a value's size: a change that an event's lateness may account for
 
 
 class Range:
@@ -26,6 +26,7 @@ class Watch:
 
     before: float
     peak: float
+    drift: float  # the sum of its jumps, since a fine staircase loses as much as one step
     gap: float
     time: float
 
@@ -44,6 +45,7 @@ class Monitor(Record):
     stray_value: float
     tied: Ints  # differentiated, but no states
     floors: Floats  # the share of its nominal size by which each is uncertain
+    is_idle: Ints  # its rate is only ever multiplied by zero
     watches: Rows[Watch]
     assigned: Ints  # the states that a `when` may assign, and that some of `tied` follow from
     unassigned: Floats  # their values before the instant
@@ -71,6 +73,9 @@ class Monitor(Record):
     def use(self, is_iterated: np.ndarray) -> None:
         """Takes these of `tied` as found by Newton's method, and the others as exact."""
         self.floors[:] = np.where(is_iterated, JUMP, EXACT)
+
+    def ignore(self, is_idle: np.ndarray) -> None:
+        self.is_idle[:] = is_idle
 
     def excuse(self) -> None:
         """The caller has assigned a state in this instant."""
@@ -104,7 +109,7 @@ def note_sizes(monitor: Monitor) -> None:
         if watch.gap > 0 and monitor.values[TIME] > watch.time:
             if watch.gap > ROUNDING * size:
                 note_jump(monitor, i)
-            watch.gap = 0.0
+            watch.gap = watch.drift = 0.0
 
 
 @native
@@ -137,10 +142,13 @@ def note_jumps(monitor: Monitor) -> None:
             monitor.moved[monitor.assigned_parts[i]] = 1.0
     for i in range(len(monitor.tied)):
         number, watch = monitor.tied[i], monitor.watches[i]
-        gap = abs(monitor.values[number] - watch.before)
-        is_wide = gap > JUMP * watch.peak + monitor.floors[i] * monitor.nominal[number]
-        if is_wide and monitor.moved[monitor.tied_parts[i]] == 0:
-            watch.gap, watch.time = gap, monitor.values[TIME]
+        change = monitor.values[number] - watch.before
+        noise = monitor.floors[i] * (monitor.nominal[number] + watch.peak) + ROUNDING * watch.peak
+        is_meant = monitor.is_idle[i] or monitor.moved[monitor.tied_parts[i]] > 0
+        if abs(change) > noise and not is_meant:
+            watch.drift += change
+            if abs(watch.drift) > JUMP * watch.peak:
+                watch.gap, watch.time = abs(watch.drift), monitor.values[TIME]
 
 
 @native

@@ -119,3 +119,26 @@ def test_a_rate_adds_up_to_the_change_or_the_run_warns(follower, points):
         warnings.simplefilter("always")
         follower.simulate(4, inputs={"u": fz.Series(times, values)})
     assert len(caught) == (values[firsts] != values[lasts]).any()
+
+
+def test_a_fine_staircase_is_a_jump_too(follower):
+    stairs = fz.Series(np.linspace(0, 1, 1001), np.linspace(300, 301, 1001), hold=True)
+    with pytest.warns(fz.FrazilWarning, match="forced to jump"):
+        follower.simulate(1, inputs={"u": stairs})
+
+
+def test_a_rate_that_is_multiplied_by_zero_is_not_missed():
+    class LeadLag(fz.Block):
+        lead = fz.parameter(default=0.0)
+        u = fz.Input()
+        y = fz.variable(start=0.0)
+
+        def equations(self):
+            yield fz.Eq(der(self.y) + self.y, self.lead * der(self.u) + self.u)
+
+    stairs = fz.Series([0, 1, 3], [0, 1, 2], hold=True)
+    stepper = fz.compile(LeadLag()).stepper(inputs={"u": stairs})
+    assert stepper.simulate(2)["y"][-1] == pytest.approx(1 - 1 / np.e, rel=1e-5)
+    stepper.set(parameters={"lead": 0.5})
+    with pytest.warns(fz.FrazilWarning, match="At t = 3 s, u is forced to jump"):
+        stepper.advance(4)
