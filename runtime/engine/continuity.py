@@ -20,7 +20,7 @@ from frazil.compiler.structure.factors import Factor, factors_of, with_zeros
 
 
 class _Found(NamedTuple):
-    """One `der`, and by row: the flat variable for what is in it, its block, and what it moves by."""
+    """One `der`. By row: the flat variable for what is in it, its block, and whose rates it has."""
 
     origin: Origin
     numbers: np.ndarray
