@@ -60,7 +60,7 @@ class Program:
 
     def __init__(self, top: System | Block | Flat, general: Program | None = None) -> None:
         self.flat = written = top if isinstance(top, Flat) else flatten(top)
-        self.layout, self.general = self.flat.layout, general or self
+        self.layout, self._general = self.flat.layout, general
         self.pinned = np.empty(0, np.int32)
         self._check_inputs()
         self.kernels: KernelLibrary = general.kernels if general else KernelLibrary()
@@ -79,6 +79,10 @@ class Program:
         if self.dae.initial:
             self.initial_stage(self.starts, self.plan)
         self._zeros = Zeros(written, self.reduced, self.plan.dynamic.order)
+
+    @property
+    def general(self) -> Program:
+        return self._general or self
 
     def _reduce(self) -> None:
         reduced: Reduced | None = expose_linear_constraints(eliminate_aliases(self.flat))

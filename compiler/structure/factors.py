@@ -53,7 +53,9 @@ def factors_of(family: Family, steady: np.ndarray, solved_for: Collection[int]) 
     if not fixed:
         return []
     slots(family.residual)
-    found |= {(divisor, None): None for divisor in _divisors(family.residual)}
+    for each in operands(family.residual):
+        if each.is_Pow and each.exp.is_Number and each.exp < 0:
+            found[each.base, None] = None
     return [
         Factor(expression, term, columns, np.flatnonzero(steady[:, columns].all(axis=1)))
         for expression, term in found
@@ -61,11 +63,13 @@ def factors_of(family: Family, steady: np.ndarray, solved_for: Collection[int]) 
     ]
 
 
-def _divisors(node: Any) -> Iterator[Any]:
-    if node.is_Pow and node.exp.is_Number and node.exp < 0:
-        yield node.base
-    for arg in node.args if node.is_Add or node.is_Mul else ():
-        yield from _divisors(arg)
+def operands(node: Any) -> Iterator[Any]:
+    """What the outer sums and products are made of. If one is infinite, the whole is not finite."""
+    if not (node.is_Add or node.is_Mul):
+        yield node
+    else:
+        for arg in node.args:
+            yield from operands(arg)
 
 
 def with_zeros(family: Family, vanishing: list[tuple[Factor, np.ndarray]]) -> list[Family]:

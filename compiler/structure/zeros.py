@@ -28,7 +28,7 @@ from frazil.compiler.family import (
 from frazil.compiler.flattening.flatten import Flat
 from frazil.compiler.hooks import Delay
 from frazil.compiler.structure.aliases import Reduced, differentiated
-from frazil.compiler.structure.factors import Factor, factors_of, with_zeros
+from frazil.compiler.structure.factors import Factor, factors_of, operands, with_zeros
 from frazil.compiler.structure.sorting import Sorted
 
 Vanishing = list[tuple[Factor, np.ndarray]]
@@ -123,11 +123,24 @@ class Zeros:
         stuck = np.zeros(firsts[-1], bool)
         numbers = joined([part.owners.astype(np.int32) for part in parts])
         stuck[numbers] = graphs.overdetermined(matrix, graphs.match(matrix))
-        stuck = np.isin(order.block, order.block[stuck])
+        stuck, exposed = np.isin(order.block, order.block[stuck]), self._exposed()
         for family, first, factor, rows in found:
-            rows = rows if factor.term is None else rows[stuck[first + rows]]
+            rows = rows[(exposed if factor.term is None else stuck)[first + rows]]
             culprits[factor._replace(rows=rows).reads(family)] = True
         return culprits
+
+    def _exposed(self) -> np.ndarray:
+        """Marks the rows whose infinity would reach a rate or a named variable, with no guard."""
+        order, reduced = self._order, self._reduced
+        marked, before = reduced.order > 0, -1
+        for _, _, numbers in self._flat.layout.members():
+            marked[reduced.position[numbers]] = True
+        while before != (before := marked.sum()):
+            for family, first in zip(order.families, first_rows(order.families), strict=False):
+                bare = [slot_number(each) for each in operands(family.residual) if each.is_Symbol]
+                rows = marked[order.unknown[first : first + len(family)]]
+                marked[family.table[rows][:, bare]] = True
+        return marked[order.unknown]
 
 
 def _steps(order: Sorted, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, int, Any]]:

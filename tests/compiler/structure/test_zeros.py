@@ -244,3 +244,17 @@ def test_a_fit_may_end_at_a_time_constant_of_zero():
     times = np.linspace(0, 2, 9)
     fitted = fz.fit(lag("factor"), {"tau": (0, 2)}, data={"y": fz.Series(times, times)})
     assert fitted.values["tau"] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_divisor_in_a_list_counts_unless_it_is_guarded():
+    class Pair(fz.Block):
+        tau = fz.parameter(default=0.0)
+        drain = fz.parameter(default=0.0)
+        x = fz.variable(shape=2, start=1.0)
+
+        def equations(self):
+            loss = sympy.Piecewise((fz.sum(self.x / self.drain), self.drain > 0), (0, True))
+            rates = [1 - loss, (self.x[0] - self.x[1]) / self.tau]
+            yield fz.Eq(der(self.x), fz.array(rates))
+
+    assert fz.simulate(Pair(), 1)["x"][-1] == pytest.approx([2, 2])

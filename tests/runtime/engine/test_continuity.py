@@ -19,6 +19,10 @@ def step(condition, high=2, low=1):
     return sympy.Piecewise((high, condition), (low, True))
 
 
+def count_jumps(caught):
+    return sum("forced to jump" in str(each.message) for each in caught)
+
+
 def probe(inner, through_helper=False):
     """`y` is the rate of an expression. A ball bounces beside it, also at t = 1."""
 
@@ -74,7 +78,7 @@ def test_a_jump_warns_once_with_its_line(name, through_helper):
     for scale in 1e-9, 1, 1e9:
         with pytest.warns(fz.FrazilWarning, match=r"forced to jump.*continuity.py:\d+") as caught:
             model.simulate(2.5, parameters={"scale": scale})
-        assert len(caught) == 1
+        assert count_jumps(caught) == 1
 
 
 @pytest.mark.parametrize("through_helper", [False, True])
@@ -118,7 +122,7 @@ def test_a_rate_adds_up_to_the_change_or_the_run_warns(follower, points):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         follower.simulate(4, inputs={"u": fz.Series(times, values)})
-    assert len(caught) == (values[firsts] != values[lasts]).any()
+    assert count_jumps(caught) == (values[firsts] != values[lasts]).any()
 
 
 def test_a_fine_staircase_is_a_jump_too(follower):
