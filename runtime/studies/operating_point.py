@@ -17,7 +17,8 @@ from frazil.runtime.engine.influence import feeding
 from frazil.runtime.engine.settings import items
 from frazil.runtime.model import Model, compile
 from frazil.runtime.stepper import Stepper, Values
-from frazil.runtime.studies.settling import STILL, Rest, come_to_rest
+from frazil.runtime.studies.implicit_steps import STILL
+from frazil.runtime.studies.settling import Rest, come_to_rest
 from frazil.runtime.studies.stability import leading_mode
 from frazil.runtime.studies.standstill import moving_states
 
@@ -88,11 +89,11 @@ def find_rest(model: Model, stepper: Stepper) -> OperatingPoint:
             f"{program.naming.variables(np.flatnonzero(held))} is held at its first value. "
             "Simulate to see where a sampled loop settles."
         )
-    rest = come_to_rest(stepper._driver)
+    rest, blur = come_to_rest(stepper._driver)
     stepper.set()  # for the warnings that hold at the point itself
     _refuse_timers(stepper, ~moving_states(program))
     point = OperatingPoint(model, stepper)
-    point._is_reached, point._doubt, point._blur = rest.is_reached, _doubt(stepper, rest), rest.blur
+    point._is_reached, point._doubt, point._blur = rest.is_reached, _doubt(stepper, rest), blur
     return point
 
 
@@ -106,9 +107,9 @@ def _doubt(stepper: Stepper, rest: Rest) -> str:
             f"{stepper._program.naming.variable(mode.variable)} grows at {mode.rate.real:.3g} per "
             f"second{period}. Simulate to see where the plant goes."
         )
-    if not rest.is_reached and (rest.failure or (mode and -mode.rate.real * rest.time > DIED_AWAY)):
+    if rest.failure or (mode and mode.rate.real and -mode.rate.real * rest.restless > DIED_AWAY):
         return (
-            "This is a steady state, but a run from the start values does not settle there"
+            "This is a steady state, but a run from the start values did not settle there"
             f"{f': {rest.failure}' if rest.failure else '.'} Simulate to see where the plant goes."
         )
     return ""

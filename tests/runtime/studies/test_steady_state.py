@@ -79,7 +79,13 @@ UNSTABLE = {
         lambda x, v: [v, -(x**4 - 4 * x**2 + 1) * v / 2 - x],
         [3, 0],
         [0, 0],
-        "does not settle there",
+        "did not settle there",
+    ),
+    "still swinging": (
+        lambda x, v: [v, -sympy.sin(x) / 4 - 1e-6 * v],
+        [2, 0],
+        [0, 0],
+        "not settle",
     ),
 }
 
@@ -88,7 +94,8 @@ UNSTABLE = {
 def test_a_point_that_a_run_would_not_keep_brings_a_warning(name):
     rates, start, rest, message = UNSTABLE[name]
     with pytest.warns(fz.FrazilWarning, match=message):
-        assert fz.steady_state(system(rates, *start))["x"] == approx(rest, abs=1e-8)
+        point = fz.steady_state(system(rates, *start))
+    assert point["x"] == approx(rest, abs=1e-8)
 
 
 def test_a_loop_through_a_delay_alone_rests_and_is_judged():
