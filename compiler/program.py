@@ -18,7 +18,7 @@ from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.nesting import in_parts, refusing_depth
 from frazil.blocks.system import System
 from frazil.compiler.codegen.kernels import KernelLibrary
-from frazil.compiler.codegen.plan import Plan, make_plan
+from frazil.compiler.codegen.plan import Plan, Watch, make_plan
 from frazil.compiler.codegen.schedule import Partials, Schedule, link, partials, tabulation
 from frazil.compiler.codegen.stages import Stage, initial_stage
 from frazil.compiler.family import SHARED, Dae, Kind, joined
@@ -180,6 +180,13 @@ class Program:
             return make_plan(self.naming, states, rates)
 
         return self._once(("plan", states.tobytes()), make, Plan.schedules)
+
+    def watch_for(self, plan: Plan, levels: np.ndarray) -> Watch:
+        """The plan's watch, which also follows these variables to their levels."""
+        if not len(levels):
+            return plan.watch
+        key = "watch", plan.states.tobytes(), levels.tobytes()
+        return self._once(key, lambda: plan.watching(levels), Watch.schedules)
 
     def initial_stage(self, starts: Starts, plan: Plan) -> Stage:
         """The first instant, where initial equations or fixed starts decide some of the states."""

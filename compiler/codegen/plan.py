@@ -2,28 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.compiler import graphs
-from frazil.compiler.codegen import forcing
+from frazil.compiler.codegen.features import Features, features
 from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern
-from frazil.compiler.codegen.stages import Stage, loops_of, whole_stage
-from frazil.compiler.family import Kind
+from frazil.compiler.codegen.stages import Loops, Stage, loops_of, whole_stage
+from frazil.compiler.codegen.steepness import is_abrupt
+from frazil.compiler.family import Dae, Kind
 from frazil.compiler.hooks import Delay, Switch
+from frazil.compiler.structure.equalities import check_equalities
 from frazil.compiler.structure.naming import Naming
-from frazil.compiler.structure.sorting import sort_equations
+from frazil.compiler.structure.sorting import Sorted, sort_equations
+
+
+@attrs.frozen(eq=False)
+class Watch:
+    """What is followed along each step, and the stage that computes it."""
+
+    stage: Stage
+    features: Features
+
+    def schedules(self) -> Iterator[Schedule]:
+        yield from (*self.stage.schedules(), self.features.schedule)
 
 
 @attrs.frozen(eq=False)
 class Plan:
     """`instant` solves everything at an event. Between events, `dynamic` gives the rates and the
-    residuals of `algebraic` unknowns, `watch` the conditions, and `outputs` all that varies.
-    Rates and conditions are forced if they follow time other than through a series. `frequencies`
-    gives the angular frequency of each sine of time in them.
+    residuals of `algebraic` unknowns, and `outputs` all that varies. `watching` makes a `watch`
+    that also follows some variables to their levels.
     """
 
     states: np.ndarray
@@ -31,15 +44,13 @@ class Plan:
     algebraic: np.ndarray
     instant: Stage
     dynamic: Stage
-    watch: Stage
+    watch: Watch
+    watching: Callable[[np.ndarray], Watch]
     outputs: Stage
     pattern: Pattern
-    is_forced: bool
-    frequencies: Schedule
     is_abrupt: bool  # whether a slope can change by decades within a step
 
     def schedules(self) -> Iterator[Schedule]:
-        yield self.frequencies
         for stage in self.instant, self.dynamic, self.watch, self.outputs:
             yield from stage.schedules()
         yield self.pattern.partials.schedule
@@ -69,13 +80,9 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     varying = order.downstream(of_time | of_states | of_rates)
     implicit = varying & order.implicit
     needed = order.upstream(of_rates | implicit) & varying
-    gaps = np.r_[dae.columns(Switch).gap, dae.columns(Delay).signal]
-    watched = order.upstream(determining(gaps) | (implicit & bool(len(gaps)))) & varying
     loops = loops_of(order, implicit, wanted)
-    forced = of_time & ~forcing.series_rows(dae, order) if of_time.any() else of_time
-    forcing.check_equalities(naming, order, forced | of_states)
-    pace, shaped = forcing.timers(order, states, rates, of_states, size)
-    forced = (forced | shaped) & (needed | watched)
+    watching = functools.partial(_watch, dae, order, varying, needed, loops, states, rates)
+    check_equalities(naming, order, of_time, of_states)
     targets = dae.targets
     _check_targets(naming, targets, unknown)
     instant = order
@@ -89,12 +96,34 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
         order.unknown[implicit].astype(np.int32),
         whole,
         Stage(order, evaluation(order, needed, residuals=True), loops),
-        Stage(order, evaluation(order, watched), loops),
+        watching(np.empty(0, np.int32)),
+        watching,
         Stage(order, outputs, loops),
         pattern(order, needed, wanted, states, rates),
-        bool(forced.any()),
-        forcing.frequencies(order, forced, pace),
-        any(forcing.is_abrupt(family.residual) for family in order.families),
+        any(is_abrupt(family.residual) for family in order.families),
+    )
+
+
+def _watch(
+    dae: Dae,
+    order: Sorted,
+    varying: np.ndarray,
+    needed: np.ndarray,
+    loops: Loops | None,
+    states: np.ndarray,
+    rates: np.ndarray,
+    levels: np.ndarray,
+) -> Watch:
+    moving = dae.kinds == Kind.FLOWING
+    moving[states] = moving[order.unknown[varying]] = True
+    read = np.zeros(len(moving), bool)
+    read[np.r_[dae.columns(Switch).gap, dae.columns(Delay).signal, levels]] = True
+    chosen = needed | order.upstream(read[order.unknown]) & varying
+    found = features(dae, order, chosen, moving, states, rates, levels)
+    read[found.read] = True
+    rows = read[order.unknown] | (order.implicit & read.any())
+    return Watch(
+        Stage(order, evaluation(order, order.upstream(rows & varying) & varying), loops), found
     )
 
 

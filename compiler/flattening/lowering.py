@@ -81,7 +81,6 @@ class Lowering:
             self._place(source)
         whens = [each for each in statements if isinstance(each, When)]
         self._assigned = {t.source for w in whens for targets, _ in w.assignments for t in targets}
-        self._timers = {self._timer_in(each) for each in statements if isinstance(each, Eq)}
 
     def statement(self, statement: Statement) -> None:
         if isinstance(statement, Eq):
@@ -257,8 +256,6 @@ class Lowering:
             if node.is_Atom or isinstance(node, p.NoEvent):
                 return node
             if isinstance(node, p.Select) and is_kink(node, self._varies):
-                for corner in sorted(node.atoms(p.Above, p.AtLeast), key=str):
-                    self._stop_for_timer(corner)
                 return node
             signs = [a for a in node.args if is_signed_power(node, a)] if node.is_Mul else []
             held = p.rebuild(node, [a if a in signs else visit(a) for a in node.args])
@@ -267,55 +264,14 @@ class Lowering:
             if isinstance(held, p.Select) and held != node and _has_narrow_domain(held):
                 # While an event is located, a branch is evaluated a little outside its range.
                 return p.Rescue(held, p.Select(node.args[0], *held.args[1:]))
-            if isinstance(held, p.Larger | p.Smaller | p.Magnitude):
-                corner = p.chosen_side(held)[0]  # type: ignore[index]
-                if self._follows_time(corner):
-                    self._stop_at(corner)  # or a pulse could be missed
-            if isinstance(held, p.Lookup) and self._follows_time(held):
-                self._stop_at_knots(*held.args)
             return held
 
         return visit(p.reduce_to_primitives(expression))
 
-    def _stop_at_knots(self, at: Any, knots: p.Knots) -> None:
-        x = np.r_[2 * knots.x[0] - knots.x[1], knots.x]
-        numbers = np.arange(len(x), dtype=float)
-        segment = self._switch(p.Floor(p.Lookup(at, p.Knots(x, numbers))))
-        if solve_linear(at, self._driver(at)):
-            self._stop_at(p.AtLeast(at, p.Lookup(segment + 1, p.Knots(numbers, x))))
-
-    def _stop_at(self, corner: Any) -> None:
-        if not self._stop_for_timer(corner):
-            self._switch(corner)
-
-    def _stop_for_timer(self, corner: Any) -> bool:
-        """Each instant works out afresh when a timer will reach the corner."""
-        gap = corner.args[0] - corner.args[1]
-        timer = self._driver(gap)
-        if timer is None or timer not in self._timers or not (line := solve_linear(gap, timer)):
-            return False
-        # A gap as small as rounding would never close, however often the run stopped for it.
-        is_open = p.Above(p.Magnitude(gap), 1e-12 * p.Magnitude(line[1]))
-        due = self._probe(p.Select(is_open, time - gap / (line[0] * timer.in_layer("der")), 0))
-        self._hook(hooks.Deadline(due, self._hidden("driven", due.shape)))
-        return True
-
-    def _timer_in(self, equation: Eq) -> Ref | None:
-        """The state that an equation gives a rate which is constant between events."""
-        rate = self._driver(equation.lhs, equation.rhs)
-        return rate.in_layer("value") if rate is not None and rate.layer == "der" else None
-
-    def _driver(self, *expressions: Any) -> Ref | None:
-        """The one symbol in them that changes between events, if there is just one."""
-        varying = [ref for ref in refs_in(*expressions) if self._varies(ref)]
-        return varying[0] if len(varying) == 1 else None
-
     def _deadline(self, gap: Any) -> tuple[Any, Any] | None:
-        return solve_linear(gap, time) if self._driver(gap) == time else None
-
-    def _follows_time(self, expression: Any) -> bool:
-        driver = self._driver(expression)
-        return driver is not None and (driver == time or driver in self._timers)
+        """The gap as a line in time, if nothing else in it changes between events."""
+        varying = [ref for ref in refs_in(gap) if self._varies(ref)]
+        return solve_linear(gap, time) if varying == [time] else None
 
     def _switch(self, node: Any) -> Any:
         if node in self._flags:

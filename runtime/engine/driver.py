@@ -43,7 +43,6 @@ from frazil.runtime.engine.workspace import Workspace
 
 SLICE = 0.05  # seconds between returns from native code, which cannot be interrupted
 FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less than that
-FORCED_STEPS, RADIANS_PER_STEP = 500, 0.25
 SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
 STALE_PASSES = 10  # of an instant, in which an unsolved loop may be blamed on an old condition
 # A point that cannot be evaluated is stepped to if it lies within this share of the run, and not
@@ -90,7 +89,11 @@ class Driver:
         self.workspace.problem.scale(self.workspace.nominal, self.atol)
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
-        self.run.aim(stop, self._longest_step(stop))
+        if 0 < (period := self.run.instant.timetable.shortest_period) < SHORTEST_PERIOD * stop:
+            raise ModelError(
+                f"A sample period of {period:g} s is too short for a run of {stop:g} s."
+            )
+        self.run.aim(stop)
         try:
             self._loop(self.time, stop, progress)
         finally:
@@ -118,19 +121,6 @@ class Driver:
             self._is_quiet = False
             self.run.assertions.restore(silenced)
             self.run.monitor.restore(findings)
-
-    def _longest_step(self, stop: float) -> float:
-        """Error control cannot see a pulse that falls between two steps, so bound them."""
-        run, workspace = self.run, self.workspace
-        if 0 < (period := run.instant.timetable.shortest_period) < SHORTEST_PERIOD * stop:
-            raise ModelError(
-                f"A sample period of {period:g} s is too short for a run of {stop:g} s."
-            )
-        if not workspace.plan.is_forced:
-            return np.inf
-        execute(workspace.frequencies, run.values)
-        fastest = np.nanmax(np.abs(workspace.frequencies.out), initial=1e-300)
-        return min(stop / FORCED_STEPS, RADIANS_PER_STEP / fastest)
 
     def _loop(self, begin: float, stop: float, progress: Callable[[float], Any] | None) -> None:
         while True:

@@ -100,6 +100,9 @@ class Backend:
             method = self._method
             method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
             method.LU_real = method.LU_complex = None
+        caps = problem.caps / (np.abs(self._method.y) + problem.atol[:n] / problem.rtol)
+        rtols = np.maximum(np.minimum(problem.rtol, caps), 1e-13)
+        self._method.rtol, self._method.atol = rtols, problem.atol[:n] * rtols / problem.rtol
         self._method.t_bound, self._method.status = horizon, "running"
 
     def _step(self, *_: Any) -> int:
@@ -109,5 +112,8 @@ class Backend:
         self._implicit.reached[0] = self._method.t
         return 0
 
-    def _interpolate(self, t: float, *_: Any) -> None:
-        self._implicit.between[: self._method.n] = self._method.dense_output()(t)
+    def _interpolate(self, t: float, derivative: int, _: int) -> None:
+        cubic = self._method.dense_output()
+        x = (t - cubic.t_old) / cubic.h
+        found = cubic.Q @ [1, 2 * x, 3 * x * x] / cubic.h if derivative else cubic(t)
+        self._implicit.between[: self._method.n] = found

@@ -200,6 +200,7 @@ class Backend:
             rate_vector=rates,
             between_vector=between,
             algebraic=algebraic,
+            keeps_matrix=True,
         )
 
     def raise_interruption(self) -> None:

@@ -9,23 +9,26 @@ import numpy as np
 
 from frazil.blocks.errors import FrazilWarning
 from frazil.compiler.codegen import stages
-from frazil.compiler.codegen.plan import Plan
+from frazil.compiler.codegen.plan import Plan, Watch
 from frazil.compiler.hooks import Check, Delay
 from frazil.compiler.program import Program
 from frazil.runtime.engine import sundials
 from frazil.runtime.engine.native import loop
+from frazil.runtime.engine.native.arguments import Arguments
 from frazil.runtime.engine.native.assertions import Assertions
 from frazil.runtime.engine.native.constraints import Constraints
 from frazil.runtime.engine.native.continuation import Continuation
 from frazil.runtime.engine.native.delays import History
 from frazil.runtime.engine.native.integrator import Integrator
 from frazil.runtime.engine.native.iteration import Instant, Turns
+from frazil.runtime.engine.native.leaps import Leaper
 from frazil.runtime.engine.native.location import Locator
 from frazil.runtime.engine.native.matrix import Matrix
 from frazil.runtime.engine.native.newton import Newton, Stage
 from frazil.runtime.engine.native.problem import Problem
 from frazil.runtime.engine.native.recording import Recorder
 from frazil.runtime.engine.native.schedules import Steps
+from frazil.runtime.engine.native.survey import Survey
 from frazil.runtime.engine.native.timetable import Timetable
 from frazil.runtime.engine.plausibility import Plausibility
 
@@ -57,7 +60,7 @@ class Workspace:
         self._stages: dict[stages.Stage, Stage] = {}
         self._loops: dict[stages.Loops | None, Newton] = {}
         self._turns: dict[stages.Stage, Turns] = {}
-        self._watches_levels = False
+        self._levels = np.empty(0, np.int32), np.empty(0)
         self._bind(program.plan)
 
     def reset(self, rtol: float) -> None:
@@ -94,8 +97,8 @@ class Workspace:
         run.instant.bind(self.stage(plan.instant), self.turns(plan.instant))
         run.use(self.stage(plan.outputs))
         self.plausibility.use(plan)
+        self._leapers: dict[Watch, Leaper] = {}
         self._choose_watch()
-        self.frequencies = Steps(plan.frequencies)
         self._solvers: dict[Any, Any] = {}
         self.use_solver(len(plan.algebraic))
 
@@ -104,13 +107,17 @@ class Workspace:
         flags = self.size + np.arange(len(places))
         self.run.locator.watch_levels(places, levels, flags)
         self.run.assertions.watch_flags(flags)
-        self._watches_levels = bool(len(places))
+        self._levels = places, levels
         self._choose_watch()
 
     def _choose_watch(self) -> None:
-        """Between events, normally only what the model's own conditions read is computed."""
-        plan = self.plan
-        self.run.locator.use(self.stage(plan.outputs if self._watches_levels else plan.watch))
+        places, levels = self._levels
+        watch = self.program.watch_for(self.plan, places)
+        if watch not in self._leapers:
+            survey = Survey(self.run.integrator, self.stage(watch.stage), Arguments(watch.features))
+            self._leapers[watch] = Leaper(survey)
+        self._leapers[watch].survey.arguments.set_levels(levels)
+        self.run.watch(self._leapers[watch])
 
     def use_solver(self, algebraic: int) -> None:
         """IDA on this many algebraic unknowns; with none, Newton inside each evaluation."""

@@ -80,7 +80,7 @@ def capture(driver: Driver) -> Checkpoint:
         "states": driver.workspace.plan.states,
         "reported": run.assertions.silenced,
         "findings": np.array(run.monitor.findings, str),
-        "pace": np.array([run.integrator.explicit.step, run.locator.stride]),
+        "step": np.array(run.integrator.explicit.step),
     }
     if run.history.count:
         arrays |= run.history.saved()
@@ -121,9 +121,7 @@ def _copy_back(driver: Driver, checkpoint: Checkpoint) -> None:
     driver.workspace.nominal[:] = arrays["nominal"]
     # What follows must depend on the checkpoint alone, not on where this stepper has been.
     resuming.rewind(driver, checkpoint.time, settings)
-    step, stride = arrays["pace"]
-    run.integrator.explicit.resume_with(step)
-    run.locator.resume_with(stride)
+    run.integrator.explicit.resume_with(float(arrays["step"]))
     run.assertions.restore(arrays["reported"])
     run.monitor.restore([*run.monitor.findings, *arrays["findings"]])
     if "spans" in arrays:

@@ -171,8 +171,8 @@ def is_tracked(path: Continuation) -> int:
 
 
 @native
-def follow(path: Continuation, stop: float) -> int:
-    """Extends the branch beyond the integrator's `t`, and at most to the end of its step."""
+def follow(path: Continuation, limit: float, stop: float) -> int:
+    """Extends the branch beyond the integrator's `t`, towards a limit inside its step."""
     integrator, branch = path.integrator, path.integrator.branch
     problem, t = integrator.problem, branch.time
     if len(path.reached) == 0 or t > integrator.t:
@@ -184,7 +184,7 @@ def follow(path: Continuation, stop: float) -> int:
     finest = FINEST * (t + EARLY * stop)
     while True:
         path.stride = max(path.stride, finest)
-        end = integrator.ahead if t + STRETCH * path.stride >= integrator.ahead else t + path.stride
+        end = limit if t + STRETCH * path.stride >= limit else t + path.stride
         is_solved = reach(path, end)
         if is_solved and (is_as_foreseen(path, end - t) or is_straight(path, end)):
             extend_branch(branch, end, path.reached, end - t)

@@ -140,6 +140,18 @@ def set_time(history: History, t: float) -> None:
 
 
 @native
+def resolved_until(history: History, t: float) -> float:
+    """How far from t the delayed signals can go in one stride: to the end of their next piece."""
+    until = inf
+    for i in range(history.count):
+        lag = history.values[history.delays[i].lag]
+        number = piece_at(history, t - lag, inf) + 1
+        if number < history.length:
+            until = min(until, history.spans[number].end + lag)
+    return until
+
+
+@native
 def shortest_lag(history: History) -> float:
     shortest = inf
     for i in range(history.count):

@@ -8,13 +8,16 @@ import numpy as np
 
 from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.newton import solve_stage
 from frazil.runtime.engine.native.problem import (
     Problem,
     accept,
     compute_rates,
+    count_evaluation,
     guess_from_last_step,
     next_rates,
     tolerance,
+    weigh_defect,
 )
 from frazil.runtime.engine.native.runge_kutta_pairs import (
     ERROR,
@@ -205,6 +208,26 @@ def interpolate_explicitly(method: RungeKutta, t: float) -> Floats:
         weights[j] = x * (c[0] + x * (c[1] + x * (c[2] + x * c[3])))
     combine(method, weights, method.pair.stages, h)
     return method.trial
+
+
+@native
+def explicit_defect(method: RungeKutta, t: float, stride: float) -> float:
+    """See `integrator.defect`."""
+    problem, n, h = method.problem, len(method.start), method.end - method.begin
+    x, worst = (t - method.begin) / h, 0.0
+    count_evaluation(problem)
+    if not solve_stage(problem.dynamic, problem.values):
+        return inf
+    for i in range(n):
+        method.errors[i] = problem.values[problem.rates[i]]
+    for j in range(method.pair.stages):
+        c = method.pair.tableau[WIDTH * j + INTERPOLANT :]
+        weight, term = c[0] + x * (2 * c[1] + x * (3 * c[2] + x * 4 * c[3])), method.stages[j * n :]
+        for i in range(n):
+            method.errors[i] -= weight * term[i]
+    for i in range(n):
+        worst = max(worst, weigh_defect(problem, i, h * method.errors[i], stride / h))
+    return worst
 
 
 @native

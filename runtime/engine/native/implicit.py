@@ -40,6 +40,7 @@ from frazil.runtime.engine.native.problem import (
     scatter,
     take_guesses,
     tolerance,
+    weigh_defect,
 )
 from frazil.runtime.engine.native.schedules import execute
 
@@ -62,6 +63,7 @@ class Solver(Record):
     rate_vector: int
     between_vector: int
     algebraic: int  # how many algebraic unknowns it integrates
+    keeps_matrix: int  # whether it keeps `Implicit.matrix` factored
 
 
 class Coupling:
@@ -79,6 +81,7 @@ class Implicit(Record):
     solver: Solver
     y_rates: Floats
     between: Floats
+    defects: Floats
     reached: Floats
     matrix: Matrix
     rate_weight: float
@@ -88,7 +91,7 @@ class Implicit(Record):
 
     def bind(self, plan: Plan, nominal: np.ndarray) -> None:
         pattern, state_of = plan.pattern, graphs.inverse(plan.rates, len(nominal))
-        self.y_rates, self.between = np.zeros((2, len(self.problem.y)))
+        self.y_rates, self.between, self.defects = np.zeros((3, len(self.problem.y)))
         self.reached, self.state_of_rate = np.zeros(1), state_of[plan.algebraic]
         column_of = graphs.inverse(pattern.variables, len(nominal))
         self.columns = column_of[np.r_[plan.rates, plan.algebraic]]
@@ -181,6 +184,33 @@ def linear_solve(method: Implicit, x: Floats, b: Floats) -> None:
             x[i] = method.rate_weight * x[i] - b[method.state_of_rate[i - states]]
     for i in range(states):
         x[i] = matrix.solution[method.columns[i]]
+
+
+@native
+def implicit_defect(method: Implicit, t: float, h: float, stride: float) -> float:
+    """See `integrator.defect`. It is the correction that the solver's Newton method would make."""
+    problem, solver, b, x = method.problem, method.solver, method.defects, method.between
+    states, worst = len(problem.rates), 0.0
+    count_evaluation(problem)
+    if solver.algebraic:
+        execute(problem.dynamic.steps, problem.values)
+    elif not solve_stage(problem.dynamic, problem.values):
+        return inf
+    if not solver.keeps_matrix and not renew_matrix(method, 1 / h):
+        return inf
+    call(solver.interpolate, solver.memory, t, 1, solver.between_vector)
+    scale = 1.0 if solver.algebraic else 1 / method.rate_weight
+    for i in range(states):
+        b[i] = scale * (x[i] - problem.values[problem.rates[i]])
+    for i in range(solver.algebraic):
+        b[states + i] = problem.dynamic.steps.out[i]
+    linear_solve(method, x, b)
+    for i in range(states):
+        worst = max(worst, weigh_defect(problem, i, h * method.rate_weight * x[i], stride / h))
+    for i in range(states, solved_count(method)):
+        error = abs(x[i]) / algebraic_tolerance(problem, i)
+        worst = max(worst, error if error < inf else inf)
+    return worst
 
 
 # What SUNDIALS calls. A result above 0 asks for a shorter step.

@@ -16,11 +16,13 @@ from frazil.runtime.engine.native.delays import set_time
 from frazil.runtime.engine.native.explicit import (
     RungeKutta,
     begin_explicitly,
+    explicit_defect,
     interpolate_explicitly,
     step_explicitly,
 )
 from frazil.runtime.engine.native.implicit import (
     Implicit,
+    implicit_defect,
     interpolate_implicitly,
     restart_implicitly,
     solved_count,
@@ -58,6 +60,7 @@ class Integrator(Record):
     branch: Branch
     mode: int
     t: float  # events and outputs are complete up to here
+    behind: float  # the last step began here
     ahead: float  # the last step ends here
     steps: int
     progress_time: float
@@ -148,7 +151,7 @@ def take_step(
     After a crossing, `cycle` is the time since that switch last went the same way.
     """
     problem, implicit, t = integrator.problem, integrator.implicit, integrator.t
-    integrator.steps += 1
+    integrator.steps, integrator.behind = integrator.steps + 1, t
     if solved_count(implicit) == 0:
         integrator.ahead = horizon
         return Status.OK
@@ -196,3 +199,16 @@ def return_to_branch(integrator: Integrator) -> None:
     load(integrator, integrator.t)
     guess_on_branch(integrator.branch, integrator.t)
     restart_from_values(integrator, integrator.t)
+
+
+@native
+def defect(integrator: Integrator, t: float, stride: float) -> float:
+    """How many tolerances the last step would be off, if all along it were as wrong as at t.
+
+    The values must be loaded at t, which stands for a stride of this length.
+    """
+    if solved_count(integrator.implicit) == 0:
+        return 0.0
+    if integrator.mode == EXPLICIT:
+        return explicit_defect(integrator.explicit, t, stride)
+    return implicit_defect(integrator.implicit, t, integrator.ahead - integrator.behind, stride)

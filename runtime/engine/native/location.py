@@ -1,7 +1,6 @@
 """Event location: looks along a finished step for the first change of a condition.
 
-The integrator's steps follow the states alone. A condition on a fast signal could change twice
-inside one, so the scan has a step size of its own, which keeps each gap close to a straight line.
+The survey hands it one stride at a time, in which no gap can cross zero and come back.
 """
 
 from __future__ import annotations
@@ -12,16 +11,13 @@ import numpy as np
 
 from frazil.compiler.family import Dae, joined
 from frazil.compiler.hooks import Relation, Switch
-from frazil.runtime.engine.native.integrator import IMPLICIT, Integrator, load
+from frazil.runtime.engine.native.integrator import Integrator, load
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
 from frazil.runtime.engine.native.schedules import execute
 
 FINEST = 1e-6  # the shortest stride, as a share of the time so far
-# How far a gap may leave its straight line: these shares of its size and of its peak,
-BEND, PEAK_BEND = 0.25, 1e-3
-FLOOR_BEND = 0.05  # or this, where its whole part counts
 PRECISION = 2e-15  # of an event's time: a few units in the last place
 MAX_TRIALS = 400  # every fourth at least halves the bracket
 # A switch chatters if it cycles this often within the first share of the time so far, or twice
@@ -47,10 +43,8 @@ class Locator(Record):
     gaps: Floats
     later_gaps: Floats
     slopes: Floats
-    peaks: Floats
     crossings: Rows[Crossings]
     own_count: int  # the model's switches, which come before those of levels
-    stride: float
     has_crossed: int
     cycle: float  # after a crossing, the time since that switch last went the same way
     quick_cycles: int
@@ -66,9 +60,6 @@ class Locator(Record):
 
     def use(self, watch: Stage) -> None:
         self.watch = watch
-
-    def resume_with(self, stride: float) -> None:
-        self.stride = stride
 
     def slacken(self, switches: np.ndarray, slack: np.ndarray) -> None:
         self.slack[switches], self.quick_cycles = slack, 0
@@ -88,14 +79,14 @@ class Locator(Record):
             setattr(self, name, np.concatenate([getattr(self, name)[: self.own_count], rows]))
 
 
-_BY_SWITCH = ("levels", "slack", "gaps", "later_gaps", "slopes", "peaks")
+_BY_SWITCH = ("levels", "slack", "gaps", "later_gaps", "slopes")
 
 
 @native
 def forget_crossings(locator: Locator) -> None:
-    locator.cycle, locator.quick_cycles, locator.stride = inf, 0, 0.0
+    locator.cycle, locator.quick_cycles = inf, 0
     for i in range(len(locator.switches)):
-        locator.slopes[i] = locator.peaks[i] = locator.slack[i] = 0.0
+        locator.slopes[i] = locator.slack[i] = 0.0
         locator.crossings[i].earlier = locator.crossings[i].latest = 0.0
 
 
@@ -158,48 +149,14 @@ def any_flipped(locator: Locator) -> int:
 
 
 @native
-def bend(locator: Locator, span: float) -> float:
-    """How far the gaps have left their straight lines; above 1 a crossing could be hidden."""
-    worst = 0.0
-    for i in range(len(locator.switches)):
-        gap, last = gap_of(locator, i), locator.gaps[i]
-        room = BEND * max(abs(gap), abs(last)) + PEAK_BEND * locator.peaks[i]
-        if locator.relations[i] == Relation.FLOOR:
-            room = FLOOR_BEND
-        worst = max(worst, abs(gap - last - locator.slopes[i] * span) / room)
-    return worst
-
-
-@native
-def scan(locator: Locator, limit: float, stop: float) -> float:
-    """Returns a time, up to `limit`, before which no condition changes."""
-    integrator, finest = locator.integrator, finest_stride(locator, stop)
-    t, locator.has_crossed = integrator.t, 0
-    if len(locator.switches) == 0:
-        return limit
-    while True:
-        locator.stride = max(locator.stride, finest)
-        reach = limit if t + 1.1 * locator.stride >= limit else t + locator.stride
-        if integrator.mode == IMPLICIT and integrator.implicit.solver.algebraic:
-            load(integrator, reach)  # IDA's own algebraic unknowns are good enough for a first look
-            execute(locator.watch.steps, locator.values)
-        else:
-            look(locator, reach)
-        bent = bend(locator, reach - t)
-        if bent <= 1 or reach - t <= 1.2 * finest:
-            break
-        locator.stride = (reach - t) / 3
-    if bent < 0.25:
-        locator.stride = max(locator.stride, 2 * (reach - t))
+def search(locator: Locator, reach: float, stop: float) -> float:
+    """Returns a time before which no condition changes: at most `reach`, where the values are."""
+    locator.has_crossed = 0
     if any_flipped(locator):
         look(locator, reach)
         if any_flipped(locator):
-            return locate(locator, reach, finest)
-    for i in range(len(locator.switches)):
-        gap = gap_of(locator, i)
-        locator.slopes[i], locator.gaps[i] = (gap - locator.gaps[i]) / (reach - t), gap
-        if abs(gap) < inf:
-            locator.peaks[i] = max(locator.peaks[i], abs(gap))
+            return locate(locator, reach, finest_stride(locator, stop))
+    note_gaps(locator)
     return reach
 
 

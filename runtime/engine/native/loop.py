@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from math import inf
+
+from frazil.compiler.family import TIME
 from frazil.runtime.engine.native.assertions import Assertions, first_failing
 from frazil.runtime.engine.native.branch import guess_if_rescued, guess_on_branch
 from frazil.runtime.engine.native.constraints import Constraints, examine
@@ -20,11 +23,13 @@ from frazil.runtime.engine.native.delays import (
     take_sample,
 )
 from frazil.runtime.engine.native.integrator import (
+    RESTART,
     Integrator,
     end_of_instant,
     go_to,
     load,
     move_to,
+    restart_from_values,
     take_step,
 )
 from frazil.runtime.engine.native.iteration import (
@@ -36,6 +41,7 @@ from frazil.runtime.engine.native.iteration import (
     settle,
 )
 from frazil.runtime.engine.native.language import Record, Values
+from frazil.runtime.engine.native.leaps import Leaper, forget_burst, survey_on
 from frazil.runtime.engine.native.location import (
     Locator,
     count_cycle,
@@ -43,7 +49,7 @@ from frazil.runtime.engine.native.location import (
     forget_crossings,
     forget_cycle,
     look,
-    scan,
+    search,
 )
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.monitor import (
@@ -57,10 +63,11 @@ from frazil.runtime.engine.native.monitor import (
 from frazil.runtime.engine.native.newton import Stage, solve_stage
 from frazil.runtime.engine.native.recording import Recorder, next_row_time, write_row
 from frazil.runtime.engine.native.status import Status
+from frazil.runtime.engine.native.survey import Survey, anchor, forget_survey, glance, lose_anchor
 from frazil.runtime.engine.native.timetable import next_on_timetable
 
 FINEST_PIECE = 1e-3  # of the finest stride: a piece of history this short is kept, fit or not
-STRETCH = 1.1  # by which a piece or a bounded step is lengthened, rather than leave a sliver
+STRETCH = 1.1  # by which a piece is lengthened, rather than leave a sliver
 
 
 class Run(Record):
@@ -69,6 +76,8 @@ class Run(Record):
     values: Values
     integrator: Integrator
     continuation: Continuation
+    survey: Survey
+    leaper: Leaper
     locator: Locator
     instant: Instant
     history: History
@@ -78,14 +87,18 @@ class Run(Record):
     constraints: Constraints
     outputs: Stage
     stop: float
-    longest_step: float
     next_event: float
 
     def use(self, outputs: Stage) -> None:
         self.outputs = outputs
 
-    def aim(self, stop: float, longest_step: float) -> None:
-        self.stop, self.longest_step = stop, longest_step
+    def watch(self, leaper: Leaper) -> None:
+        self.leaper, self.survey = leaper, leaper.survey
+        self.locator.use(self.survey.watch)
+        forget_survey(self.survey)
+
+    def aim(self, stop: float) -> None:
+        self.stop = stop
 
     def halt(self) -> None:
         """Ends the run once the present instant is over."""
@@ -97,6 +110,7 @@ def rewind(run: Run, t: float) -> None:
     """Go to a time, forgetting what earlier steps and crossings have taught."""
     go_to(run.integrator, t)
     forget_strides(run.continuation)
+    forget_survey(run.survey)
     forget_crossings(run.locator)
     abandon_instant(run.instant)
 
@@ -141,6 +155,7 @@ def close_instant(run: Run) -> int:
         note_jumps(run.monitor)
     run.next_event = min(next_fence(run.history), next_on_timetable(instant.timetable, t))
     end_instant(instant)
+    lose_anchor(run.survey)
     return Status.OK
 
 
@@ -187,13 +202,19 @@ def record_until(run: Run, reach: float) -> int:
 def move_on(run: Run) -> int:
     """Takes `t` further along the integrator's step, as far as the next event at most."""
     integrator, locator, history = run.integrator, run.locator, run.history
-    status = follow(run.continuation, run.stop)
+    if run.survey.t <= integrator.t and not survey_on(run.leaper):
+        refresh(run, integrator.t)
+        restart_from_values(integrator, integrator.t)
+        return Status.OK
+    status = follow(run.continuation, run.survey.t, run.stop)
     if status != Status.OK:
         return status
-    limit = integrator.branch.time if len(integrator.branch.point) else integrator.ahead
+    limit = min(run.survey.t, integrator.branch.time if len(integrator.branch.point) else inf)
     if history.count:
         limit = longest_piece(run, limit)
-    reach = scan(locator, limit, run.stop)
+    if len(locator.switches) and run.values[TIME] != limit:
+        glance(run.survey, limit)
+    reach = search(locator, limit, run.stop)
     if history.count and reach < limit:
         fit_piece(run, reach)
     status = record_until(run, reach)
@@ -214,7 +235,7 @@ def move_on(run: Run) -> int:
 
 
 @native
-def step_ahead(run: Run) -> int:
+def step_ahead(run: Run, is_current: int) -> int:
     integrator, t = run.integrator, run.integrator.t
     if not rejoin(run.continuation):
         return Status.TRACK_LOST
@@ -223,8 +244,11 @@ def step_ahead(run: Run) -> int:
         if examine(run.constraints, run.values):
             return Status.CONSTRAINTS_MOVED
     horizon = min(run.stop, run.next_event)
-    if t + 1.5 * run.longest_step < horizon:
-        horizon = t + run.longest_step
+    if run.survey.failed_at > end_of_instant(t):
+        horizon = min(horizon, run.survey.failed_at)
+    if integrator.mode == RESTART or not run.survey.is_anchored:
+        anchor(run.survey, t, is_current and integrator.mode == RESTART)
+    forget_burst(run.leaper)
     horizon = min(horizon, t + shortest_lag(run.history))
     return take_step(integrator, horizon, run.stop, run.locator.cycle, run.next_event < run.stop)
 
@@ -254,7 +278,7 @@ def advance(run: Run, budget: int) -> int:
             return Status.HISTORY_FULL
         status = Status.OK
         if integrator.t >= integrator.ahead:
-            status = step_ahead(run)
+            status = step_ahead(run, is_current)
         if status == Status.OK and integrator.t < integrator.ahead:
             status = move_on(run)
         if status != Status.OK:

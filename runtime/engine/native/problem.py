@@ -11,6 +11,7 @@ from frazil.runtime.engine.native.delays import History, set_time
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import Stage, solve_stage
+from frazil.runtime.engine.native.places import Places, gather, spread
 
 STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right well below that size
 
@@ -23,9 +24,12 @@ class Problem(Record):
     dynamic: Stage
     unknowns: Ints
     rates: Ints
+    state_places: Places
+    rate_places: Places
     y: Floats
     rtol: float
     atol: Floats  # for an algebraic unknown, the largest size that it has had
+    caps: Floats  # on each state's tolerance
     peaks: Floats  # the largest size that each state has had
     evaluations: int
     bad_time: float  # the last point that could not be evaluated
@@ -33,8 +37,9 @@ class Problem(Record):
 
     def bind(self, plan: Plan, dynamic: Stage) -> None:
         self._fill(dynamic=dynamic, unknowns=np.r_[plan.states, plan.algebraic], rates=plan.rates)
+        self.state_places, self.rate_places = Places(plan.states), Places(plan.rates)
         self.y, self.atol, self.bad_y = np.zeros((3, len(self.unknowns)))
-        self.peaks = np.zeros(len(plan.states))
+        self.peaks, self.caps = np.zeros(len(plan.states)), np.full(len(plan.states), inf)
 
     def reset(self, rtol: float) -> None:
         self.rtol, self.evaluations = rtol, 0
@@ -47,15 +52,34 @@ class Problem(Record):
 
 
 @native
+def usual_tolerance(problem: Problem, i: int, value: float) -> float:
+    return problem.rtol * abs(value) + problem.atol[i]
+
+
+@native
 def tolerance(problem: Problem, i: int, value: float) -> float:
     """The error allowed in a state that has this value."""
-    return problem.rtol * abs(value) + problem.atol[i]
+    return min(usual_tolerance(problem, i, value), problem.caps[i])
+
+
+@native
+def cap_tolerance(problem: Problem, i: int, cap: float) -> None:
+    problem.caps[i] = cap
+
+
+@native
+def weigh_defect(problem: Problem, i: int, error: float, share: float) -> float:
+    """An error over its tolerance. A share of it counts as a size that the state has had."""
+    problem.peaks[i] = max(problem.peaks[i], share * abs(error))
+    weighed = abs(error) / tolerance(problem, i, problem.values[problem.unknowns[i]])
+    return weighed if weighed < inf else inf
 
 
 @native
 def scatter(problem: Problem, t: float, y: Floats, count: int) -> None:
     set_time(problem.history, t)
-    for i in range(count):
+    spread(problem.state_places, y, problem.values)
+    for i in range(len(problem.rates), count):
         problem.values[problem.unknowns[i]] = y[i]
 
 
@@ -139,13 +163,13 @@ def next_rates(problem: Problem, t: float, y: Floats, rates: Floats) -> int:
     values, count = problem.values, len(problem.rates)
     problem.evaluations += 1
     scatter(problem, t, y, count)
-    sound = solve_stage(problem.dynamic, values)
+    faults = not solve_stage(problem.dynamic, values)
+    gather(problem.rate_places, values, rates)
     for i in range(count):
-        rates[i] = values[problem.rates[i]]
-        sound *= abs(rates[i]) < inf
-    if not sound:
+        faults += not abs(rates[i]) < inf
+    if faults:
         note_failure(problem, t, y, count)
-    return not sound
+    return faults > 0
 
 
 @native

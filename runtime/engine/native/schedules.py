@@ -24,8 +24,11 @@ class Steps(Record):
     out: Floats
     reach: int  # in the checked build, the last variable that its kernels touch
 
-    def __init__(self, schedule: Schedule, part: slice = slice(None)) -> None:
-        super().__init__(steps=schedule.steps[part], out=np.zeros(schedule.outputs))
+    def __init__(
+        self, schedule: Schedule, part: slice = slice(None), out: np.ndarray | None = None
+    ) -> None:
+        super().__init__(steps=schedule.steps[part])
+        self.out = np.zeros(schedule.outputs) if out is None else out
         if IS_CHECKED:
             self.reach = max((t.view(np.uint32).max(initial=0) for t in schedule.tables), default=0)
 

@@ -139,7 +139,8 @@ class _Function(ast.NodeVisitor):
         out, array, stride = self.out, None, 1
         if ast.unparse(node.iter).startswith("range("):
             limits = [self.visit(each) for each in node.iter.args[:2]]
-            stride = ast.literal_eval(node.iter.args[2]) if len(node.iter.args) == 3 else 1
+            if len(node.iter.args) == 3:
+                stride = eval(ast.unparse(node.iter.args[2]), self.function.__globals__)
         else:
             limits = [out.length(array := self.visit(node.iter))]
         first, last = limits if len(limits) > 1 else (constant(0), limits[0])
@@ -164,6 +165,10 @@ class _Function(ast.NodeVisitor):
         self.out.jump(self.loops[-1][1], *self.out.labels(1))
 
     # Expressions
+
+    def visit_NamedExpr(self, node: ast.NamedExpr) -> Value:
+        self.assign(node.target, value := self.visit(node.value))
+        return value
 
     def visit_Constant(self, node: ast.Constant) -> Value:
         return constant(node.value)

@@ -1,0 +1,105 @@
+"""In: an expression. Out: the argument of each function in it that is not smooth, or can be steep.
+
+Sums and products of smooth things hide nothing from a solver. So whatever narrow feature an
+expression has, one of these arguments passes a landmark there, turns round, or travels far.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from frazil.blocks import primitives as p
+from frazil.compiler.codegen.polylines import corners_of
+
+MAX_DEGREE = 4  # a higher power can make a narrow peak of a broad one
+AT_ZERO = np.zeros(1)
+
+
+class Scale(enum.IntEnum):
+    """How far an argument can go before its function does something new."""
+
+    KINK = 0  # to the next of its landmarks
+    STAIR = 1  # to the next whole number
+    WAVE = 2  # a radian
+    GROWTH = 3  # about 1 near zero, and further where the function has levelled off or died
+    POLE = 4  # a share of its own size
+
+
+class Argument(NamedTuple):
+    expression: Any
+    scale: Scale
+    landmarks: np.ndarray = AT_ZERO
+
+
+_SCALES = (
+    dict.fromkeys(("sin", "cos", "tan"), Scale.WAVE)
+    | dict.fromkeys(("exp", "sinh", "cosh", "tanh", "erf", "erfc", "atan", "asinh"), Scale.GROWTH)
+    | {"Floor": Scale.STAIR}
+)
+_EDGES = {name: np.array([-1.0, 1.0]) for name in ("asin", "acos", "atanh", "acosh")}
+
+
+def is_abrupt(expression: Any) -> bool:
+    """Whether a slope in it can change by decades within a step."""
+    shapes = p.Select, p.Larger, p.Smaller, p.Magnitude, p.Lookup, sympy.Function
+    return expression.has(*shapes) or any(each.exp != -1 for each in expression.atoms(sympy.Pow))
+
+
+def nodes_of(expression: Any, moving: set[Any]) -> dict[Any, frozenset]:
+    """Each part that reads a moving symbol, with all the symbols in it. Inner ones first."""
+    found: dict[Any, frozenset] = {}
+    pending = [expression]
+    while pending:
+        node = pending[-1]
+        if unseen := [each for each in node.args if each not in found]:
+            pending += unseen
+        else:
+            own = [node] if node.is_Symbol else []
+            found[pending.pop()] = frozenset(own).union(*(found[each] for each in node.args))
+    return {node: symbols for node, symbols in found.items() if not symbols.isdisjoint(moving)}
+
+
+def arguments_of(node: Any) -> Iterator[Argument]:
+    """Those of this node's own function."""
+    name, args = type(node).__name__, node.args
+    if isinstance(node, p.Larger | p.Smaller | p.Comparison):
+        yield Argument(args[0] - args[1], Scale.KINK)
+    elif isinstance(node, p.Magnitude):
+        yield Argument(args[0], Scale.KINK)
+    elif isinstance(node, p.Lookup | p.Slope):
+        yield Argument(args[0], Scale.KINK, corners_of(args[1]))
+    elif name in _SCALES:
+        yield Argument(args[0], _SCALES[name])
+    elif name in _EDGES:
+        yield Argument(args[0], Scale.KINK, _EDGES[name])
+    elif name == "log":
+        yield pole(args[0])
+    elif name == "atan2":
+        yield from (pole(args[0] ** 2 + args[1] ** 2), Argument(args[0], Scale.KINK))
+    elif node.is_Pow:
+        yield from _of_power(*args)
+
+
+def _of_power(base: Any, exponent: Any) -> Iterator[Argument]:
+    if not exponent.is_Number or abs(exponent) > MAX_DEGREE:
+        yield Argument(exponent * _log_size(base), Scale.GROWTH)
+    if not exponent.is_Number or exponent < 0:
+        yield pole(base)
+    elif not float(exponent).is_integer():
+        yield Argument(base, Scale.KINK)
+
+
+def pole(base: Any) -> Argument:
+    """A sum with an exponential in it spans hundreds of decades, so its logarithm is followed."""
+    if base.has(sympy.exp, sympy.cosh, sympy.sinh):
+        return Argument(_log_size(base), Scale.GROWTH)
+    return Argument(base, Scale.POLE)
+
+
+def _log_size(base: Any) -> Any:
+    return sympy.log(p.Magnitude(base), evaluate=False)

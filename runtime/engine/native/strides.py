@@ -1,0 +1,198 @@
+"""Judges whether a stride is short enough that its two ends show all that happens along it.
+
+It is if no argument travels further than its function's own scale or may have turned back across a
+landmark, and it holds one kink at most. One kink shows at the end, but two or more can cancel.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from frazil.compiler.codegen.features import Followed
+from frazil.compiler.codegen.steepness import Scale
+from frazil.runtime.engine.native.arguments import (
+    BEND,
+    NEAR,
+    Arguments,
+    has_landmarks,
+    landmark_beyond,
+    room,
+    sift,
+)
+from frazil.runtime.engine.native.language import Record, Rows
+from frazil.runtime.engine.native.machine_code import native
+
+BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
+BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
+JUST_BEFORE = 0.98  # of the way to kinks too close together for their estimates to part them
+TOGETHER = 1e-11  # of a stride: kinks this close are one
+WITHIN_ROOM, LEAST_SHARE = 0.8, 0.01  # of the room that a shortened stride aims at, and of the old
+
+
+class Kinks:
+    """Those that one group's arguments pass, as shares of the stride."""
+
+    first: float
+    second: float
+    count: float  # of arguments
+    behind: float  # the nearest before the start
+    beyond: float  # and after the end
+
+
+class Judge(Record):
+    arguments: Arguments
+    groups: Rows[Kinks]
+    is_for_kinks: int  # whether the last verdict was
+    stops_short: int  # of those kinks
+
+    def __init__(self, arguments: Arguments) -> None:
+        count = 1 + Followed(*arguments.followed.T).group.max(initial=0)
+        super().__init__(arguments=arguments, groups=np.zeros((count, len(Kinks.__annotations__))))
+
+
+@native
+def passed_landmark(arguments: Arguments, i: int, since: float) -> float:
+    """The first between `since` and now by more than noise, or infinity."""
+    noise, now = arguments.noise[i], arguments.now[i]
+    direction = 1.0 if now > arguments.start[i] else -1.0
+    landmark = landmark_beyond(arguments, i, since + direction * noise, direction)
+    return landmark if direction * (now - landmark) > noise else inf
+
+
+@native
+def add_kink(judge: Judge, i: int, landmark: float, span: float) -> None:
+    """The slope before a kink tells its place better than a chord that an earlier kink has bent."""
+    arguments = judge.arguments
+    kinks, distance = judge.groups[arguments.followed[i].group], landmark - arguments.start[i]
+    share = distance / (arguments.slopes[i] * span)
+    if not (share > 0 and share < 2):
+        share = distance / (arguments.now[i] - arguments.start[i])
+    blur = TOGETHER + 10 * share * arguments.noise[i] / abs(distance)
+    share = min(share, 0.9 + 0.045 * share)  # the stride has passed it, whatever the slope says
+    if share < kinks.first - blur:
+        kinks.first, kinks.second = share, kinks.first
+    elif share > kinks.first + blur:
+        kinks.second = min(kinks.second, share)
+
+
+@native
+def count_kinks(judge: Judge, i: int, span: float) -> None:
+    arguments = judge.arguments
+    kinks, start, now = (
+        judge.groups[arguments.followed[i].group],
+        arguments.start[i],
+        arguments.now[i],
+    )
+    change, noise = now - start, arguments.noise[i]
+    if not (abs(change) > noise and abs(change) < inf):
+        return
+    if (landmark := passed_landmark(arguments, i, start)) < inf:
+        kinks.count += 1
+        add_kink(judge, i, landmark, span)
+        if (landmark := passed_landmark(arguments, i, landmark)) < inf:
+            add_kink(judge, i, landmark, span)
+    direction = 1.0 if change > 0 else -1.0
+    hair = direction * (noise + TOGETHER * abs(change))
+    behind = landmark_beyond(arguments, i, start + hair, -direction)
+    beyond = landmark_beyond(arguments, i, now - hair, direction)
+    kinks.behind = min(kinks.behind, (start - behind) / change)
+    kinks.beyond = min(kinks.beyond, (beyond - now) / change)
+
+
+@native
+def between_kinks(judge: Judge, group: int) -> float:
+    """The share of the stride at which to look, so that every piece between kinks is seen."""
+    kinks = judge.groups[group]
+    first, second = kinks.first, kinks.second
+    if group == 0:
+        if kinks.beyond < NEAR and first < JUST_BEFORE:
+            second = min(second, 1.0)
+        if kinks.behind < NEAR * min(first, 1.0) and min(first, 1.0 + kinks.beyond) < 1 + NEAR:
+            return BETWEEN * min(first, 1.0)
+    if second == inf:
+        return 1.0
+    return (
+        first + BETWEEN * (second - first) if first < JUST_BEFORE * second else JUST_BEFORE * first
+    )
+
+
+@native
+def may_have_turned(judge: Judge, i: int, span: float) -> int:
+    """Whether an argument may have passed a landmark and come back."""
+    arguments, group = judge.arguments, judge.arguments.followed[i].group
+    start, now, noise = arguments.start[i], arguments.now[i], arguments.noise[i]
+    change, expected, count = now - start, arguments.slopes[i] * span, judge.groups[group].count
+    bend = abs(change - expected) - noise
+    if not bend > 0:
+        return 0
+    is_event = i < arguments.event_count
+    if passed_landmark(arguments, i, start) < inf:
+        # Where several kinks fall together, one bends the argument of the next.
+        is_excused = count > 1 and not is_event and expected * change > 0
+        return bend > BEND * abs(change) and not is_excused
+    margin = room(arguments, i, now)
+    if count == 0:
+        return bend > BEND * max(margin, abs(change))
+    if group > 0 and not is_event:
+        ahead = landmark_beyond(arguments, i, start, 1.0 if expected > 0 else -1.0)
+        return (
+            margin > noise and abs(expected) > abs(ahead - start) + noise and bend > BEND * margin
+        )
+    return bend > BEND * margin
+
+
+@native
+def within_scale(arguments: Arguments, i: int, span: float) -> float:
+    """The verdict for the argument of a smooth function."""
+    start, now = arguments.start[i], arguments.now[i]
+    allowed = room(arguments, i, max(abs(start), abs(now))) + arguments.noise[i]
+    if arguments.followed[i].scale == Scale.POLE and start * now < 0:
+        # Such a pole shows from afar, unless another function cancels it, whose argument counts.
+        return (
+            BENT
+            if abs(now - start - arguments.slopes[i] * span)
+            > BEND * abs(now - start) + arguments.noise[i]
+            else 1.0
+        )
+    if abs(now - start) > allowed:
+        allowed = room(arguments, i, start) + arguments.noise[i]
+        return max(WITHIN_ROOM * allowed / abs(now - start), LEAST_SHARE)
+    bend = abs(now - start - arguments.slopes[i] * span)
+    return BENT if bend > BEND * room(arguments, i, now) + arguments.noise[i] else 1.0
+
+
+@native
+def verdict(judge: Judge, span: float, is_first: int) -> float:
+    """1 if the stride will do, BENT, or else the share of it to try next.
+
+    The first stride after an event may begin on a kink that no argument shows.
+    """
+    arguments, share, is_bent = judge.arguments, 1.0, 0
+    sift(arguments, span)
+    suspects, judge.is_for_kinks = arguments.suspects, 0
+    for k in range(arguments.suspect_count):
+        kinks = judge.groups[arguments.followed[suspects[k]].group]
+        kinks.first, kinks.second, kinks.count = inf, inf, 0.0
+        kinks.behind, kinks.beyond = 0.0 if is_first else inf, inf
+    for k in range(arguments.suspect_count):
+        if suspects[k] >= arguments.event_count and has_landmarks(arguments, suspects[k]):
+            count_kinks(judge, suspects[k], span)
+    for k in range(arguments.suspect_count):
+        i = suspects[k]
+        if not abs(arguments.now[i] - arguments.start[i]) < inf:
+            continue  # such as a root in a branch that is not taken
+        group = arguments.followed[i].group
+        if has_landmarks(arguments, i):
+            own, first = between_kinks(judge, group), judge.groups[group].first
+            if own == 1 and may_have_turned(judge, i, span):
+                # Close in on the kink that may have turned it.
+                own = BENT if first == inf else 2 * first if first < 0.3 else JUST_BEFORE * first
+        else:
+            own = within_scale(arguments, i, span)
+        is_bent += own == BENT
+        if own != BENT and own < share:
+            share, judge.is_for_kinks = own, has_landmarks(arguments, i)
+            judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
+    return BENT if is_bent and share == 1 else share
