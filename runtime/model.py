@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import FrazilError, SimulationError
+from frazil.blocks.errors import FrazilError
 from frazil.blocks.system import System
 from frazil.compiler.flattening.listing import FlatEquations
 from frazil.compiler.program import Program, compile_program
 from frazil.runtime.engine import rescaling
+from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.settings import VARIABLES, Settings, convert
 from frazil.runtime.engine.workspace import Workspace
 from frazil.runtime.results.checkpoint import Checkpoint, program_for
@@ -60,15 +60,18 @@ class Model:
         except IndexError:
             workspace = Workspace(settings.program)
         outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
-        asked: dict[str, Any] = {"times": times, "outputs": outputs, "until": until}
+
+        def begin() -> Driver:
+            steppers.append(Stepper(workspace, rtol, atol)._begin(settings, start))
+            return steppers[-1]._driver
+
+        def attempt() -> Result:
+            shown = progress if len(steppers) == 1 else None
+            return steppers[-1]._record(stop, times, outputs, until, shown)
+
+        steppers: list[Stepper] = []
         try:
-            stepper = Stepper(workspace, rtol, atol)._begin(settings, start)
-            result = stepper.simulate(stop, progress=progress, **asked)
-            if sizes := rescaling.faint_states(stepper._driver):
-                with contextlib.suppress(SimulationError):
-                    stepper = Stepper(workspace, rtol, atol)._begin(settings, start)
-                    rescaling.follow(stepper._driver, sizes, result.statistics["steps"])
-                    result = stepper.simulate(stop, **asked)
+            result = rescaling.resolved(begin(), attempt, begin)
         except FrazilError:
             idle.append(workspace)
             raise

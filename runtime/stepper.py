@@ -12,6 +12,7 @@ import numpy as np
 from frazil.blocks.errors import ModelError, SimulationError
 from frazil.blocks.units import to_si
 from frazil.compiler.family import Kind, joined
+from frazil.runtime.engine import rescaling
 from frazil.runtime.engine import settings as given
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
@@ -73,8 +74,20 @@ class Stepper:
 
     def advance(self, to: Any) -> None:
         """Run on to a time, through any event there."""
-        self._driver.stopped = None
-        self._driver.advance(given.seconds(to, "The time to advance to", self.time))
+        self._driver.stopped, stop = None, given.seconds(to, "The time to advance to", self.time)
+        self._resolved(lambda: self._driver.advance(stop))
+
+    def _resolved(self, attempt: Callable[[], Any]) -> Any:
+        driver = self._driver
+        if driver.stopped or not rescaling.may_be_faint(driver):
+            return attempt()
+        saved = capture(driver)
+
+        def rewind() -> Driver:
+            reinstate(driver, saved)
+            return driver
+
+        return rescaling.resolved(driver, attempt, rewind)
 
     def __getitem__(self, name: str) -> Any:
         """The present value of a variable, in SI."""
@@ -188,6 +201,19 @@ class Stepper:
         progress: Callable[[float], Any] | None = None,
     ) -> Result:
         """Run on from the present time and record the way. See `Model.simulate`."""
+        if self.time > 0:
+            self._driver.stopped = None
+        outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
+        return self._resolved(lambda: self._record(stop, times, outputs, until, progress))
+
+    def _record(
+        self,
+        stop: Any,
+        times: Any,
+        outputs: Iterable[str] | None,
+        until: Values,
+        progress: Callable[[float], Any] | None,
+    ) -> Result:
         run, driver, program = self._run, self._driver, self._program
         recorded = program.named
         if outputs is not None:
@@ -199,8 +225,6 @@ class Stepper:
         stop, instants = given.output_times(stop, times, self.time, len(recorded))
         rows = np.empty((len(instants) + 1, len(recorded)))
         began = time.perf_counter()
-        if self.time > 0:
-            driver.stopped = None
         try:
             self._watch(until)
             run.recorder.begin(instants, recorded, rows)

@@ -16,6 +16,7 @@ from frazil.runtime.engine.native.problem import (
     count_evaluation,
     guess_from_last_step,
     next_rates,
+    read_rates,
     tolerance,
     weigh_defect,
 )
@@ -140,13 +141,15 @@ def try_step(method: RungeKutta, t: float, h: float) -> float:
 
 
 @native
-def begin_explicitly(method: RungeKutta, t: float, cautious_step: float) -> int:
-    """Returns 0 if the rates cannot be evaluated."""
+def begin_explicitly(method: RungeKutta, t: float, cautious_step: float, is_current: int) -> int:
+    """Returns 0 if the rates cannot be evaluated. If `is_current`, the values hold them."""
     last = method.pair.stages - 1
     method.budget, method.cautious_step = RESTART_EVALUATIONS // last, cautious_step
     method.last_error = 0.0
-    problem = method.problem
-    return not compute_rates(problem, t, problem.y, method.stages[last * len(method.start) :])
+    problem, rates = method.problem, method.stages[last * len(method.start) :]
+    if is_current and not read_rates(problem, rates):
+        return 1
+    return not compute_rates(problem, t, problem.y, rates)
 
 
 @native
@@ -228,6 +231,17 @@ def explicit_defect(method: RungeKutta, t: float, stride: float) -> float:
     for i in range(n):
         worst = max(worst, weigh_defect(problem, i, h * method.errors[i], stride / h))
     return worst
+
+
+@native
+def peek(method: RungeKutta, t: float, h: float) -> int:
+    """Leaves the values after one step of Euler's. Returns 0 if they cannot be evaluated."""
+    problem = method.problem
+    if compute_rates(problem, t, problem.y, method.errors):
+        return 0
+    for i in range(len(method.trial)):
+        method.trial[i] = problem.y[i] + h * method.errors[i]
+    return not compute_rates(problem, t + h, method.trial, method.errors)
 
 
 @native

@@ -18,6 +18,7 @@ from frazil.runtime.engine.native.explicit import (
     begin_explicitly,
     explicit_defect,
     interpolate_explicitly,
+    peek,
     step_explicitly,
 )
 from frazil.runtime.engine.native.implicit import (
@@ -34,6 +35,7 @@ from frazil.runtime.engine.native.pacing import WINDOW, Pace, forget_pace, revie
 from frazil.runtime.engine.native.problem import (
     Problem,
     accept_values,
+    allow_for_rounding,
     are_finite,
     forget_failure,
     note_peaks,
@@ -130,34 +132,58 @@ def is_stalling(integrator: Integrator) -> int:
 
 @native
 def choose_method(
-    integrator: Integrator, horizon: float, stop: float, cycle: float, expects_event: int
+    integrator: Integrator,
+    horizon: float,
+    stop: float,
+    cycle: float,
+    expects_event: int,
+    is_current: int,
 ) -> None:
     problem, t, steps = integrator.problem, integrator.t, integrator.steps
     is_due = steps - integrator.pace.steps >= WINDOW and len(problem.y) == len(problem.rates)
+    is_current = is_current and not is_due  # a review evaluates other points
     if is_due and review_pace(integrator.pace, t, stop, steps, integrator.mode == IMPLICIT):
         integrator.mode = RESTART
     if integrator.mode == RESTART and len(problem.rates) and (t > 0 or expects_event):
         cautious = max(CAUTIOUS_SHARE * cycle, RESOLVED * t, LEAST_STEP * horizon)
-        if begin_explicitly(integrator.explicit, t, cautious):
+        if begin_explicitly(integrator.explicit, t, cautious, is_current):
             integrator.mode = EXPLICIT
 
 
 @native
+def loosen(integrator: Integrator) -> int:
+    """After a failed step. Returns 1 if a tolerance was too tight to be met, and has given way."""
+    problem, t = integrator.problem, integrator.t
+    if problem.bad_time >= t or not peek(integrator.explicit, t, STUCK_GAIN * t):
+        return 0
+    if not allow_for_rounding(problem, t):
+        return 0
+    integrator.mode, integrator.progress_steps = RESTART, integrator.steps
+    return 1
+
+
+@native
 def take_step(
-    integrator: Integrator, horizon: float, stop: float, cycle: float, expects_event: int
+    integrator: Integrator,
+    horizon: float,
+    stop: float,
+    cycle: float,
+    expects_event: int,
+    is_current: int,
 ) -> int:
     """Moves `ahead` on from `t`, but not past the horizon.
 
-    After a crossing, `cycle` is the time since that switch last went the same way.
+    After a crossing, `cycle` is the time since that switch last went the same way. If
+    `is_current`, the values are still as an instant left them.
     """
     problem, implicit, t = integrator.problem, integrator.implicit, integrator.t
     integrator.steps, integrator.behind = integrator.steps + 1, t
     if solved_count(implicit) == 0:
         integrator.ahead = horizon
         return Status.OK
-    if is_stalling(integrator):
+    if is_stalling(integrator) and not loosen(integrator):
         return Status.STUCK
-    choose_method(integrator, horizon, stop, cycle, expects_event)
+    choose_method(integrator, horizon, stop, cycle, expects_event, is_current)
     if integrator.mode == EXPLICIT and step_explicitly(integrator.explicit, t, horizon, cycle):
         integrator.ahead = integrator.explicit.end
     else:
@@ -165,7 +191,7 @@ def take_step(
         if is_fresh and restart_implicitly(implicit, t) < 0:
             return Status.STUCK
         if step_implicitly(implicit, horizon) < 0:
-            return Status.STUCK
+            return Status.OK if loosen(integrator) else Status.STUCK
         integrator.ahead = min(implicit.reached[0], horizon)
         is_barred = integrator.ahead <= problem.bad_time and problem.bad_time <= end_of_instant(
             integrator.ahead

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
     class Rows(np.ndarray, Generic[T]):
         def __iter__(self) -> Iterator[T]: ...  # type: ignore[override]
+        def __getitem__(self, key: Any) -> Any: ...
 
     WideRows = Rows
 else:

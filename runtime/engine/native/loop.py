@@ -250,7 +250,9 @@ def step_ahead(run: Run, is_current: int) -> int:
         anchor(run.survey, t, is_current and integrator.mode == RESTART)
     forget_burst(run.leaper)
     horizon = min(horizon, t + shortest_lag(run.history))
-    return take_step(integrator, horizon, run.stop, run.locator.cycle, run.next_event < run.stop)
+    return take_step(
+        integrator, horizon, run.stop, run.locator.cycle, run.next_event < run.stop, is_current
+    )
 
 
 @native

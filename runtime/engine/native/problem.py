@@ -14,6 +14,11 @@ from frazil.runtime.engine.native.newton import Stage, solve_stage
 from frazil.runtime.engine.native.places import Places, gather, spread
 
 STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right well below that size
+# A state that decays without changing sign keeps a relative tolerance of this many times rtol, down
+# to this share of its usual absolute one. That may cost a run this many steps.
+DECAY_SLACK, DEEPEST, DECAY_STEPS = 30.0, 1e-10, 3000
+SWUNG = 2.0  # in place of a sign, for a state that has had both
+TIME_ROUNDING = 1e-14  # relative; no state is known better than it moves in that time
 
 
 class Problem(Record):
@@ -29,6 +34,10 @@ class Problem(Record):
     y: Floats
     rtol: float
     atol: Floats  # for an algebraic unknown, the largest size that it has had
+    usual_atol: Floats
+    signs: Floats
+    decay_steps: int  # that are left
+    is_following: int  # whether any state's atol is below its usual one
     caps: Floats  # on each state's tolerance
     peaks: Floats  # the largest size that each state has had
     evaluations: int
@@ -39,16 +48,18 @@ class Problem(Record):
         self._fill(dynamic=dynamic, unknowns=np.r_[plan.states, plan.algebraic], rates=plan.rates)
         self.state_places, self.rate_places = Places(plan.states), Places(plan.rates)
         self.y, self.atol, self.bad_y = np.zeros((3, len(self.unknowns)))
-        self.peaks, self.caps = np.zeros(len(plan.states)), np.full(len(plan.states), inf)
+        self.peaks, self.usual_atol, self.signs = np.zeros((3, len(plan.states)))
+        self.caps = np.full(len(plan.states), inf)
 
     def reset(self, rtol: float) -> None:
         self.rtol, self.evaluations = rtol, 0
-        self.peaks.fill(0)
 
     def scale(self, nominal: np.ndarray, atol: float | None) -> None:
         """Sets the absolute tolerances from nominal sizes, unless one is given."""
         count, self.atol[:] = len(self.rates), nominal[self.unknowns]
         self.atol[:count] = atol or STATE_ATOL * self.rtol * self.atol[:count]
+        self.usual_atol[:], self.decay_steps = self.atol[:count], 0 if atol else DECAY_STEPS
+        self.peaks[:] = self.signs[:] = self.is_following = 0
 
 
 @native
@@ -133,8 +144,43 @@ def are_finite(numbers: Floats) -> int:
 
 @native
 def note_peaks(problem: Problem) -> None:
+    """After a step. This also lets the tolerance follow the states that are decaying."""
+    y, peaks, slack, small = problem.y, problem.peaks, DECAY_SLACK * problem.rtol, 0
+    for i in range(len(peaks)):
+        peaks[i] = max(peaks[i], abs(y[i]))
+        small += min(problem.usual_atol[i] - slack * abs(y[i]), peaks[i] - 2 * abs(y[i])) > 0
+    if problem.decay_steps > 0 and small + problem.is_following:
+        follow_decays(problem)
+
+
+@native
+def follow_decays(problem: Problem) -> None:
+    problem.decay_steps -= problem.is_following
+    problem.is_following = 0
     for i in range(len(problem.peaks)):
-        problem.peaks[i] = max(problem.peaks[i], abs(problem.y[i]))
+        y, usual = problem.y[i], problem.usual_atol[i]
+        atol, sign = DECAY_SLACK * problem.rtol * abs(y), 1.0 if y > 0 else -1.0
+        if y != 0:
+            problem.signs[i] = sign if problem.signs[i] == 0 or problem.signs[i] == sign else SWUNG
+        is_decaying = problem.signs[i] == sign and 2 * abs(y) < problem.peaks[i]
+        is_followed = (
+            is_decaying and atol < usual and atol > DEEPEST * usual and problem.decay_steps > 0
+        )
+        problem.atol[i] = atol if is_followed else usual
+        problem.is_following += is_followed
+    problem.is_following = problem.is_following > 0
+
+
+@native
+def allow_for_rounding(problem: Problem, t: float) -> int:
+    """The rates are those just beyond a failure at t. Returns 1 if it has loosened any."""
+    loosened, problem.decay_steps, problem.is_following = problem.is_following, 0, 0
+    for i in range(len(problem.peaks)):
+        least = TIME_ROUNDING * t * abs(problem.values[problem.rates[i]])
+        if least > 2 * (problem.rtol * abs(problem.y[i]) + problem.usual_atol[i]) and least < inf:
+            problem.usual_atol[i], loosened = least, 1
+        problem.atol[i] = problem.usual_atol[i]
+    return loosened
 
 
 @native
@@ -158,15 +204,23 @@ def forget_failure(problem: Problem) -> None:
 
 
 @native
+def read_rates(problem: Problem, rates: Floats) -> int:
+    """Returns how many are not finite."""
+    faults = 0
+    gather(problem.rate_places, problem.values, rates)
+    for i in range(len(problem.rates)):
+        faults += not abs(rates[i]) < inf
+    return faults
+
+
+@native
 def next_rates(problem: Problem, t: float, y: Floats, rates: Floats) -> int:
     """Loops start from their present values. Returns 1 outside the model's domain, else 0."""
     values, count = problem.values, len(problem.rates)
     problem.evaluations += 1
     scatter(problem, t, y, count)
-    faults = not solve_stage(problem.dynamic, values)
-    gather(problem.rate_places, values, rates)
-    for i in range(count):
-        faults += not abs(rates[i]) < inf
+    faults = 1 - solve_stage(problem.dynamic, values)
+    faults += read_rates(problem, rates)
     if faults:
         note_failure(problem, t, y, count)
     return faults > 0

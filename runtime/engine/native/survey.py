@@ -208,7 +208,7 @@ def take_stride(survey: Survey, limit: float) -> int:
         end < integrator.ahead and is_telling and not defect(integrator, end, end - t) <= MAX_DEFECT
     )
     if (has_moved or is_outdated(survey.widths)) and fit_tolerances(survey, end):
-        is_wrong = 1
+        is_wrong = True
     if is_wrong:
         survey.failed_at = end
         hold_widths(survey.widths, end)

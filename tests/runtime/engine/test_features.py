@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from sympy import Abs, Max, Min, Piecewise, exp, sqrt, tanh
 
@@ -16,7 +16,13 @@ EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 
 
 def seeded(count):
-    return settings(max_examples=count * EXAMPLES, derandomize=True, deadline=None, database=None)
+    return settings(
+        max_examples=count * EXAMPLES,
+        phases=[Phase.generate],
+        derandomize=True,
+        deadline=None,
+        database=None,
+    )
 
 
 def block(equations, **members):
