@@ -38,7 +38,10 @@ def optimised_object(text: str) -> bytes:
     machine = _machine(2)
     module = _module(text, machine)
     module.verify()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    # The usual unrolling and inlining double the time that this takes, and gain none.
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling, options.inlining_threshold = False, 60
+    builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)
 

@@ -18,12 +18,15 @@ import numpy as np
 import platformdirs
 
 from frazil.compiler import family, hooks
-from frazil.compiler.codegen import jit, schedule
+from frazil.compiler.codegen import features, jit, schedule, steepness
 from frazil.runtime.engine.native.emitter import FAULT, Fault
 from frazil.runtime.engine.native.language import IS_CHECKED, Array, Record, kinds_of
 from frazil.runtime.engine.native.translator import symbol_of, translate
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+_LAYOUTS = family, hooks, features, schedule, steepness, jit  # outside this package, but built in
 
 
 class Library:
@@ -94,7 +97,7 @@ _LOADED: list[Library] = []  # every copy stays, since racing threads may each l
 def engine() -> Library:
     """Optimising the loop takes about a second, so its object code is kept between processes."""
     folder = Path(__file__).parent
-    shared = (Path(each.__file__ or "") for each in (family, hooks, schedule))  # layouts
+    shared = (Path(each.__file__ or "") for each in _LAYOUTS)
     sources = b"".join(path.read_bytes() for path in (*sorted(folder.glob("*.py")), *shared))
     settings = repr((llvmlite.__version__, jit.host(), IS_CHECKED)).encode()
     key = hashlib.sha256(sources + settings).hexdigest()
