@@ -43,6 +43,7 @@ from frazil.runtime.engine.workspace import Workspace
 
 SLICE = 0.05  # seconds between returns from native code, which cannot be interrupted
 FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less than that
+DECAY_STEPS = 3000  # that a run may spend on following states far below their nominal size
 SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
 STALE_PASSES = 10  # of an instant, in which an unsolved loop may be blamed on an old condition
 # A point that cannot be evaluated is stepped to if it lies within this share of the run, and not
@@ -65,7 +66,7 @@ class Driver:
         self._stepped_over, self._steps_over = 0.0, 0
         self._searched, self._searches = -1, 0
         self._has_jumped = False
-        self.step_limit = np.inf
+        self.step_limit, self.decay_steps = np.inf, 0 if atol else DECAY_STEPS
         self._is_quiet = False
         self.calls: Calls
 
@@ -86,7 +87,7 @@ class Driver:
 
     def use(self, plan: Plan) -> None:
         self.workspace.use(plan)
-        self.workspace.problem.scale(self.workspace.nominal, self.atol)
+        self.workspace.problem.scale(self.workspace.nominal, self.atol, self.decay_steps)
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
         if 0 < (period := self.run.instant.timetable.shortest_period) < SHORTEST_PERIOD * stop:

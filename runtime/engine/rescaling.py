@@ -63,7 +63,7 @@ def resolved(driver: Driver, attempt: Callable[[], T], rewind: Callable[[], Driv
         return attempt()
     finally:
         driver.step_limit, workspace.nominal[:] = np.inf, assumed
-        workspace.problem.scale(assumed, driver.atol)
+        driver.use(workspace.plan)
 
 
 def _faint_states(driver: Driver) -> dict[int, float]:

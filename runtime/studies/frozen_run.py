@@ -35,7 +35,7 @@ class FrozenRun:
         self.values, self.nominal = driver.run.values[: len(nominal)], driver.workspace.nominal
         self.nominal[:] = nominal
         driver.apply(original.settings, original.starts)
-        driver.calls = Calls(program, original.starts.flat)
+        driver.calls, driver.decay_steps = Calls(program, original.starts.flat), 0
         driver.use(program.plan)
         steps = LEAST_STEPS + WORK / (OVERHEAD + len(nominal))
         self._budget = steps / SCIPY_SLOWER if isinstance(sundials.load(), str) else steps

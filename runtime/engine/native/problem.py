@@ -15,8 +15,8 @@ from frazil.runtime.engine.native.places import Places, gather, spread
 
 STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right well below that size
 # A state that decays without changing sign keeps a relative tolerance of this many times rtol, down
-# to this share of its usual absolute one. That may cost a run this many steps.
-DECAY_SLACK, DEEPEST, DECAY_STEPS = 30.0, 1e-10, 3000
+# to this share of its usual absolute one.
+DECAY_SLACK, DEEPEST = 30.0, 1e-10
 SWUNG = 2.0  # in place of a sign, for a state that has had both
 TIME_ROUNDING = 1e-14  # relative; no state is known better than it moves in that time
 
@@ -54,11 +54,11 @@ class Problem(Record):
     def reset(self, rtol: float) -> None:
         self.rtol, self.evaluations = rtol, 0
 
-    def scale(self, nominal: np.ndarray, atol: float | None) -> None:
+    def scale(self, nominal: np.ndarray, atol: float | None, decay_steps: int) -> None:
         """Sets the absolute tolerances from nominal sizes, unless one is given."""
         count, self.atol[:] = len(self.rates), nominal[self.unknowns]
         self.atol[:count] = atol or STATE_ATOL * self.rtol * self.atol[:count]
-        self.usual_atol[:], self.decay_steps = self.atol[:count], 0 if atol else DECAY_STEPS
+        self.usual_atol[:], self.decay_steps = self.atol[:count], decay_steps
         self.peaks[:] = self.signs[:] = self.is_following = 0
 
 

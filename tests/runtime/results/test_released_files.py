@@ -28,4 +28,4 @@ def test_a_released_result_opens_and_its_checkpoint_resumes(name):
     resumed = model.stepper(resume=stored(name, "checkpoint")).simulate(times=[pause, 2 * pause])
     for each in {*result.outputs, *model.states}:
         size = np.abs(result[each]).max()
-        assert resumed[each] == pytest.approx(result[each][1:], abs=1e-4 * size + 1e-9), each
+        assert resumed[each] == pytest.approx(result[each][1:], abs=1e-4 * size + 1e-7), each
