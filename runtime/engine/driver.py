@@ -28,6 +28,7 @@ from frazil.runtime.engine.native.continuation import is_sudden, keep_reached
 from frazil.runtime.engine.native.integrator import (
     end_of_instant,
     is_under_ida,
+    load,
     move_to,
     restart_from_values,
     return_to_branch,
@@ -46,9 +47,10 @@ FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less
 DECAY_STEPS = 3000  # that a run may spend on following states far below their nominal size
 SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
 STALE_PASSES = 10  # of an instant, in which an unsolved loop may be blamed on an old condition
-# A point that cannot be evaluated is stepped to if it lies within this share of the run, and not
-# too many such have come within a millionth.
-STEP_OVER_TIME, MAX_STEPS_OVER = 1e-9, 5
+# A point that cannot be evaluated is stepped to if it lies within the first share of the run, or
+# within the second of the time so far while no state moves by more than so many tolerances.
+STEP_OVER_TIME, QUIET_STEP_OVER_TIME, QUIET = 1e-9, 1e-6, 10.0
+MAX_STEPS_OVER = 5  # in a row
 JUMP = 1e-3  # a relative change as the flags of a circle are set afresh
 
 
@@ -143,7 +145,7 @@ class Driver:
     def _serve(self, status: int) -> None:
         run, workspace, plan = self.run, self.workspace, self.workspace.plan
         is_lost = status in (Status.STUCK, Status.UNSOLVED) and not run.instant.is_open
-        is_lost = is_lost and is_under_ida(self.integrator)
+        is_lost &= bool(is_under_ida(self.integrator))
         if status == Status.CALL:
             try:
                 run.instant.note_calls(self.calls.run_due(run.values))
@@ -255,8 +257,14 @@ class Driver:
         """
         run, problem, stage = self.run, self.workspace.problem, self.workspace.plan.outputs
         t, later, point = self.time, problem.bad_time, problem.bad_y.copy()
-        self._steps_over = self._steps_over + 1 if t < self._stepped_over * (1 + 1e-6) else 0
-        if not t <= later <= t + STEP_OVER_TIME * run.stop or self._steps_over > MAX_STEPS_OVER:
+        is_again = t < self._stepped_over * (1 + QUIET_STEP_OVER_TIME)
+        self._steps_over = self._steps_over + 1 if is_again else 0
+        load(self.integrator, t)
+        states = run.values[self.workspace.plan.states]
+        room = QUIET * (problem.rtol * abs(states) + problem.atol[: len(states)])
+        is_quiet = (abs(point[: len(states)] - states) <= room).all()
+        reach = max(STEP_OVER_TIME * run.stop, is_quiet * QUIET_STEP_OVER_TIME * t)
+        if not t <= later <= t + reach or self._steps_over > MAX_STEPS_OVER:
             return False
         scatter(problem, later, point, len(point))
         conditions = Conditions(self.workspace, stage)

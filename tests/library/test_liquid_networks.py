@@ -73,3 +73,18 @@ def test_a_random_network_runs_and_stays_between_its_sources(seed):
         for port in junction:
             T = water.temperature(result[f"{port}.h"])
             assert COLD - 0.5 < T.min() <= T.max() < HOT + 0.5, port
+
+
+@pytest.mark.parametrize("size", [1, 1000])
+def test_a_nearly_sealed_loop_without_a_volume_has_the_temperature_of_its_feed(size):
+    plant = fz.System()
+    pump = plant.add("pump", fluid.Pump(dp_max=2e5, m_flow_max=5 * size))
+    load = plant.add("load", fluid.Valve(m_flow_rated=3 * size, opening=0))
+    feed = plant.add("feed", fluid.Valve(m_flow_rated=0.1, opening=0))
+    plant.connect(plant.add("main", fluid.Boundary(p=3e5, T=HOT)).port, feed.inlet)
+    plant.connect(feed.outlet, load.outlet, pump.inlet)
+    plant.connect(pump.outlet, load.inlet)
+    plant.expose("speed", pump.speed)
+    speed = fz.Series([0, 3, 6, 10], [0, 1, 0, 1e-3])
+    result = fz.simulate(plant, 10, inputs={"speed": speed}, rtol=1e-3)
+    assert fluid.named("water").temperature(result["pump.outlet.h"]) == pytest.approx(HOT)

@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from frazil.runtime.engine.native.branch import extend_branch, guess_on_branch, note_noise
-from frazil.runtime.engine.native.implicit import algebraic_tolerance
+from frazil.runtime.engine.native.implicit import algebraic_tolerance, largest_defect
 from frazil.runtime.engine.native.integrator import (
     Integrator,
     is_under_ida,
@@ -33,6 +33,7 @@ BEND, MOST_BEND, LEAST_BEND = 0.3, 0.02, 1e-4
 NEGLIGIBLE = 1e-14  # as is this share of its nominal size.
 MARGIN = 4.0  # on noise, and on the error of IDA's algebraic unknowns
 FAINT = 1e-4  # of the size that IDA assumes, below which it may lose track of an unknown
+DEFECT = 30.0  # a residual, in tolerances, after which a small correction proves little
 LOST = 0.01  # an error, over the unknown's own size, which shows that it has
 GROWTH, SHRINKING, STRETCH = 2.0, 4.0, 1.1  # of a stride
 
@@ -167,7 +168,7 @@ def is_tracked(path: Continuation) -> int:
         change = abs(path.reached[i] - branch.point[i])
         if is_faint(path, i) and change > allowance(path, i, 0):
             return 0
-    return 1
+    return largest_defect(path.integrator.implicit) <= DEFECT
 
 
 @native

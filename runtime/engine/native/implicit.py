@@ -119,6 +119,16 @@ def algebraic_tolerance(problem: Problem, i: int) -> float:
 
 
 @native
+def largest_defect(method: Implicit) -> float:
+    """Of IDA's latest algebraic residuals, over what its tolerance makes of each row's terms."""
+    problem, largest = method.problem, 0.0
+    for i in range(method.solver.algebraic):
+        scale = method.matrix.row_scales[method.columns[len(problem.rates) + i]]
+        largest = max(largest, abs(problem.dynamic.steps.out[i]) * scale)
+    return largest / min(ALGEBRAIC_SLACK * problem.rtol, LOOSEST_ALGEBRAIC)
+
+
+@native
 def restart_implicitly(method: Implicit, t: float) -> int:
     """Returns the solver's flag."""
     problem, solver = method.problem, method.solver

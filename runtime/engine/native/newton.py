@@ -33,7 +33,7 @@ SHORTEST = 1e-13  # a relative step below which only rounding changes
 # A careful step is as the slopes foretold to within the first share, or below the second share of
 # each value. As a value may be zero, no step counts as more than the third multiple of it.
 FORETOLD, HARMLESS, LONGEST = 0.5, 1e-2, 1e5
-ON_THE_WAY = 0.6  # the share of a careful step at which it is checked as well
+CHECKS, FIRST_CHECK = 3, 0.3  # on the way, and the first one's share of their spacing
 NUDGE, MAX_NUDGES = 1e-9, 3  # a relative step that crosses a kink, and how often it is tried
 
 
@@ -171,11 +171,12 @@ def keeps_to_root(newton: Newton, values: Values, share: float, size: float) -> 
     """Whether a step has crossed no pole or crest. Its end alone could be right by luck."""
     if not is_foretold(newton, share, size):
         return 0
-    move(newton, values, ON_THE_WAY * share)
-    is_sound = correction(newton, values) < inf and is_foretold(newton, ON_THE_WAY * share, size)
-    move(newton, values, share)
-    correction(newton, values)
-    return is_sound
+    for check in range(CHECKS + 1):
+        part = share * min((check + FIRST_CHECK) / CHECKS, 1.0)
+        move(newton, values, part)
+        if not (correction(newton, values) < inf and is_foretold(newton, part, size)):
+            return 0
+    return 1
 
 
 @native
