@@ -48,10 +48,11 @@ def begin_branch(branch: Branch, t: float) -> None:
 @native
 def extend_branch(branch: Branch, t: float, point: Floats, span: float) -> None:
     """By a straight line to a point. After a jump `span` is infinite, which gives no slope."""
+    last, slopes, peaks, pace = branch.point, branch.slopes, branch.peaks, 1 / span
     branch.time = t
-    for i in range(len(branch.unknowns)):
-        branch.slopes[i], branch.point[i] = (point[i] - branch.point[i]) / span, point[i]
-        branch.peaks[i] = max(branch.peaks[i], abs(point[i]))
+    for i in range(len(last)):
+        slopes[i], last[i] = (point[i] - last[i]) * pace, point[i]
+        peaks[i] = max(peaks[i], abs(point[i]))
 
 
 @native

@@ -12,7 +12,11 @@ from math import inf
 import numpy as np
 
 from frazil.runtime.engine.native.branch import extend_branch, guess_on_branch, note_noise
-from frazil.runtime.engine.native.implicit import algebraic_tolerance, largest_defect
+from frazil.runtime.engine.native.implicit import (
+    LOOSEST_ALGEBRAIC,
+    algebraic_tolerance,
+    has_defect,
+)
 from frazil.runtime.engine.native.integrator import (
     Integrator,
     is_under_ida,
@@ -60,12 +64,9 @@ def allowance(path: Continuation, i: int, is_rough: int) -> float:
     """A change of an unknown that is too small to be a jump."""
     branch, problem = path.integrator.branch, path.integrator.problem
     least = NEGLIGIBLE * problem.dynamic.newton.matrix.nominal[branch.unknowns[i]]
-    if is_rough:
-        least = max(
-            least,
-            min(algebraic_tolerance(problem, len(problem.rates) + i), MOST_BEND * branch.peaks[i]),
-        )
-    return LEAST_BEND * branch.peaks[i] + MARGIN * max(least, branch.noise[i])
+    least = LEAST_BEND * branch.peaks[i] + MARGIN * max(least, branch.noise[i])
+    error = MARGIN * algebraic_tolerance(problem, len(problem.rates) + i) if is_rough else 0.0
+    return least + min(error, LOOSEST_ALGEBRAIC * branch.peaks[i])
 
 
 @native
@@ -154,21 +155,16 @@ def is_sudden(path: Continuation) -> int:
 
 
 @native
-def is_faint(path: Continuation, i: int) -> int:
-    problem = path.integrator.problem
-    return path.integrator.branch.peaks[i] < FAINT * problem.atol[len(problem.rates) + i]
-
-
-@native
 def is_tracked(path: Continuation) -> int:
     """Whether IDA's step can be trusted to have kept every unknown on its root."""
-    branch = path.integrator.branch
-    take_step_end(path)
-    for i in range(len(path.reached)):
-        change = abs(path.reached[i] - branch.point[i])
-        if is_faint(path, i) and change > allowance(path, i, 0):
-            return 0
-    return largest_defect(path.integrator.implicit) <= DEFECT
+    branch, problem = path.integrator.branch, path.integrator.problem
+    peaks, sizes = branch.peaks, problem.atol[len(problem.rates) :]
+    for i in range(len(peaks)):
+        if peaks[i] < FAINT * sizes[i]:
+            change = problem.y[len(problem.rates) + i] - branch.point[i]
+            if abs(change) > allowance(path, i, 0):
+                return 0
+    return not has_defect(path.integrator.implicit, DEFECT)
 
 
 @native
@@ -180,7 +176,7 @@ def follow(path: Continuation, limit: float, stop: float) -> int:
         return Status.OK
     if is_under_ida(integrator) and is_tracked(path):
         path.stride, path.is_rough = integrator.ahead - t, 1
-        extend_branch(branch, integrator.ahead, path.reached, path.stride)
+        extend_branch(branch, integrator.ahead, problem.y[len(problem.rates) :], path.stride)
         return Status.OK
     finest = FINEST * (t + EARLY * stop)
     while True:

@@ -119,13 +119,15 @@ def algebraic_tolerance(problem: Problem, i: int) -> float:
 
 
 @native
-def largest_defect(method: Implicit) -> float:
-    """Of IDA's latest algebraic residuals, over what its tolerance makes of each row's terms."""
-    problem, largest = method.problem, 0.0
-    for i in range(method.solver.algebraic):
-        scale = method.matrix.row_scales[method.columns[len(problem.rates) + i]]
-        largest = max(largest, abs(problem.dynamic.steps.out[i]) * scale)
-    return largest / min(ALGEBRAIC_SLACK * problem.rtol, LOOSEST_ALGEBRAIC)
+def has_defect(method: Implicit, tolerances: float) -> int:
+    """Whether one of IDA's latest algebraic residuals was this large, against its row's terms."""
+    problem, count = method.problem, 0
+    limit = tolerances * min(ALGEBRAIC_SLACK * problem.rtol, LOOSEST_ALGEBRAIC)
+    residuals, scales = problem.dynamic.steps.out, method.matrix.row_scales
+    columns = method.columns[len(problem.rates) :]
+    for i in range(len(columns)):
+        count += abs(residuals[i]) * scales[columns[i]] > limit
+    return count > 0
 
 
 @native

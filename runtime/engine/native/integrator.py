@@ -208,7 +208,8 @@ def take_step(
 def load(integrator: Integrator, t: float) -> None:
     """Puts the unknowns at a time inside the last step into the values."""
     problem, count = integrator.problem, solved_count(integrator.implicit)
-    guess_on_branch(integrator.branch, t)
+    if not is_under_ida(integrator):
+        guess_on_branch(integrator.branch, t)
     if count == 0:
         set_time(problem.history, t)
     elif integrator.mode == IMPLICIT and t != integrator.ahead:
