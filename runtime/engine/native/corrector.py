@@ -13,7 +13,7 @@ from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.matrix import own_slope
 from frazil.runtime.engine.native.newton import solve_stage
-from frazil.runtime.engine.native.problem import are_finite, count_evaluation, tolerance
+from frazil.runtime.engine.native.problem import count_evaluation, tolerance
 from frazil.runtime.engine.native.schedules import execute
 
 ROUNDING = 1e-14  # a residual, relative to the largest term in its row
@@ -88,9 +88,8 @@ def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: in
     """Tries a doubtful correction out, and where it fails adds one from a fresh matrix."""
     corrector, method = solver.content, solver.content.method
     x, b = data(method, answer), data(method, right_side)
-    linear_solve(method, x, b)
-    if method.solver.algebraic and not are_finite(x):
-        return 1  # IDA's tests would let NaN pass
+    if not linear_solve(method, x, b):
+        return 1  # a shorter step, as IDA's own tests would let NaN pass
     is_doubtful = corrector.is_abrupt and is_hidden(method, x, b) and is_small(method, x)
     if not (is_doubtful and try_correction(method, x, b) and is_hidden(method, x, b)):
         return 0
@@ -98,7 +97,8 @@ def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: in
         corrector.first[i] = x[i]
     if not renew_matrix(method, method.rate_weight):
         return -1
-    linear_solve(method, x, b)
+    if not linear_solve(method, x, b):
+        return 1
     for i in range(len(x)):
         x[i] += corrector.first[i]
-    return not are_finite(x)
+    return 0

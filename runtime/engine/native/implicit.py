@@ -175,11 +175,11 @@ def renew_matrix(method: Implicit, rate_weight: float) -> int:
 
 
 @native
-def linear_solve(method: Implicit, x: Floats, b: Floats) -> None:
+def linear_solve(method: Implicit, x: Floats, b: Floats) -> int:
     """Solves the solver's Newton system through the matrix of all the equations.
 
     Its rows for the states say that a rate changes by weight * (change of state) - b, which is
-    substituted wherever an equation reads that rate.
+    substituted wherever an equation reads that rate. Returns 0 if the answer is not finite.
     """
     matrix, states, count = method.matrix, len(method.problem.rates), solved_count(method)
     # CVODE divides those rows by the weight.
@@ -190,12 +190,19 @@ def linear_solve(method: Implicit, x: Floats, b: Floats) -> None:
     for i in range(states, count):
         add_right_side(matrix, method.columns[i], b[i])
     solve(matrix)
-    for i in range(states, count):
-        x[i] = matrix.solution[method.columns[i]]
-        if method.state_of_rate[i - states] >= 0:
-            x[i] = method.rate_weight * x[i] - b[method.state_of_rate[i - states]]
-    for i in range(states):
-        x[i] = matrix.solution[method.columns[i]]
+    solution, columns, state_of_rate, faults = (
+        matrix.solution,
+        method.columns,
+        method.state_of_rate,
+        0,
+    )
+    for i in range(count):
+        x[i] = change = solution[columns[i]]
+        faults += not abs(change) < inf
+    for i in range(count - states):
+        if state_of_rate[i] >= 0:
+            x[states + i] = method.rate_weight * x[states + i] - b[state_of_rate[i]]
+    return faults == 0
 
 
 @native

@@ -36,7 +36,6 @@ from frazil.runtime.engine.native.problem import (
     Problem,
     accept_values,
     allow_for_rounding,
-    are_finite,
     forget_failure,
     note_peaks,
     scatter,
@@ -198,10 +197,7 @@ def take_step(
         )
         if is_barred and integrator.ahead - t <= STUCK_GAIN * t:
             return Status.STUCK
-    if not are_finite(problem.y):
-        return Status.OVERFLOW
-    note_peaks(problem)
-    return Status.OK
+    return Status.OK if note_peaks(problem) else Status.OVERFLOW
 
 
 @native

@@ -135,22 +135,20 @@ def accept_values(problem: Problem) -> None:
 
 
 @native
-def are_finite(numbers: Floats) -> int:
+def note_peaks(problem: Problem) -> int:
+    """After a step. This also lets the tolerance follow the states that are decaying.
+
+    Returns 0 if a state is not finite.
+    """
     faults = 0
-    for number in numbers:
-        faults += not abs(number) < inf
-    return faults == 0
-
-
-@native
-def note_peaks(problem: Problem) -> None:
-    """After a step. This also lets the tolerance follow the states that are decaying."""
     y, peaks, slack, small = problem.y, problem.peaks, DECAY_SLACK * problem.rtol, 0
     for i in range(len(peaks)):
         peaks[i] = max(peaks[i], abs(y[i]))
+        faults += not abs(y[i]) < inf
         small += min(problem.usual_atol[i] - slack * abs(y[i]), peaks[i] - 2 * abs(y[i])) > 0
     if problem.decay_steps > 0 and small + problem.is_following:
         follow_decays(problem)
+    return faults == 0
 
 
 @native
