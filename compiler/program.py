@@ -28,6 +28,7 @@ from frazil.compiler.structure.cancellation import expose_cancellations
 from frazil.compiler.structure.delay_rates import LacksRates, with_delay_rates
 from frazil.compiler.structure.diagnosis import is_solvable
 from frazil.compiler.structure.dummy_derivatives import StateSelector, with_rate_copies
+from frazil.compiler.structure.helpers import Handover, handovers
 from frazil.compiler.structure.linear_constraints import expose_linear_constraints
 from frazil.compiler.structure.naming import SHOWN, Naming
 from frazil.compiler.structure.pantelides import reduce_index
@@ -206,6 +207,11 @@ class Program:
     def precedence(self, stage: Stage) -> Precedence:
         make = functools.partial(precedence, self.dae, stage.order)
         return self._once(("precedence", stage), make, lambda _: [])
+
+    def handovers(self, stage: Stage, has_guess: np.ndarray) -> list[Handover]:
+        in_loop = stage.order.implicit | (self.precedence(stage).row_circles >= 0)
+        make = functools.partial(handovers, stage.order, in_loop, has_guess)
+        return self._once(("handovers", stage, has_guess.tobytes()), make, lambda _: [])
 
     def sensitivities(self) -> Partials:
         """The derivatives of every equation by everything in it, parameters included."""

@@ -6,7 +6,7 @@ A helper is tied to another unknown by an equation that has no third, as `v = de
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,33 +50,44 @@ def with_helpers(order: Sorted, in_loop: np.ndarray, size: int) -> np.ndarray:
     return marked
 
 
-def pass_on_guesses(
-    order: Sorted, in_loop: np.ndarray, has_guess: np.ndarray, values: np.ndarray
-) -> np.ndarray:
-    """Hands each guess on to the helpers that have none. Marks the variables that then have one."""
+class Handover(NamedTuple):
+    """Guesses for the variables `targets`, from a formula over the slots in `table`."""
+
+    targets: np.ndarray
+    formula: Any
+    table: np.ndarray
+
+    def carry_out(self, values: np.ndarray) -> None:
+        guesses = compute(self.formula, lambda s: values[self.table[:, slot_number(s)]])
+        values[self.targets] = np.where(np.isfinite(guesses), guesses, values[self.targets])
+
+
+def handovers(order: Sorted, in_loop: np.ndarray, has_guess: np.ndarray) -> list[Handover]:
+    """The steps that take guesses from helper to helper, and so to the marked rows' unknowns."""
     if has_guess[order.unknown[in_loop]].all() or not has_guess[order.unknown].any():
-        return has_guess
+        return []
     ties, has_guess = _ties(order, in_loop, len(has_guess)), has_guess.copy()
+    steps: list[Handover] = []
     for _ in range(LONGEST_CHAIN):
-        count = has_guess.sum()
+        count = len(steps)
         for family, table in ties:
             variables = np.where(table >= 0, table, ~table)
             lacks = (table >= 0) & ~has_guess[variables]
             lacks &= lacks.sum(axis=1, keepdims=True) == 1
             for column in np.flatnonzero(lacks.any(axis=0)).tolist():
-                own = variables[lacks[:, column]]
-                guesses = _solve_for(family, column, values[own])
-                found = own[np.isfinite(guesses), column]
-                values[found], has_guess[found] = guesses[np.isfinite(guesses)], True
-        if has_guess.sum() == count:
+                if (root := _root(family.residual, column)) is not None:
+                    own = variables[lacks[:, column]]
+                    steps.append(Handover(own[:, column], root, own))
+                    has_guess[own[:, column]] = True
+        if len(steps) == count:
             break
-    return has_guess
-
-
-def _solve_for(family: Family, column: int, slots: np.ndarray) -> np.ndarray:
-    if (root := _root(family.residual, column)) is None:
-        return np.full(len(slots), np.nan)
-    return np.broadcast_to(compute(root, lambda s: slots[:, slot_number(s)]), len(slots))
+    is_needed, useful = np.zeros_like(has_guess), []
+    is_needed[order.unknown[in_loop]] = True
+    for step in reversed(steps):
+        if is_needed[step.targets].any():
+            is_needed[step.table] = True
+            useful.append(step)
+    return useful[::-1]
 
 
 @functools.lru_cache(256)

@@ -87,7 +87,9 @@ class Conditions:
     def allow_for_flicker(self, switch: int) -> bool:
         """Gives a switch more slack, unless its flag makes a rate jump or a `when` has a part."""
         run = self._workspace.run
-        has_fired = run.integrator.t - run.instant.last_firing <= RECENT * run.locator.cycle
+        has_fired = (
+            run.integrator.t - run.instant.triggers.last_firing <= RECENT * run.locator.cycle
+        )
         if has_fired or switch >= len(self._gaps) or not self._is_threshold[switch]:
             return False
         here, aside = self._jumps_of_rates(switch), np.zeros(len(self._workspace.plan.rates))

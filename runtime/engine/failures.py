@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import sympy
 
-from frazil.blocks.errors import listing
+from frazil.blocks.errors import SimulationError, listing
 from frazil.blocks.numeric import compute
 from frazil.compiler.family import find_row, slot_number, solve_linear
 from frazil.compiler.family import slot as slot_symbol
@@ -15,6 +15,10 @@ from frazil.runtime.engine.native.implicit import solved_count
 from frazil.runtime.engine.native.problem import scatter
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.workspace import Workspace
+
+
+def error(reason: str, at: float) -> SimulationError:
+    return SimulationError(f"At t = {at:g} s, {reason}.")
 
 
 def undefined(workspace: Workspace, order: Sorted, rows: np.ndarray | None = None) -> str | None:

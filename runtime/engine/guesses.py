@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from frazil.compiler.codegen.stages import Stage
-from frazil.compiler.structure.helpers import pass_on_guesses
 from frazil.compiler.structure.starts import Rank, Starts
 from frazil.runtime.engine.native.iteration import update_flags
 from frazil.runtime.engine.native.schedules import Steps, execute
@@ -18,9 +17,10 @@ def impose(workspace: Workspace, stage: Stage, starts: Starts) -> None:
     in_circle = workspace.program.precedence(stage).row_circles >= 0
     if not (stage.loops or in_circle.any()):
         return
-    is_guessed = pass_on_guesses(
-        order, order.implicit | in_circle, starts.rank >= Rank.VARIABLE, values
-    )
+    is_guessed = starts.rank >= Rank.VARIABLE
+    for handover in workspace.program.handovers(stage, is_guessed):
+        handover.carry_out(values)
+        is_guessed[handover.targets] = True
     kept = order.unknown[in_circle & ~order.implicit & is_guessed[order.unknown]]
     if not (stage.loops or len(kept)):
         return

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from math import inf
 
 import numpy as np
 
-from frazil.compiler.hooks import Call, Copy, Trigger
+from frazil.compiler.hooks import Copy
 from frazil.compiler.structure.aliases import Reduced
 from frazil.compiler.structure.precedence import AFTER_LOOPS, BEFORE_LOOPS, Precedence
 from frazil.runtime.engine.native.branch import begin_branch
@@ -33,12 +32,20 @@ from frazil.runtime.engine.native.timetable import (
     update_deadlines,
     wind_clocks,
 )
+from frazil.runtime.engine.native.triggers import (
+    LAST_TURN,
+    Triggers,
+    arm,
+    disarm,
+    fire_next,
+    forget_round,
+    is_overtaken,
+)
 
 MAX_PASSES = 2000  # and two for each switch and `when`, since a change may run down a line of them
 PATIENCE = 30  # passes before conditions are changed one at a time, which breaks most cycles
 # Passes in a row, and more for each switch of the largest circle, before Python searches instead.
 CIRCLING, CIRCLING_PER_SWITCH = 100, 20
-LAST_TURN = 1 << 30
 CHANGED = 1e-9  # a relative change that is more than solving a loop again would make
 
 
@@ -70,9 +77,7 @@ class Instant(Record):
     timetable: Timetable
     stage: Stage
     turns: Turns
-    triggers: Rows[Trigger]
-    is_waiting: Ints  # by trigger: it has turned true in this round, but its turn has not come
-    calls: Rows[Call]
+    triggers: Triggers
     pre: Rows[Copy]
     held: Rows[Copy]
     before: Rows[Before]
@@ -87,17 +92,16 @@ class Instant(Record):
     repeats: int  # passes in which that turn has come again
     culprit: int  # the switch that changed last, or -1
     count: int
-    last_firing: float  # the time at which a `when` last fired
 
     def __init__(self, locator: Locator, timetable: Timetable, reduced: Reduced) -> None:
         super().__init__(values=locator.values, integrator=locator.integrator, locator=locator)
         self._fill(timetable=timetable, pre=reduced.pre, held=reduced.held)
-        self._fill(triggers=reduced.dae.rows(Trigger), calls=reduced.dae.rows(Call))
-        self.is_waiting = np.zeros(len(self.triggers))
+        self.triggers = Triggers(self.values, reduced.dae)
 
     def bind(self, stage: Stage, turns: Turns) -> None:
         count = len(self.integrator.problem.rates)
         self._fill(stage=stage, turns=turns, before=np.zeros((count, 2)))
+        self.triggers.use(turns.triggers)
 
     def reset(self) -> None:
         self.count = 0
@@ -127,9 +131,7 @@ class Instant(Record):
 @native
 def abandon_instant(instant: Instant) -> None:
     instant.is_open = instant.calls_are_settled = instant.passes = instant.must_restart = 0
-    instant.last_firing = -inf
-    for i in range(len(instant.triggers)):
-        instant.is_waiting[i] = 0
+    forget_round(instant.triggers)
 
 
 @native
@@ -221,65 +223,13 @@ def begin_instant(instant: Instant) -> None:
 
 
 @native
-def arm_triggers(instant: Instant) -> None:
-    """Ends one round of `when` clauses, and notes those that have turned true for the next."""
-    values = instant.values
-    for each in instant.calls:
-        values[each.done] = 0.0
-    for i in range(len(instant.triggers)):
-        trigger = instant.triggers[i]
-        instant.is_waiting[i] = values[trigger.condition] > values[trigger.last]
-        values[trigger.fire] = 0.0
-        if not instant.is_waiting[i]:
-            values[trigger.last] = values[trigger.condition]
-
-
-@native
-def first_turn(instant: Instant, is_waiting: int) -> int:
-    """Among the triggers that have turned true, and are or are not waiting."""
-    values, turn = instant.values, LAST_TURN
-    for i in range(len(instant.triggers)):
-        trigger = instant.triggers[i]
-        if instant.is_waiting[i] == is_waiting and values[trigger.condition] > values[trigger.last]:
-            turn = min(turn, instant.turns.triggers[i])
-    return turn
-
-
-@native
-def is_overtaken(instant: Instant) -> int:
-    """Whether this round has set off a trigger that must come before those still waiting."""
-    return first_turn(instant, 0) < first_turn(instant, 1)
-
-
-@native
-def fire_next(instant: Instant) -> int:
-    """Adds the waiting triggers of the next turn to those that fire. Returns 0 if there are none.
-
-    Their conditions have by now seen what the earlier turns assign, and may no longer hold.
-    """
-    values, turn = instant.values, first_turn(instant, 1)
-    for i in range(len(instant.triggers)):
-        trigger = instant.triggers[i]
-        if instant.is_waiting[i] and instant.turns.triggers[i] <= turn:
-            instant.is_waiting[i] = 0
-            values[trigger.fire] = values[trigger.condition] > values[trigger.last]
-            values[trigger.last] = values[trigger.condition]
-    if turn < LAST_TURN:
-        instant.last_firing = instant.integrator.t
-    return turn < LAST_TURN
-
-
-@native
 def disarm_triggers(instant: Instant) -> None:
-    """Takes each condition as having held already, if it holds now."""
-    for trigger in instant.triggers:
-        instant.values[trigger.last] = instant.values[trigger.condition]
-        instant.values[trigger.fire] = 0.0
+    disarm(instant.triggers)
 
 
 @native
 def awaits_calls(instant: Instant) -> int:
-    for each in instant.calls:
+    for each in instant.triggers.calls:
         if instant.values[each.fire] != 0:
             return not instant.calls_are_settled
     return 0
@@ -290,7 +240,7 @@ def settle_flags(instant: Instant) -> int:
     """Solves the equations under flags that agree with the solution."""
     stage, values = instant.stage, instant.values
     has_loops = len(stage.newton.unknowns) > 0
-    limit = MAX_PASSES + 2 * (len(instant.locator.switches) + len(instant.triggers))
+    limit = MAX_PASSES + 2 * (len(instant.locator.switches) + len(instant.triggers.rows))
     instant.turn, instant.repeats = AFTER_LOOPS, 0
     while instant.passes < limit and instant.repeats < instant.turns.circling:
         instant.passes += 1
@@ -318,11 +268,11 @@ def settle(instant: Instant) -> int:
         if awaits_calls(instant):
             return Status.CALL
         instant.calls_are_settled = 0
-        if not is_overtaken(instant) and fire_next(instant):
+        if not is_overtaken(instant.triggers) and fire_next(instant.triggers):
             continue
         hold(instant)
-        arm_triggers(instant)
-        if fire_next(instant):
+        arm(instant.triggers)
+        if fire_next(instant.triggers):
             continue
         if not remember(instant) + wind_clocks(instant.timetable, instant.integrator.t):
             return Status.OK
