@@ -31,7 +31,6 @@ from frazil.runtime.engine.native.integrator import (
 )
 from frazil.runtime.engine.native.iteration import hold
 from frazil.runtime.engine.native.location import forget_cycle
-from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.recovery import Recovery
 from frazil.runtime.engine.settings import Settings
