@@ -85,7 +85,9 @@ def pulse(shape, way, drive, scale, rate):
     def place():
         return {"at": fz.parameter(default=1.0), "width": fz.parameter(default=1.0)}
 
-    members = {"q": fz.variable(shape=2, start=0.0), **place()}
+    # Where terms cancel, their rounding times 1e9 would keep the steps short for want of a nominal.
+    is_noisy = scale > 1 and (shape in CANCELLING or way in ("reciprocal", "loop"))
+    members = {"q": fz.variable(shape=2, start=0.0, nominal=scale if is_noisy else None), **place()}
     if way == "blocks":
         members["part"] = fz.Input(shape=count)
     elif way != "inline":
