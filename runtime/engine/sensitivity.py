@@ -150,7 +150,7 @@ def _unrated(
     centre: Tangent, inputs: Sequence[str], rated: np.ndarray, change: np.ndarray
 ) -> list[str]:
     """What the equations take for a constant, though it moves something that is under `der`."""
-    program, tied = centre.driver.program, centre.driver.run.monitor.tied
+    program, tied = centre.driver.program, centre.driver.run.monitor.watched
     if not change[tied].any():
         return []
     names = elements(program, inputs)

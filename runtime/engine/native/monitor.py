@@ -64,6 +64,11 @@ class Monitor(Record):
             name for name, made in (("range", self.has_strayed), ("jump", self.has_jumped)) if made
         ]
 
+    @property
+    def watched(self) -> np.ndarray:
+        """Those of `tied` whose rate counts."""
+        return self.tied[self.is_idle == 0]
+
     def restore(self, findings: Collection[str]) -> None:
         """Takes these kinds as made and reported."""
         self.has_strayed, self.has_jumped = "range" in findings, "jump" in findings
