@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -21,8 +19,8 @@ class Lineage:
         kept = chosen[rows] & (inputs != outputs)
         self._reads = outputs[kept], inputs[kept]
         outputs, inputs = (each[moving[self._reads[1]]] for each in self._reads)
-        self.sole_input = self._sole(outputs, inputs)
-        self.sole_reader = self._sole(inputs, outputs)
+        self._sole_input = self._sole(outputs, inputs)
+        self._sole_reader = self._sole(inputs, outputs)
 
     def _sole(self, ends: np.ndarray, others: np.ndarray) -> np.ndarray:
         """For each variable, the other end of its only edge, or else itself."""
@@ -31,11 +29,12 @@ class Lineage:
         sole[ends[alone]] = others[alone]
         return sole
 
-    @functools.cached_property
-    def clans(self) -> np.ndarray:
-        """Labels the sets that helper variables tie together: they could be one equation."""
-        own = np.tile(np.arange(self._size), 2)
-        return graphs.components(own, np.r_[self.sole_input, self.sole_reader], self._size)
+    def clans(self, gates: np.ndarray) -> np.ndarray:
+        """Labels the sets that helper variables tie together, and gates to all that read them."""
+        own, (outputs, inputs) = np.arange(self._size), self._reads
+        is_gated = np.isin(inputs, gates)
+        ends = np.r_[self._sole_input, self._sole_reader, outputs[is_gated]]
+        return graphs.components(np.r_[own, own, inputs[is_gated]], ends, self._size)
 
     def drivers(
         self,
@@ -57,8 +56,8 @@ class Lineage:
         _, cycles = csgraph.connected_components(
             graphs.graph(*ends, (self._size,) * 2), connection="strong"
         )
-        above = graphs.inverse(states, self._size)[_roots(self.sole_input)[sources]]
-        below = graphs.inverse(rates, self._size)[_roots(self.sole_reader, rates)[outputs]]
+        above = graphs.inverse(states, self._size)[_roots(self._sole_input)[sources]]
+        below = graphs.inverse(rates, self._size)[_roots(self._sole_reader, rates)[outputs]]
         of_state = np.append(cycles[states], -1)
         below[of_state[below] != cycles[outputs]] = -1
         return np.where(of_state[above] == cycles[outputs], above, below)

@@ -7,14 +7,14 @@ expression has, one of these arguments passes a landmark there, turns round, or 
 from __future__ import annotations
 
 import enum
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from frazil.blocks import primitives as p
-from frazil.compiler.codegen.polylines import corners_of
+from frazil.compiler.codegen.polylines import corners_of, merged
 
 MAX_DEGREE = 4  # a higher power can make a narrow peak of a broad one
 AT_ZERO = np.zeros(1)
@@ -50,6 +50,17 @@ def is_abrupt(expression: Any) -> bool:
     return expression.has(*shapes) or any(each.exp != -1 for each in expression.atoms(sympy.Pow))
 
 
+def is_gate(expression: Any) -> bool:
+    """Whether it may be zero on one side of a kink, so that a product of two can be a pulse."""
+    if isinstance(expression, p.Lookup):
+        return not expression.args[1].y[[0, -1]].all()
+    if expression.is_Mul or isinstance(expression, p.NoEvent):
+        return any(map(is_gate, expression.args))
+    if expression.is_Pow:
+        return bool(expression.exp.is_positive) and is_gate(expression.base)
+    return isinstance(expression, p.Larger | p.Smaller | p.Select | p.Comparison)
+
+
 def nodes_of(expression: Any, moving: set[Any]) -> dict[Any, frozenset]:
     """Each part that reads a moving symbol, with all the symbols in it. Inner ones first."""
     found: dict[Any, frozenset] = {}
@@ -64,8 +75,31 @@ def nodes_of(expression: Any, moving: set[Any]) -> dict[Any, frozenset]:
     return {node: symbols for node, symbols in found.items() if not symbols.isdisjoint(moving)}
 
 
-def arguments_of(node: Any) -> Iterator[Argument]:
-    """Those of this node's own function."""
+def arguments_in(nodes: dict[Any, frozenset], looped: frozenset = frozenset()) -> dict[Any, list]:
+    """By node, those of its own function. `looped` are the unknowns of an implicit equation."""
+    found = {node: list(_arguments_of(node)) for node in nodes}
+    for node in (each for each in nodes if each.is_Mul and nodes[each] & looped):
+        # The unknown peaks where its factor comes nearest to zero.
+        factors = (each for each in node.args if each in nodes and not nodes[each] & looped)
+        found[node] = [Argument(each, Scale.KINK) for each in factors]
+    return {node: own for node, own in found.items() if own}
+
+
+def distinct(arguments: Iterable[Argument]) -> list[Argument]:
+    """Each once. Kinks at several levels of one expression share it."""
+    found: dict[tuple[Any, Scale], np.ndarray] = {}
+    for core, scale, landmarks in arguments:
+        if scale == Scale.KINK:
+            offset, core = core.as_coeff_Add()
+            factor, core = core.as_coeff_Mul()
+            if not (offset.is_finite and factor.is_finite and factor and len(landmarks)):
+                continue
+            landmarks = (landmarks - float(offset)) / float(factor)
+        found[core, scale] = merged(found.get((core, scale), landmarks), landmarks)
+    return [Argument(*key, landmarks) for key, landmarks in found.items()]
+
+
+def _arguments_of(node: Any) -> Iterator[Argument]:
     name, args = type(node).__name__, node.args
     if isinstance(node, p.Larger | p.Smaller | p.Comparison):
         yield Argument(args[0] - args[1], Scale.KINK)
@@ -78,9 +112,9 @@ def arguments_of(node: Any) -> Iterator[Argument]:
     elif name in _EDGES:
         yield Argument(args[0], Scale.KINK, _EDGES[name])
     elif name == "log":
-        yield pole(args[0])
+        yield _pole(args[0])
     elif name == "atan2":
-        yield from (pole(args[0] ** 2 + args[1] ** 2), Argument(args[0], Scale.KINK))
+        yield from (_pole(args[0] ** 2 + args[1] ** 2), Argument(args[0], Scale.KINK))
     elif node.is_Pow:
         yield from _of_power(*args)
 
@@ -89,12 +123,12 @@ def _of_power(base: Any, exponent: Any) -> Iterator[Argument]:
     if not exponent.is_Number or abs(exponent) > MAX_DEGREE:
         yield Argument(exponent * _log_size(base), Scale.GROWTH)
     if not exponent.is_Number or exponent < 0:
-        yield pole(base)
+        yield _pole(base)
     elif not float(exponent).is_integer():
         yield Argument(base, Scale.KINK)
 
 
-def pole(base: Any) -> Argument:
+def _pole(base: Any) -> Argument:
     """A sum with an exponential in it spans hundreds of decades, so its logarithm is followed."""
     if base.has(sympy.exp, sympy.cosh, sympy.sinh):
         return Argument(_log_size(base), Scale.GROWTH)

@@ -247,7 +247,7 @@ def step_ahead(run: Run, is_current: int) -> int:
     if run.survey.failed_at > end_of_instant(t):
         horizon = min(horizon, run.survey.failed_at)
     if integrator.mode == RESTART or not run.survey.is_anchored:
-        anchor(run.survey, t, is_current and integrator.mode == RESTART)
+        is_current = anchor(run.survey, t, is_current and integrator.mode == RESTART)
     forget_burst(run.leaper)
     horizon = min(horizon, t + shortest_lag(run.history))
     return take_step(

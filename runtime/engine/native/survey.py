@@ -22,7 +22,13 @@ from frazil.runtime.engine.native.arguments import (
     take_slopes,
 )
 from frazil.runtime.engine.native.delays import resolved_until
-from frazil.runtime.engine.native.integrator import IMPLICIT, SAME_TIME, Integrator, defect, load
+from frazil.runtime.engine.native.integrator import (
+    SAME_TIME,
+    Integrator,
+    defect,
+    is_under_ida,
+    load,
+)
 from frazil.runtime.engine.native.language import Floats, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
@@ -91,7 +97,7 @@ def glance(survey: Survey, t: float) -> None:
     """IDA's own algebraic unknowns are good enough here, since their defect is tested too."""
     integrator = survey.integrator
     load(integrator, t)
-    if integrator.mode == IMPLICIT and integrator.implicit.solver.algebraic:
+    if is_under_ida(integrator):
         execute(survey.watch.steps, survey.values)
     else:
         solve_stage(survey.watch, survey.values)
@@ -132,10 +138,8 @@ def fit_tolerances(survey: Survey, t: float) -> int:
     nudge_drivers(survey.widths)
     execute(survey.watch.steps, survey.values)
     read_arguments(survey.arguments, survey.values)
-    if (
-        survey.arguments.now[survey.arguments.last_moved]
-        == survey.saved[survey.arguments.last_moved]
-    ):
+    last = survey.arguments.last_moved
+    if survey.arguments.now[last] == survey.saved[last]:
         solve_stage(survey.watch, survey.values)  # its driver moves it through a loop
         read_arguments(survey.arguments, survey.values)
     measure(survey.widths, survey.saved)
@@ -145,15 +149,17 @@ def fit_tolerances(survey: Survey, t: float) -> int:
 
 
 @native
-def anchor(survey: Survey, t: float, is_current: int) -> None:
-    """Begins anew at t. The values are already those there if `is_current`."""
+def anchor(survey: Survey, t: float, is_current: int) -> int:
+    """Begins anew at t. If `is_current` the values are those there; returns 1 if they still are."""
+    survey.t, survey.stride, survey.is_anchored, survey.has_slopes = t, inf, 1, 0
     if is_current:
         read_arguments(survey.arguments, survey.values)
     else:
         glance(survey, t)
     if start_here(survey.arguments):
         fit_tolerances(survey, t)
-    survey.t, survey.stride, survey.is_anchored, survey.has_slopes = t, inf, 1, 0
+        return 0
+    return is_current
 
 
 @native
@@ -161,9 +167,8 @@ def find_stride(survey: Survey, limit: float) -> float:
     """Returns the end of the next stride, with the values there."""
     t, arguments, is_first = survey.t, survey.arguments, not survey.has_slopes
     finest = SAME_TIME * survey.integrator.ahead
-    stride = max(
-        min(survey.stride, resolved_until(survey.integrator.problem.history, t) - t), finest
-    )
+    delayed = resolved_until(survey.integrator.problem.history, t) - t
+    stride = max(min(survey.stride, delayed), finest)
     end = limit if t + STRETCH * stride >= limit else t + stride
     survey.is_approaching = 0
     if is_first:
@@ -183,13 +188,11 @@ def find_stride(survey: Survey, limit: float) -> float:
         survey.is_approaching = is_for_kinks and survey.judge.stops_short
         end = t + max((SHRINKING if share == BENT else share) * (end - t), finest)
         if not is_for_kinks:
-            survey.stride = (end - t) / GROWTH
+            survey.stride = end - t
     survey.finest_strides = survey.finest_strides + 1 if share < 1 else 0
     if survey.finest_strides >= ROUGH:
         note_noise(arguments, arguments.start, GROWTH)
-    survey.stride = max(survey.stride, end - t) * (
-        GROWTH if end - t > survey.stride / GROWTH else 1.0
-    )
+    survey.stride = max(survey.stride, GROWTH * (end - t))
     return end
 
 
@@ -202,11 +205,11 @@ def take_stride(survey: Survey, limit: float) -> int:
         return 1
     end = find_stride(survey, limit)
     has_moved = end_stride(survey.arguments, end - t)
-    is_telling = not survey.is_approaching and end - t > STRETCH * SAME_TIME * integrator.ahead
     survey.has_slopes, survey.noise_age = 1, survey.noise_age + 1
-    is_wrong = (
-        end < integrator.ahead and is_telling and not defect(integrator, end, end - t) <= MAX_DEFECT
-    )
+    is_inside = end < integrator.ahead and end - t > STRETCH * SAME_TIME * integrator.ahead
+    is_wrong = False
+    if is_inside and not survey.is_approaching:
+        is_wrong = not defect(integrator, end, end - t) <= MAX_DEFECT
     if (has_moved or is_outdated(survey.widths)) and fit_tolerances(survey, end):
         is_wrong = True
     if is_wrong:

@@ -34,18 +34,18 @@ TOO_LOOSE = 4.0  # how far beyond the allowed error a step may have gone before 
 
 
 class Surroundings:
-    """How far a state is from the nearest features, and how wide the last one was, and where."""
+    """What is known of the features around one state."""
 
-    up: float
-    down: float
-    is_bounded_by_event: float
     x: float
+    up: float  # the distance to the nearest on either side
+    down: float
+    has_event: float  # whether a condition is among them
     rate: float
-    rise: float  # of the rate over the width, by its slope here
+    rise: float  # of the rate from one to the other, by its slope at x
     matters: float
-    harmless: float  # the last width that did not
-    width: float
-    at: float
+    harmless: float  # the last distance between them that did not
+    width: float  # that the tolerance goes by
+    at: float  # the state when that was set
 
 
 class Widths(Record):
@@ -61,9 +61,8 @@ class Widths(Record):
         drivers = Followed(*arguments.followed.T).driver
         super().__init__(arguments=arguments, problem=problem, driven=np.flatnonzero(drivers >= 0))
         self.drivers = np.unique(drivers[self.driven])
-        self._fill(
-            by_state=np.zeros((1 + drivers.max(initial=-1), len(Surroundings.__annotations__)))
-        )
+        count = 1 + drivers.max(initial=-1)
+        self._fill(by_state=np.zeros((count, len(Surroundings.__annotations__))))
 
 
 @native
@@ -95,7 +94,7 @@ def measure(widths: Widths, calm: Floats) -> None:
     arguments = widths.arguments
     for state in widths.drivers:
         around = widths.by_state[state]
-        around.up, around.down, around.is_bounded_by_event = inf, inf, 0.0
+        around.up, around.down, around.has_event = inf, inf, 0.0
     for i in widths.driven:
         state = arguments.followed[i].driver
         slope = (arguments.now[i] - calm[i]) / nudge_of(widths.problem, state)
@@ -104,10 +103,7 @@ def measure(widths: Widths, calm: Floats) -> None:
             if not has_landmarks(arguments, i):
                 up = down = room(arguments, i, calm[i])
             around = widths.by_state[state]
-            if i < arguments.event_count and min(up, down) <= abs(slope) * max(
-                around.up, around.down
-            ):
-                around.is_bounded_by_event = 1.0
+            around.has_event = max(around.has_event, i < arguments.event_count)
             around.up = min(around.up, (up if slope > 0 else down) / abs(slope))
             around.down = min(around.down, (down if slope > 0 else up) / abs(slope))
 
@@ -142,21 +138,24 @@ def try_effects(widths: Widths) -> None:
         around.x = values[problem.unknowns[state]]
         is_wide = cap_for(problem, state, around.up + around.down) == inf
         # A condition keeps its value while a state is shifted, so its effect cannot be tried.
-        around.matters = is_wide or problem.caps[state] < inf or around.is_bounded_by_event > 0
+        around.matters = is_wide or problem.caps[state] < inf or around.has_event > 0
         is_known = abs(around.up + around.down - around.harmless) < HAIR * around.harmless
         doubtful += around.matters == 0 and not is_known
-    for trial in range(4 if doubtful else 0):
-        share = 0.0 if trial == 0 else HAIR if trial == 1 else 2.0 * trial - 5
-        shift_doubtful(widths, share)
+    if not doubtful:
+        return
+    shift_doubtful(widths, 0.0)
+    for state in widths.drivers:
+        widths.by_state[state].rate = values[problem.rates[state]]
+    shift_doubtful(widths, HAIR)
+    for state in widths.drivers:
+        around = widths.by_state[state]
+        around.rise = (values[problem.rates[state]] - around.rate) / HAIR
+    for side in range(-1, 2, 2):
+        shift_doubtful(widths, side)
         for state in widths.drivers:
-            around, rate = widths.by_state[state], values[problem.rates[state]]
-            if trial == 0:
-                around.rate = rate
-            elif trial == 1:
-                around.rise = (rate - around.rate) / HAIR
-            elif not abs(rate - around.rate - share * around.rise) <= EFFECT * max(
-                abs(around.rate), abs(around.rise)
-            ):
+            around = widths.by_state[state]
+            bend = values[problem.rates[state]] - around.rate - side * around.rise
+            if not abs(bend) <= EFFECT * max(abs(around.rate), abs(around.rise)):
                 around.matters = 1.0
 
 

@@ -273,12 +273,14 @@ def test_a_fast_sensor_passes_a_pulse_on():
 
 def test_each_cell_of_a_field_meets_its_own_pulse():
     def equations(s):
-        yield from steady(s.x)
+        yield from steady(s.x, s.y)
         yield fz.Eq(s.entered, Max(0, s.x - 500))
-        yield fz.Eq(fz.der(s.q), 6e6 * s.entered * Max(0, s.end - s.x))
+        yield fz.Eq(s.left, Max(0, s.end - s.y))
+        yield fz.Eq(fz.der(s.q), 6e6 * s.entered * s.left)
+        yield fz.Eq(fz.der(s.twin), 3e6 * s.entered * s.left)
 
-    members = {name: fz.variable(shape=50) for name in ("entered", "q")}
-    members |= {"x": fz.variable(shape=50, start=1.7 * np.arange(50))}
+    members = {name: fz.variable(shape=50) for name in ("entered", "left", "q", "twin")}
+    members |= {name: fz.variable(shape=50, start=1.7 * np.arange(50)) for name in "xy"}
     result = fz.simulate(block(equations, end=fz.parameter(default=500.01), **members), 1000)
     assert result["q"][-1] == pytest.approx(np.ones(50), rel=1e-4)
 
