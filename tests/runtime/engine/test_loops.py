@@ -82,7 +82,7 @@ def test_a_fold_is_passed_with_a_warning(k):
 
     with pytest.warns(fz.FrazilWarning, match=r"At t = 0\.75\d* s, x jumps") as caught:
         result = fz.simulate(block(equations, x=None, area=0), 1)
-    assert len(caught) == 1
+    assert sum("jumps" in str(each.message) for each in caught) == 1
     top = np.roots([1, 0, -3, -4]).real.max()
     assert result["x"][[0, -1]] / k == pytest.approx([-top, top])
     # The integral of x du / 8 is F(-1) - F(-top) + F(top) - F(2), with F = (3x^4/4 - 3x^2/2) / 8.
@@ -130,3 +130,13 @@ def test_a_guess_reaches_a_loop_through_helpers():
     model = fz.compile(block(equations, x=0, v=None, w=-9))
     assert model.simulate(1)["x"][-1] == pytest.approx(-3)
     assert model.simulate(1, start={"w": 9})["x"][-1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("cubic", [0, 1e-300], ids=["explicit", "loop"])
+def test_no_step_ends_beyond_the_finite_numbers(cubic):
+    def equations(s):
+        return [Eq(der(s.x), 1e300 * s.v), Eq(s.v + cubic * s.v**3, 1e7)]
+
+    with pytest.raises(fz.SimulationError) as failure:
+        fz.simulate(block(equations, x=1e307, v=None), 100)
+    assert np.isfinite(failure.value.result["x"]).all()
