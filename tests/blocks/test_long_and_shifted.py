@@ -109,3 +109,12 @@ def test_a_clock_may_have_begun_before_the_run(period, start, count, last):
 
     result = fz.simulate(Counter(), 10)
     assert (result["count"][-1], result["last"][-1]) == pytest.approx((count, last))
+
+
+def test_a_state_passes_many_branches_of_its_own_rate():
+    def rate(block):
+        pieces = [(1 + i % 3, block.area < i + 1) for i in range(120)]
+        return sympy.Piecewise(*pieces, (0, True))
+
+    areas = integral(rate).simulate(times=[11 / 6 * 39, 365])["area"]
+    assert areas == pytest.approx([117, 120])

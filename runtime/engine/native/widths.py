@@ -173,6 +173,8 @@ def tighten(widths: Widths, t: float) -> int:
             around.harmless = around.up + around.down
         around.width, around.at = min(measured, around.width + travelled), around.x
         cap = cap_for(problem, state, around.width)
+        if t <= widths.held_until:  # or a step would be taken again for ever
+            cap = min(cap, problem.caps[state])
         was_loose += tolerance(problem, state, around.x) > TOO_LOOSE * cap
         widths.is_narrow += cap < inf
         cap_tolerance(problem, state, cap)
