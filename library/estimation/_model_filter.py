@@ -155,7 +155,7 @@ class ModelFilter(Filter):
         twin.resume(belief.memory, span[0])
         twin.write(self.inputs, (u[0] + u[1]) / 2)
         transition = Transition(twin, self._slopes, self._estimated(), Q)
-        root = transition.carry(transition.first.slopes.z @ belief.root, span[1])
+        root = transition.carry(transition.first.slopes.z @ belief.root, span[1], self.period)
         # The twin carries the predicted state on to the correction, which always comes next.
         return belief._replace(root=_covariance.triangular(transition.last.slopes.x @ root))
 

@@ -17,7 +17,11 @@ from frazil.library.estimation._twin import Twin
 TOLERANCE = 0.01
 INNER = 0.447  # where a piece is sampled and cut: near its middle, and in step with no cycle
 SAME = 1e-6  # the relative change of the slopes in a piece that counts as none
+MOST_PIECES = 200  # that a gap is cut into beforehand
 MOST_STEPS = 100  # of the solver in one piece; with more, three points cannot describe it
+LOOKS = 0.002, 0.01, 0.04, 0.15, INNER, 1  # the shares of a piece at which the steps are counted
+SURGE = 5  # more steps than up to the look before
+THIN = 0.01  # of the deviations: a combination known better than this is held to this scale
 FORGOTTEN = 1e-8  # of a standard deviation: below this, what is left of it need not be accurate
 # Shares of the whole span: a piece that is not cut again, and one whose inner order is moot.
 SHORTEST, BRIEF = 1e-9, 0.02
@@ -46,18 +50,22 @@ class Transition:
         self._known: dict[float, Any] = {}
         self.first = self.last = self._station()
 
-    def carry(self, root: np.ndarray, end: float) -> np.ndarray:
+    def carry(self, root: np.ndarray, end: float, period: float) -> np.ndarray:
         """The root of the covariance at the end, where the twin and `last` are left."""
-        begin, span, ends = self.first, end - self.first.time, [end]
+        begin, span = self.first, end - self.first.time
+        # A gap is looked at as often as if it had its samples.
+        ends = list(
+            np.linspace(end, begin.time, np.clip(round(span / period), 1, MOST_PIECES), False)
+        )
         least = FORGOTTEN * _covariance.deviations(root)
         while ends:
-            inner, steps, events = self._survey(begin, ends[-1])
+            inner, is_plain, events = self._survey(begin, ends[-1])
             stations, length = (begin, inner, self.last), self.last.time - begin.time
             is_shortest = length <= max(SHORTEST * span, 1e-11 * end)
             is_brief = is_shortest or length <= BRIEF * span
             has_switched = not np.array_equal(begin.conditions, self.last.conditions)
             carried = None
-            if is_shortest or (steps <= MOST_STEPS and events < 2):  # else a pulse may hide in it
+            if is_shortest or (is_plain and events < 2):  # else a pulse may hide in it
                 if not (events and (has_switched or self._twin.can_jump)):
                     carried, is_accurate = self._across(root, stations, least)
                     is_accurate |= is_shortest or (is_brief and self._hardly_bends(stations))
@@ -89,19 +97,20 @@ class Transition:
         length = stations[-1].time - stations[0].time
         return bool((length * change @ sizes <= TOLERANCE * sizes).all())
 
-    def _survey(self, begin: Station, end: float) -> tuple[Station, int, int]:
-        """Runs a piece. Returns its inner point, and the solver's steps and the events in it."""
-        twin, stations = self._twin, []
+    def _survey(self, begin: Station, end: float) -> tuple[Station, bool, int]:
+        """Runs a piece. Returns its inner point, whether the solver found it plain, and its events.
+
+        After a restart the steps lengthen steadily, so a surge of them betrays a pulse.
+        """
+        twin, stations, efforts = self._twin, [], []
         if self.last is not begin:
             twin.resume(begin.memory, begin.time)
-        steps, events = twin.effort()
-        for time in begin.time + INNER * (end - begin.time), end:
-            twin.stepper.advance(time)
-            if twin.stepper.stopped:
-                raise fz.SimulationError(f"The filter's model stopped: {twin.stepper.stopped}.")
-            stations.append(self._station())
+        for share in LOOKS:
+            efforts.append(twin.advance(end - (1 - share) * (end - begin.time)))
+            stations += [self._station()] if share >= INNER else []
         inner, self.last = stations
-        return inner, twin.effort()[0] - steps, twin.effort()[1] - events
+        steps, events = np.transpose(efforts)
+        return inner, steps.sum() <= MOST_STEPS and np.diff(steps).max() <= SURGE, events.sum()
 
     def _noise(self, at: Station) -> np.ndarray:
         return at.slopes.z @ self._Q @ at.slopes.z.T
@@ -122,10 +131,14 @@ class Transition:
             for weights in (3, 4, -1), (-1, 4, 3):
                 half = _covariance.discretise(np.tensordot(weights, A, 1) / 6, noise, span / 2)
                 fine = _covariance.propagate(fine, *half)
-            sizes = np.maximum(_covariance.deviations(fine), least)
-            miss = np.abs(fine @ fine.T - coarse @ coarse.T)
-            is_accurate = bool((miss <= 2 * TOLERANCE * np.outer(sizes, sizes)).all())
-        return (fine, True) if is_accurate and np.isfinite(miss).all() else (coarse, False)
+            is_accurate = _agree(coarse, fine, np.maximum(_covariance.deviations(fine), least))
+            # Both may forget a variance only because the slopes were steep for a moment.
+            is_lost = _covariance.deviations(fine) < least
+            for each in stations if is_accurate and is_lost.any() else ():
+                left = _covariance.discretise(each.slopes.rates, noise, span)[0] @ root
+                is_accurate &= bool((_covariance.deviations(left) <= least)[is_lost].all())
+        is_tame = _covariance.deviations(fine) <= 2 * _covariance.deviations(coarse)
+        return (fine if is_accurate or is_tame.all() else coarse), is_accurate
 
     def _over_event(self, root: np.ndarray, begin: Station) -> np.ndarray:
         """By differences of runs, which hold a jump of the states and the shift of its instant."""
@@ -150,3 +163,13 @@ class Transition:
             columns.append(column)
         gathered = _covariance.discretise(end.slopes.rates, self._noise(end), end.time - begin.time)
         return _covariance.propagate(root, np.transpose(columns), gathered[1])
+
+
+def _agree(coarse: np.ndarray, fine: np.ndarray, sizes: np.ndarray) -> bool:
+    """In every direction, as an error across a thin ellipse grows once the flow shears it."""
+    a, b = (each / np.where(sizes > 0, sizes, 1)[:, None] for each in (coarse, fine))
+    miss = a @ a.T - b @ b.T
+    if not (np.abs(miss) <= 2 * TOLERANCE).all() or a[sizes == 0].any():
+        return False
+    whiten = np.linalg.inv(np.linalg.cholesky(b @ b.T + THIN**2 * np.eye(len(b))))
+    return bool((np.abs(whiten @ miss @ whiten.T) <= 2 * TOLERANCE).all())

@@ -66,10 +66,20 @@ class Twin:
         _, flags = run.locator.switches.T
         return run.values[flags]
 
-    def effort(self) -> tuple[int, int]:
-        """The solver's steps and the events so far."""
-        run = self.stepper._driver.run
-        return run.integrator.steps, run.instant.count
+    def advance(self, to: float) -> tuple[int, int]:
+        """Returns the solver's steps and the events, without those of runs that it took back."""
+        driver = self.stepper._driver
+
+        def attempt() -> tuple[int, int]:
+            steps, events = driver.integrator.steps, driver.run.instant.count
+            driver.advance(to)
+            return driver.integrator.steps - steps, driver.run.instant.count - events
+
+        driver.stopped = None
+        effort = self.stepper._resolved(attempt)
+        if driver.stopped:
+            raise fz.SimulationError(f"The filter's model stopped: {driver.stopped}.")
+        return effort
 
     def park(self) -> np.ndarray:
         """The run apart from its time, in an order that no change of the compiler affects."""

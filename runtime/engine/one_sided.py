@@ -13,10 +13,11 @@ from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 LADDER = 4, 64, 1024  # the distances at which a side is sampled, in hairs
 # From rung to rung, the changes of a slope like x**p grow towards the point by 16**-p. Below the
 # first of these ratios it has a limit. Above the second it is no power, but has met another kink.
-CONVERGING, STEEPEST = 0.95, 64
+CONVERGING, STEEPEST = 0.99, 64
 AGREEMENT = 1e-6  # the relative difference up to which two sides have one slope
 ROUNDING = 1e-12  # of the terms that add up to a slope
-TRUSTED = 0.05  # the error of an extrapolation, as a share of its length
+# The error of an extrapolation, as a share of its length; and of that, what a pure power leaves.
+EXTRAPOLATED, PURE = 0.25, 0.2
 
 
 class Doubt(NamedTuple):
@@ -88,7 +89,7 @@ def _compare(
 
     def confirms(limit: np.ndarray) -> np.ndarray:
         return np.isfinite(limit) & (
-            np.abs(found - limit) <= AGREEMENT * np.abs(limit) + TRUSTED * error
+            np.abs(found - limit) <= AGREEMENT * np.abs(limit) + PURE * error
         )
 
     choices = [np.where(confirms(mean), found, mean), found, above.limit, below.limit]
@@ -123,6 +124,7 @@ def _side(
     # A loop that stays on its zero pivot has a slope out of all proportion to its rise.
     diverges |= np.abs(slopes[0]) > STEEPEST * (np.abs(rises).max(axis=0) + noise + rounding)
     limit = np.where(diverges, np.copysign(np.inf, slopes[0]), slopes[0] + rest)
-    error = np.where(diverges, 0, np.nan_to_num(np.abs(rest) + np.abs(near)) + blur)
+    length = np.nan_to_num(np.abs(rest) + np.abs(near))
+    error = np.where(diverges, 0, EXTRAPOLATED * length + blur)
     stays = np.abs(rises[0]) > np.maximum(np.abs(rises[2]) / 2, noise)
     return _Side(limit, error, slopes[0], np.where(stays & ~diverges, rises[0], 0))

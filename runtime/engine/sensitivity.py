@@ -154,11 +154,12 @@ def _unrated(
     if not change[tied].any():
         return []
     names = elements(program, inputs)
+    carried = elements(program, set(inputs) & set(centre.driver.settings.own_inputs))
     names += [f"der({names[i]})" for i in rated]
     return [
         name
-        for column, (name, moved) in enumerate(zip(names, change.T, strict=True))
-        if column not in rated and (np.abs(moved) > ROUNDING * centre.terms(moved))[tied].any()
+        for name, moved in zip(names, change.T, strict=True)
+        if name not in carried and (np.abs(moved) > ROUNDING * centre.terms(moved))[tied].any()
     ]
 
 

@@ -24,9 +24,10 @@ def scalar(rate, start, jump=None):
 
 
 def after(gap, model, **keywords):
+    model = fz.compile(model)
     tuning = {"P_start": 1, "Q": 0, "R": 1, "period": 1} | keywords
     kalman = ExtendedKalmanFilter(model=model, measured=["x"], **tuning)
-    return kalman.run([0, gap], np.full((2, 1), np.nan)).P[-1]
+    return kalman.run([0, gap], np.full((2, np.size(model.stepper()["x"])), np.nan)).P[-1]
 
 
 def pulse(x):
@@ -36,6 +37,13 @@ def pulse(x):
 # The rate, the start, any jump, the gap, and dx(gap) / dx(0).
 CASES = {
     "cubic": (lambda x: -(x**3), 2, None, 100, 801**-1.5),
+    "steep at first": (
+        lambda x: -x * (0.01 + 30 * sympy.exp(-10 * fz.time)),
+        0,
+        None,
+        50,
+        np.exp(-3.5),
+    ),
     "logistic": (lambda x: x * (1 - x), 0.01, None, 9, np.exp(9) / (0.99 + np.exp(9) / 100) ** 2),
     "daily": (lambda x: -x * sympy.cos(np.pi * fz.time) ** 2, 0, None, 4, np.exp(-2)),
     "pulse": (pulse, 1, None, 100, np.exp(-1)),
@@ -61,6 +69,22 @@ def test_noise_and_a_parameters_doubt_are_gathered_on_the_way():
     P = after(19, model, estimated=["k"], P_start=[0, 1])
     slopes = np.array([-19 / 20**2, 1])
     assert approx(np.outer(slopes, slopes), rel=1e-3) == P
+
+
+def test_the_shear_of_a_wide_swing_is_followed():
+    class Pendulum(fz.Block):
+        x = fz.variable(shape=2, start=[2, 0])
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), [self.x[1], -sympy.sin(self.x[0])])
+
+    model = fz.compile(Pendulum())
+    ends = [
+        model.simulate(times=[50], start={"x": np.array([2, 0]) + nudge}, rtol=1e-11)["x"][0]
+        for nudge in np.vstack([np.eye(2), -np.eye(2)]) * 1e-5
+    ]
+    flow = np.subtract(ends[:2], ends[2:]).T / 2e-5
+    assert after(50, model, period=50) == approx(flow @ flow.T, rel=0.02)
 
 
 def test_a_block_with_a_long_period_does_the_same():
