@@ -40,7 +40,7 @@ def optimised_object(text: str) -> bytes:
     module.verify()
     # The usual unrolling and inlining double the time that this takes, and gain none.
     options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_unrolling, options.inlining_threshold = False, 60
+    options.loop_unrolling, options.inlining_threshold = False, 120
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)
