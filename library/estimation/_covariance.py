@@ -5,6 +5,7 @@ P stays symmetric and positive semidefinite whatever the rounding (Kailath, Saye
 array algorithm).
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,6 +15,9 @@ import numpy as np
 import frazil.blocks as fz
 
 _ROUNDING = 1e-9
+# Over a step of this length times the norm of A, a Taylor series of so many terms and a Gauss rule
+# of so many nodes are right to 2e-14.
+_SHORT, _TERMS, _NODES = 0.125, 9, 4
 
 
 class Update(NamedTuple):
@@ -58,32 +62,55 @@ def is_definite(matrix: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(_correlation(matrix)[1])[0] > 1e-14 * len(matrix))
 
 
+@functools.cache
+def _lapack() -> Any:
+    """Called directly, since at a filter's sizes the usual wrappers cost more than the work."""
+    from scipy.linalg import lapack
+
+    return lapack
+
+
+@functools.cache
+def _lower(n: int) -> np.ndarray:
+    return np.tri(n, dtype=bool)
+
+
 def _correlation(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    deviation = np.sqrt(np.abs(np.diag(matrix)))
+    deviation = np.sqrt(np.abs(matrix.diagonal()))
     scale = np.where(deviation > 0, deviation, 1.0)
-    return deviation, matrix / np.outer(scale, scale)
+    return deviation, matrix / (scale[:, None] * scale)
 
 
 def square_root(matrix: np.ndarray) -> np.ndarray:
     """A root of a covariance, which may be singular and mix very different sizes."""
+    if not np.isfinite(matrix).all():
+        return matrix
     deviation, correlation = _correlation(matrix)
-    values, vectors = np.linalg.eigh(correlation)
-    return deviation[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    factor, pivots, rank, _ = _lapack().dpstrf(correlation, lower=True)
+    root = np.zeros(matrix.shape)
+    root[pivots - 1, :rank] = (factor * _lower(len(matrix)))[:, :rank]
+    return deviation[:, None] * root
+
+
+def whitener(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of a definite covariance's triangular root."""
+    return _lapack().dtrtri(_lapack().dpotrf(matrix, lower=True)[0], lower=True)[0]
 
 
 def deviations(root: np.ndarray) -> np.ndarray:
     """The standard deviations of a covariance, from its root."""
-    return np.linalg.norm(root, axis=-1)
+    return np.sqrt(np.vecdot(root, root))
 
 
 def triangular(wide: np.ndarray) -> np.ndarray:
-    """A square root of the same covariance as a root with more columns than rows."""
-    return np.transpose(np.linalg.qr(wide.T, mode="r"))
+    """A square root of the same covariance as a root with no fewer columns than rows."""
+    n = len(wide)
+    return np.where(_lower(n), _lapack().dgeqrf(wide.T)[0][:n].T, 0.0)
 
 
 def propagate(root: np.ndarray, transition: np.ndarray, noise_root: np.ndarray) -> np.ndarray:
     """The root of F P F' + Q."""
-    return triangular(np.hstack([transition @ root, noise_root]))
+    return triangular(np.concatenate([transition @ root, noise_root], axis=1))
 
 
 def update(root: np.ndarray, C: np.ndarray, R_root: np.ndarray, innovation: np.ndarray) -> Update:
@@ -93,31 +120,45 @@ def update(root: np.ndarray, C: np.ndarray, R_root: np.ndarray, innovation: np.n
     gain = np.zeros((n, len(seen)))
     if not m:
         return Update(np.zeros(n), root, gain, 0.0)
-    after = triangular(np.block([[R_root[seen], C[seen] @ root], [np.zeros((n, len(seen))), root]]))
-    innovation_root, cross = after[:m, :m], after[m:, :m]
-    whitened = np.linalg.solve(innovation_root, innovation[seen])
-    gain[:, seen] = np.linalg.solve(innovation_root.T, cross.T).T
+    before = np.zeros((m + n, len(seen) + n))
+    before[:m, :-n], before[:m, -n:], before[m:, -n:] = R_root[seen], C[seen] @ root, root
+    after = triangular(before)
+    inverse, cross = _lapack().dtrtri(after[:m, :m], lower=True)[0], after[m:, :m]
+    whitened, gain[:, seen] = inverse @ innovation[seen], cross @ inverse
     return Update(cross @ whitened, after[m:, m:], gain, float(whitened @ whitened))
 
 
 def discretise(A: np.ndarray, Q: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
-    """The transition of dx/dt = A x + noise over `span`, and the root of the noise gathered.
+    """The transition of dx/dt = A x + noise over `span`, and the root of the noise gathered."""
+    transition, noise = gather(A, Q, span)
+    return transition, square_root(noise)
 
-    Van Loan's formula holds exp(-A t), which overflows for a stiff model. So it is applied to a
-    short step, and the step is doubled.
-    """
-    from scipy.linalg import expm, matrix_balance
 
+def gather(A: np.ndarray, Q: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
+    """The same transition, and the noise's covariance: for a short step, which is doubled."""
     n = len(A)
-    A, (scale, _) = matrix_balance(A, permute=False, separate=True)
-    Q = Q / np.outer(scale, scale)
-    size = np.abs(Q).max() * span or 1.0
-    doublings = math.ceil(math.log2(max(float(np.linalg.norm(A, 1)) * span, 1.0)))
-    joint = expm(np.block([[-A, Q / size], [np.zeros((n, n)), A.T]]) * span / 2**doublings)
-    transition = joint[n:, n:].T
-    noise = transition @ joint[:n, n:] * size
+    if not np.isfinite(A).all():
+        raise fz.SimulationError("The slopes of the filter's model are not finite.")
+    norm = np.abs(_lapack().dgebal(A, scale=True)[0]).sum(axis=0).max()  # whatever the units
+    doublings = math.ceil(math.log2(max(norm * span / _SHORT, 1.0)))
+    step, powers = span / 2**doublings, np.zeros((_TERMS, n, n))
+    powers[0].flat[:: n + 1], powers[1], known = 1.0, A * step, 1
+    while count := min(known, _TERMS - 1 - known):
+        np.matmul(powers[1 : count + 1], powers[known], out=powers[known + 1 : known + count + 1])
+        known += count
+    series = (_taylor() @ powers.reshape(_TERMS, -1)).reshape(-1, n, n)
+    transition, inside = series[0], series[1:]
+    noise = ((inside.reshape(-1, n) @ (Q * step)).reshape(-1, n, n) @ inside.mT).sum(axis=0)
     for _ in range(doublings):
-        noise = transition @ noise @ transition.T + noise
+        noise += transition @ noise @ transition.T
         transition = transition @ transition
-    root = square_root(noise) if np.isfinite(noise).all() else noise
-    return transition * scale[:, None] / scale, scale[:, None] * root
+    return transition, noise
+
+
+@functools.cache
+def _taylor() -> np.ndarray:
+    """The exponential's coefficients at 1, and at each Gauss node times the root of its weight."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    series = np.r_[1, (nodes + 1) / 2][:, None] ** np.arange(_TERMS)
+    factorials = [math.factorial(k) for k in range(_TERMS)]
+    return series / factorials * np.sqrt(np.r_[1, weights / 2])[:, None]

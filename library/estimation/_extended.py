@@ -45,10 +45,10 @@ class ExtendedKalmanFilter(ModelFilter):
         return self.states
 
     @functools.cached_property
-    def _order(self) -> list[int]:
+    def _order(self) -> np.ndarray:
         """The model's states by name and element. Their own order is the compiler's affair."""
         keys = [_name_and_element(label) for label in self.model.states]
-        return sorted(range(len(keys)), key=keys.__getitem__)
+        return np.array(sorted(range(len(keys)), key=keys.__getitem__), int)
 
     @functools.cached_property
     def _parts(self) -> list[tuple[str, int]]:
@@ -63,13 +63,13 @@ class ExtendedKalmanFilter(ModelFilter):
 
     def _x(self, twin: Twin) -> np.ndarray:
         states = twin.read(self.states) if self.states else twin.stepper.state[self._order]
-        return np.r_[states, twin.read(self.estimated)]
+        return np.concatenate([states, twin.read(self.estimated)])
 
     def _x_slopes(self, twin: Twin, corrected: np.ndarray) -> np.ndarray:
         identity = np.eye(corrected.shape[1])
         picks = corrected.round(9)  # whole numbers, but for the rounding of a linear solve
         states = picks if self.states else identity[self._order]
-        return np.vstack([states, identity[len(self._order) :]])
+        return np.concatenate([states, identity[len(self._order) :]])
 
     def _check_model(self, twin: Twin) -> None:
         if both := set(self.estimated) & set(self.inputs):

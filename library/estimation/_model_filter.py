@@ -38,12 +38,7 @@ class Slopes(NamedTuple):
     measured: np.ndarray
     outputs: np.ndarray
     x: np.ndarray
-
-    @property
-    def z(self) -> np.ndarray:
-        """The derivative of z by x. Each element of x follows one of z, or is frozen."""
-        squares = (self.x**2).sum(axis=1)
-        return self.x.T / np.where(squares > 0, squares, 1.0)
+    z: np.ndarray  # the derivative of z by x. Each element of x follows one of z, or is frozen
 
 
 class ModelFilter(Filter):
@@ -137,10 +132,13 @@ class ModelFilter(Filter):
 
     def _slopes(self, twin: Twin) -> Slopes:
         shown = *self.measured, *self.outputs, *self._corrected()
-        A, B, C, D = twin.jacobians(self._estimated(), shown)
-        rates = np.pad(np.hstack([A, B]), [(0, B.shape[1]), (0, 0)])
-        measured, outputs, corrected = np.split(np.hstack([C, D]), self._cuts)
-        return Slopes(rates, measured, outputs, self._x_slopes(twin, corrected))
+        matrix, (first, second) = twin.jacobians(self._estimated(), shown), self._cuts
+        count, rates = len(twin.stepper.state), np.zeros((matrix.shape[1],) * 2)
+        rates[:count], rows = matrix[:count], matrix[count:]
+        x = self._x_slopes(twin, rows[second:])
+        squares = np.vecdot(x, x)
+        z = x.T / np.where(squares > 0, squares, 1.0)
+        return Slopes(rates, rows[:first], rows[first:second], x, z)
 
     def _begin(self, u: np.ndarray) -> Belief:
         first = self._new_twin(by_name(self.model, self.inputs, u))

@@ -51,7 +51,9 @@ class SwitchedKalmanFilter(ModelFilter):
                 f"{self.temperature} and {self.ice} need one element for each cell, but have the "
                 f"shapes {self.model.shape(self.temperature)} and {self.model.shape(self.ice)}."
             )
-        reads = _cleaned(twin, twin.jacobians((), [self.temperature])[2]) != 0
+        reads = (
+            _cleaned(twin, twin.jacobians((), [self.temperature])[len(twin.stepper.state) :]) != 0
+        )
         if (reads.sum(axis=0) > 1).any() or (reads.sum(axis=1) > 1).any():
             raise fz.ModelError(
                 f"Each element of {self.temperature} must follow from a state of its own, such as "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -37,6 +38,27 @@ class Station(NamedTuple):
     slopes: Any
 
 
+class _Spread(NamedTuple):
+    """A covariance as what has become of a root, and the noise gathered since."""
+
+    carried: np.ndarray
+    noise: np.ndarray | None = None
+
+    def after(self, A: np.ndarray, Q: np.ndarray, span: float) -> _Spread:
+        transition, noise = _covariance.gather(A, Q, span)
+        if self.noise is not None:
+            noise += transition @ self.noise @ transition.T
+        return _Spread(transition @ self.carried, noise)
+
+    def covariance(self) -> np.ndarray:
+        return self.carried @ self.carried.T + self.noise
+
+    def root(self) -> np.ndarray:
+        assert self.noise is not None
+        parts = self.carried, _covariance.square_root(self.noise)
+        return _covariance.triangular(np.concatenate(parts, axis=1))
+
+
 class Transition:
     """Advances a twin over a span, and cuts the span wherever the slopes change too much.
 
@@ -54,9 +76,8 @@ class Transition:
         """The root of the covariance at the end, where the twin and `last` are left."""
         begin, span = self.first, end - self.first.time
         # A gap is looked at as often as if it had its samples.
-        ends = list(
-            np.linspace(end, begin.time, np.clip(round(span / period), 1, MOST_PIECES), False)
-        )
+        count = min(max(round(span / period), 1), MOST_PIECES)
+        ends = [end - span * i / count for i in range(count)]
         least = FORGOTTEN * _covariance.deviations(root)
         while ends:
             inner, is_plain, events = self._survey(begin, ends[-1])
@@ -67,9 +88,9 @@ class Transition:
             carried = None
             if is_shortest or (is_plain and events < 2):  # else a pulse may hide in it
                 if not (events and (has_switched or self._twin.can_jump)):
-                    carried, is_accurate = self._across(root, stations, least)
+                    spread, is_accurate = self._across(root, stations, least)
                     is_accurate |= is_shortest or (is_brief and self._hardly_bends(stations))
-                    carried = carried if is_accurate else None
+                    carried = spread.root() if is_accurate else None
                 elif is_brief:
                     carried = self._over_event(root, begin)
             if carried is None:
@@ -109,36 +130,38 @@ class Transition:
             efforts.append(twin.advance(end - (1 - share) * (end - begin.time)))
             stations += [self._station()] if share >= INNER else []
         inner, self.last = stations
-        steps, events = np.transpose(efforts)
-        return inner, steps.sum() <= MOST_STEPS and np.diff(steps).max() <= SURGE, events.sum()
+        steps, events = zip(*efforts, strict=True)
+        surge = max(after - before for before, after in itertools.pairwise(steps))
+        return inner, sum(steps) <= MOST_STEPS and surge <= SURGE, sum(events)
 
     def _noise(self, at: Station) -> np.ndarray:
         return at.slopes.z @ self._Q @ at.slopes.z.T
 
     def _across(
         self, root: np.ndarray, stations: tuple[Station, ...], least: np.ndarray
-    ) -> tuple[np.ndarray, bool]:
+    ) -> tuple[_Spread, bool]:
         """By the trapezoidal rule, and by Blanes and Moan's commutator-free Magnus method."""
         span, noise = stations[-1].time - stations[0].time, self._noise(stations[0])
-        A = np.array([each.slopes.rates for each in stations])
+        first, inner, last = (each.slopes.rates for each in stations)
         with np.errstate(all="ignore"):
-            whole = _covariance.discretise((A[0] + A[2]) / 2, noise, span)
-            coarse = _covariance.propagate(root, *whole)
-            if (np.ptp(A, axis=0) <= SAME * np.abs(A[0])).all():
+            mean, rise = (first + last) / 2, last - first
+            coarse = _Spread(root).after(mean, noise, span)
+            if (np.maximum(np.abs(rise), np.abs(inner - first)) <= SAME / 2 * np.abs(first)).all():
                 return coarse, True
-            bulge = (A[1] - (1 - INNER) * A[0] - INNER * A[2]) / (4 * INNER * (1 - INNER))
-            A[1], fine = (A[0] + A[2]) / 2 + bulge, root  # the parabola's value at the middle
-            for weights in (3, 4, -1), (-1, 4, 3):
-                half = _covariance.discretise(np.tensordot(weights, A, 1) / 6, noise, span / 2)
-                fine = _covariance.propagate(fine, *half)
-            is_accurate = _agree(coarse, fine, np.maximum(_covariance.deviations(fine), least))
+            # The mean of the parabola through the three.
+            mean += (inner - first - INNER * rise) / (6 * INNER * (1 - INNER))
+            half = _Spread(root).after(mean - rise / 3, noise, span / 2)
+            fine = half.after(mean + rise / 3, noise, span / 2)
+            P_coarse, P_fine = coarse.covariance(), fine.covariance()
+            deviations = np.sqrt(np.abs(P_fine.diagonal()))
+            is_accurate = _agree(P_coarse, P_fine, np.maximum(deviations, least))
             # Both may forget a variance only because the slopes were steep for a moment.
-            is_lost = _covariance.deviations(fine) < least
+            is_lost = deviations < least
             for each in stations if is_accurate and is_lost.any() else ():
-                left = _covariance.discretise(each.slopes.rates, noise, span)[0] @ root
+                left = _covariance.gather(each.slopes.rates, noise, span)[0] @ root
                 is_accurate &= bool((_covariance.deviations(left) <= least)[is_lost].all())
-        is_tame = _covariance.deviations(fine) <= 2 * _covariance.deviations(coarse)
-        return (fine if is_accurate or is_tame.all() else coarse), is_accurate
+            is_tame = (P_fine.diagonal() <= 4 * P_coarse.diagonal()).all()
+        return (fine if is_accurate or is_tame else coarse), is_accurate
 
     def _over_event(self, root: np.ndarray, begin: Station) -> np.ndarray:
         """By differences of runs, which hold a jump of the states and the shift of its instant."""
@@ -167,9 +190,9 @@ class Transition:
 
 def _agree(coarse: np.ndarray, fine: np.ndarray, sizes: np.ndarray) -> bool:
     """In every direction, as an error across a thin ellipse grows once the flow shears it."""
-    a, b = (each / np.where(sizes > 0, sizes, 1)[:, None] for each in (coarse, fine))
-    miss = a @ a.T - b @ b.T
-    if not (np.abs(miss) <= 2 * TOLERANCE).all() or a[sizes == 0].any():
+    scale = np.where(sizes > 0, sizes, 1)
+    a, b = (each / scale / scale[:, None] for each in (coarse, fine))
+    if not (np.abs(a - b) <= 2 * TOLERANCE).all() or a.diagonal()[sizes == 0].any():
         return False
-    whiten = np.linalg.inv(np.linalg.cholesky(b @ b.T + THIN**2 * np.eye(len(b))))
-    return bool((np.abs(whiten @ miss @ whiten.T) <= 2 * TOLERANCE).all())
+    whiten = _covariance.whitener(b + THIN**2 * np.eye(len(b)))
+    return bool((np.abs(whiten @ (a - b) @ whiten.T) <= 2 * TOLERANCE).all())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import frazil.blocks as fz
-from frazil.runtime.engine.sensitivity import slopes
+from frazil.runtime.engine.sensitivity import places_of, slope_matrix
 from frazil.runtime.model import Model
 from frazil.runtime.results.resuming import Memory
 
@@ -32,7 +32,9 @@ class Twin:
             )
 
     def read(self, names: Sequence[str]) -> np.ndarray:
-        return np.concatenate([np.empty(0), *(np.ravel(self.stepper[name]) for name in names)])
+        driver = self.stepper._driver
+        places, signs = places_of(driver.program, tuple(names))
+        return driver.run.values[places] * signs
 
     def write(self, names: Sequence[str], values: np.ndarray) -> None:
         """Give inputs or parameters new values."""
@@ -41,11 +43,11 @@ class Twin:
             inputs = {name: changes.pop(name) for name in names if name in self._own_inputs}
             self.stepper.set(inputs=inputs, parameters=changes)
 
-    def jacobians(self, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
-        """A, B, C and D, with one side's at a kink. A filter asks twice, so the last are kept."""
+    def jacobians(self, inputs: Sequence[str], outputs: Sequence[str]) -> np.ndarray:
+        """[[A, B], [C, D]], one-sided at a kink. A filter asks twice, so the last is kept."""
         key = self.stepper.time, self.park().tobytes(), inputs, outputs
         if key != self._linearised[0]:
-            self._linearised = key, slopes(self.stepper._driver, inputs, outputs).split()
+            self._linearised = key, slope_matrix(self.stepper._driver, inputs, outputs)
         return self._linearised[1]
 
     def refined(self, rtol: float) -> Twin:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from frazil.runtime.engine.one_sided import ROUNDING, Doubt, mend_slopes
 from frazil.runtime.engine.tangent import HAIR, LEAST_SIZE, Tangent
 
 LARGEST_SIZE = 100  # of the nominal size, for a variable near zero that is added to a large one
+_PLACES: weakref.WeakKeyDictionary[Program, dict] = weakref.WeakKeyDictionary()
 
 
 @attrs.frozen(eq=False)
@@ -98,19 +100,45 @@ def slopes(
     driver: Driver, inputs: Sequence[str], outputs: Sequence[str], blur: Any = 0.0
 ) -> Slopes:
     """The slopes at the present point. A kink within `blur` of a state counts as being there."""
-    program, plan, reduced = driver.program, driver.program.plan, driver.program.reduced
-    count, centre = len(plan.states), Tangent(driver)
-    moves = [seed for name in inputs for seed in _seeds(driver, name)]
+    program, centre = driver.program, Tangent(driver)
     rated, ramps = _ramps(driver, inputs)
-    seeds = np.zeros((driver.workspace.size, count + len(moves) + len(ramps)))
+    matrix, doubts, change = _along(centre, _moves(driver, inputs) + ramps, outputs, blur)
+    unrated = _unrated(centre, inputs, rated, change[:, len(program.plan.states) :])
+    return Slopes(program, inputs, outputs, matrix, doubts, rated, unrated)
+
+
+def slope_matrix(driver: Driver, inputs: Sequence[str], outputs: Sequence[str]) -> np.ndarray:
+    """[[A, B], [C, D]] alone."""
+    return _along(Tangent(driver), _moves(driver, inputs), outputs, 0.0)[0]
+
+
+def places_of(program: Program, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Where the elements of some variables lie among the values, and their signs there."""
+    known = _PLACES.setdefault(program, {})
+    if names not in known:
+        numbers = joined([program.layout.resolve(name)[0].numbers.ravel() for name in names])
+        known[names] = program.reduced.position[numbers], program.reduced.sign[numbers]
+    return known[names]
+
+
+def _moves(driver: Driver, inputs: Sequence[str]) -> list[tuple[Any, Any]]:
+    return [seed for name in inputs for seed in _seeds(driver, name)]
+
+
+def _along(
+    centre: Tangent, moves: list[tuple[Any, Any]], outputs: Sequence[str], blur: Any
+) -> tuple[np.ndarray, list[Doubt], np.ndarray]:
+    """The slopes by the states and along some moves, the doubts, and the change of all values."""
+    program, plan = centre.driver.program, centre.driver.program.plan
+    count = len(plan.states)
+    seeds = np.zeros((len(centre.values), count + len(moves)))
     seeds[plan.states, np.arange(count)] = 1
-    for column, (places, amounts) in enumerate(moves + ramps, count):
+    for column, (places, amounts) in enumerate(moves, count):
         seeds[places, column] = amounts
-    numbers = joined([program.layout.resolve(name)[0].numbers.ravel() for name in outputs])
-    targets = np.r_[plan.rates, reduced.position[numbers]]
-    signs = np.r_[np.ones(count), reduced.sign[numbers]]
+    shown, signs = places_of(program, tuple(outputs))
+    targets, signs = np.concatenate([plan.rates, shown]), np.concatenate([np.ones(count), signs])
     change = centre.response(seeds)
-    leads = joined([plan.states, *(np.ravel(places)[:1] for places, _ in moves + ramps)])
+    leads = joined([plan.states, *(np.ravel(places)[:1] for places, _ in moves)])
     hairs = HAIR * _sizes(centre, leads, change)
     hairs[:count] = np.maximum(hairs[:count], blur)
     matrix = change[targets]
@@ -118,8 +146,7 @@ def slopes(
     for i, each in enumerate(doubts):
         sided = {name: getattr(each, name) * signs[each.row] for name in Doubt._fields[2:]}
         doubts[i] = each._replace(**sided)
-    unrated = _unrated(centre, inputs, rated, change[:, count:])
-    return Slopes(program, inputs, outputs, matrix * signs[:, None], doubts, rated, unrated)
+    return matrix * signs[:, None], doubts, change
 
 
 def _sizes(centre: Tangent, leads: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import weakref
 from typing import Any
@@ -16,8 +17,9 @@ from frazil.compiler.family import Kind
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native.iteration import hold, settle
-from frazil.runtime.engine.native.schedules import Steps, execute
+from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
+from frazil.runtime.engine.native.substitution import substitute
 
 HAIR = 1e-11  # of a variable's size: far above rounding, and far below any run's accuracy
 LEAST_SIZE = 0.01  # of the nominal size, for a variable that is nearly zero
@@ -39,13 +41,18 @@ class _Columns:
     """Where the slopes go in a matrix with a column for each of some variables."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> None:
-        kept = np.flatnonzero(columns >= 0)
-        self._order, self._shape = kept[np.lexsort((rows[kept], columns[kept]))], shape
-        pointers = np.searchsorted(columns[self._order], np.arange(shape[1] + 1))
-        self._places = rows[self._order], pointers.astype(np.int32)
+        self._kept = kept = np.flatnonzero(columns >= 0)
+        keys = columns[kept].astype(np.int64) * shape[0] + rows[kept]
+        _, first, self._entries = np.unique(keys, return_index=True, return_inverse=True)
+        pointers = np.searchsorted(columns[kept[first]], np.arange(shape[1] + 1)).astype(np.int32)
+        self._pattern = sparse.csc_array((np.ones(len(first)), rows[kept[first]], pointers), shape)
+        self._pattern.sum_duplicates()  # there are none, which each copy then knows
 
     def filled(self, slopes: np.ndarray) -> sparse.csc_array:
-        return sparse.csc_array((slopes[self._order], *map(np.copy, self._places)), self._shape)
+        """All share their indices, since to build a small matrix costs more than to use it."""
+        matrix = copy.copy(self._pattern)
+        matrix.data = np.bincount(self._entries, slopes[self._kept]).astype(float, copy=False)
+        return matrix
 
 
 class _Layout:
@@ -63,6 +70,14 @@ class _Layout:
         self.whole = _Columns(self.rows, partials.variables, (count, size))
         own = graphs.inverse(self.unknown, size)[partials.variables]
         self.square, self.is_own = _Columns(self.rows, own, (count, count)), own == self.rows
+        self.pivots = np.flatnonzero(self.is_own)
+        self.terms: Any = None
+        if (own <= self.rows)[own >= 0].sum() == count == len(np.unique(self.rows[self.pivots])):
+            others = np.flatnonzero(~self.is_own)  # there is no loop, so they need no factors
+            others = others[np.argsort(-self.rows[others], kind="stable")]
+            rows, pivots = self.rows[others], self.pivots[np.argsort(self.rows[self.pivots])]
+            columns = self.unknown[rows], partials.variables[others], others, pivots[rows]
+            self.terms = np.stack(columns, axis=1, dtype=np.int32)
 
 
 _LAYOUTS: weakref.WeakKeyDictionary[Program, _Layout] = weakref.WeakKeyDictionary()
@@ -83,8 +98,7 @@ class Tangent:
         self.driver, self.unknown = driver, layout.unknown
         self.rows, self.variables = layout.rows, partials.variables
         self.values = driver.run.values[: driver.workspace.size].copy()
-        steps = Steps(partials.schedule)
-        execute(steps, driver.run.values)
+        execute(steps := driver.workspace.sensitivities, driver.run.values)
         self.slopes = np.array(steps.out)
 
     def beside(self, shift: np.ndarray) -> Tangent | None:
@@ -110,7 +124,9 @@ class Tangent:
 
         `rough_rows` finds those whose argument moves.
         """
-        return np.where(np.isfinite(self.slopes), self.slopes, STEEP * self._layout.is_own)
+        if (is_finite := np.isfinite(self.slopes)).all():
+            return self.slopes
+        return np.where(is_finite, self.slopes, STEEP * self._layout.is_own)
 
     @functools.cached_property
     def matrix(self) -> sparse.csc_array:
@@ -139,8 +155,10 @@ class Tangent:
 
     def response(self, change: np.ndarray) -> np.ndarray:
         """The change of all variables, given that of the known ones, in one column or several."""
-        change = change.copy()
-        if len(self.unknown) and change.size:
+        change, layout = np.array(change, float, order="C"), self._layout
+        if layout.terms is not None and self._finite[layout.pivots].all():
+            substitute(layout.terms, self._finite, change.ravel(), change.size // len(change))
+        elif len(self.unknown) and change.size:
             change[self.unknown] = -self._factored[1].solve(self.matrix @ change)
         return change
 
@@ -154,7 +172,7 @@ class Tangent:
         return sizes
 
     def _by_row(self, slopes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        products = slopes * np.where(np.isfinite(amounts), amounts, 0)[self.variables]
+        products = slopes * np.where(np.isfinite(amounts), amounts, 0).take(self.variables)
         return np.bincount(self.rows, products, len(self.unknown))
 
     def rough_rows(self, shift: np.ndarray) -> np.ndarray:
@@ -162,13 +180,15 @@ class Tangent:
         ahead, behind = self.beside(shift), self.beside(-2 * shift)  # uneven, for even functions
         if ahead is None or behind is None:
             return np.ones(len(self.unknown), bool)
-        slopes = np.array([ahead.slopes, self.slopes, behind.slopes])
         with np.errstate(all="ignore"):
-            bend = np.abs((2 * slopes[0] + slopes[2]) / 3 - slopes[1])
-            room = BEND * np.abs(slopes[0] - slopes[2]) + SLOPE_NOISE * np.abs(slopes[1])
-            is_finite = np.isfinite(slopes)
-            is_smooth = np.where(is_finite.all(axis=0), bend <= room, ~is_finite.any(axis=0))
-            rough = np.bincount(self.rows, ~is_smooth, len(self.unknown)) > 0
+            bend = np.abs((2 * ahead.slopes + behind.slopes) / 3 - self.slopes)
+            room = BEND * np.abs(ahead.slopes - behind.slopes) + SLOPE_NOISE * np.abs(self.slopes)
+            is_smooth = bend <= room
+            if not np.isfinite(bend).all():
+                is_finite = np.isfinite([ahead.slopes, self.slopes, behind.slopes])
+                is_smooth = np.where(is_finite.all(axis=0), is_smooth, ~is_finite.any(axis=0))
+            rough = np.zeros(len(self.unknown), bool)
+            rough[self.rows[~is_smooth]] = True
             # A condition's flag has no slope, so its row misses the tangent by the jump.
             moved = (ahead.values - behind.values) * (self.driver.program.dae.kinds != Kind.DRIVEN)
             miss = np.abs(self._by_row(self._finite, moved))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from typing import Any
 
@@ -138,6 +139,10 @@ class Workspace:
                 self._solvers[key] = sundials.Backend(library, method, self.plan, algebraic)
         self.backend = self._solvers[key]
         method.use(self.backend.solver)
+
+    @functools.cached_property
+    def sensitivities(self) -> Steps:
+        return Steps(self.program.sensitivities().schedule)
 
     def turns(self, stage: stages.Stage) -> Turns:
         if stage not in self._turns:

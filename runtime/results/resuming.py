@@ -32,13 +32,17 @@ from frazil.runtime.results.register import register_of
 _MOST_PASSES = 50  # conditions inside conditions take a pass each
 
 
-def rewind(driver: Driver, time: float, settings: Settings) -> None:
-    """Go to a time with these settings, forgetting whatever was learnt on the way here."""
+def rewind(driver: Driver, time: float, settings: Settings, flat: np.ndarray | None = None) -> None:
+    """Go to a time with these settings, forgetting whatever was learnt on the way here.
+
+    `flat` is the values that follow from the settings, if the caller has them.
+    """
     run, program = driver.run, driver.program
     loop.rewind(run, time)
     for matrix in driver.workspace.matrices():
         matrix.lu.forget()
-    flat = program.resolver.evaluate(settings.given)[0]
+    if flat is None:
+        flat = program.resolver.evaluate(settings.given)[0]
     driver.apply(settings, attrs.evolve(driver.starts, flat=flat))
     driver.calls, driver.stopped = Calls(program, flat), None
 
@@ -50,12 +54,18 @@ def restart(driver: Driver) -> None:
     driver.advance(driver.time)
 
 
-def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) -> np.ndarray:
+def take_up(
+    driver: Driver,
+    time: float,
+    settings: Settings,
+    cells: np.ndarray,
+    flat: np.ndarray | None = None,
+) -> np.ndarray:
     """Go on from values by cell, NaN where unknown. Returns the cells that came out otherwise."""
     program, run, register = driver.program, driver.run, register_of(driver.program)
     values, kinds = run.values[: driver.workspace.size], program.dae.kinds
     values[:] = driver.starts.values
-    rewind(driver, time, settings)
+    rewind(driver, time, settings, flat)
     constants = np.flatnonzero(kinds == Kind.CONSTANT)
     values[constants] = driver.starts.flat[program.reduced.base[constants]]
     saved = cells[register.cells] * register.signs
@@ -74,12 +84,12 @@ def take_up(driver: Driver, time: float, settings: Settings, cells: np.ndarray) 
         return register.cells[known][~(np.abs(values[places] - saved) <= room)]
 
     _solve(driver, [run.instant.stage.steps], places, saved)
-    if len(departures()):
+    if len(departed := departures()):
         # A condition that keeps itself true is lost if its variable is computed before it is read.
         schedule = plan.instant.schedule
         one_by_one = [Steps(schedule, slice(i, i + 1)) for i in range(len(schedule.steps))]
         _solve(driver, one_by_one, places, saved)
-    departed = departures()
+        departed = departures()
     wind_clocks(run.instant.timetable, time)
     disarm_triggers(run.instant)
     restart(driver)
@@ -125,20 +135,29 @@ class Memory:
             holders.append(program.flat.holders[numbers] if is_input else numbers)
         self._holders, self._driver = np.concatenate(holders), driver
         self._cell_count = register.orders * register.size
+        self._last: tuple[bytes, Settings, np.ndarray] | None = None
 
     def read(self) -> np.ndarray:
         driver = self._driver
         values = driver.run.values[self._places] * self._signs
-        return np.r_[values, driver.starts.flat[self._holders]]
+        return np.concatenate([values, driver.starts.flat[self._holders]])
 
     def write(self, vector: np.ndarray, time: float) -> None:
         driver, count = self._driver, len(self._cells)
-        settings = driver.settings.changed(None, None)
-        settings.given = settings.given.copy()
-        settings.given[self._holders] = vector[count:]
+        settings, flat = self._settings(vector[count:])
         cells = np.full(self._cell_count, np.nan)
         if driver.workspace.plan.instant.loops:  # the last solution is the best guess there is
             register = register_of(driver.program)
             cells[register.cells] = driver.run.values[register.places] * register.signs
         cells[self._cells] = vector[:count]
-        take_up(driver, time, settings, cells)
+        take_up(driver, time, settings, cells, flat)
+
+    def _settings(self, held: np.ndarray) -> tuple[Settings, np.ndarray]:
+        """They seldom change, so the last are kept."""
+        if self._last is None or self._last[0] != held.tobytes():
+            settings = self._driver.settings.changed(None, None)
+            settings.given = settings.given.copy()
+            settings.given[self._holders] = held
+            flat = self._driver.program.resolver.evaluate(settings.given)[0]
+            self._last = held.tobytes(), settings, flat
+        return self._last[1:]
