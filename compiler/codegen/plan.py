@@ -11,7 +11,7 @@ import numpy as np
 from frazil.blocks.errors import ModelError
 from frazil.compiler import graphs
 from frazil.compiler.codegen.features import Features, features
-from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern
+from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern, tabulation
 from frazil.compiler.codegen.stages import Loops, Stage, loops_of, whole_stage
 from frazil.compiler.codegen.steepness import is_abrupt
 from frazil.compiler.family import Dae, Kind
@@ -23,13 +23,18 @@ from frazil.compiler.structure.sorting import Sorted, sort_equations
 
 @attrs.frozen(eq=False)
 class Watch:
-    """What is followed along each step, and the stage that computes it."""
+    """What is followed along each step, and the stage that computes it.
+
+    `direct` computes it where the loops' unknowns are given, and `rest` all else that varies.
+    """
 
     stage: Stage
+    direct: Schedule
+    rest: Schedule
     features: Features
 
     def schedules(self) -> Iterator[Schedule]:
-        yield from (*self.stage.schedules(), self.features.schedule)
+        yield from (*self.stage.schedules(), self.direct, self.rest, self.features.schedule)
 
 
 @attrs.frozen(eq=False)
@@ -121,10 +126,14 @@ def _watch(
     chosen = needed | order.upstream(read[order.unknown]) & varying
     found = features(dae, order, chosen, moving, states, rates, levels)
     read[found.read] = True
-    rows = read[order.unknown] | (order.implicit & read.any())
-    return Watch(
-        Stage(order, evaluation(order, order.upstream(rows & varying) & varying), loops), found
-    )
+    wanted = read[order.unknown] & varying
+    rows = order.upstream(wanted | (order.implicit & varying & read.any())) & varying
+    direct = schedule = evaluation(order, rows)
+    if loops:
+        direct = evaluation(order, order.upstream(wanted, through=~order.implicit) & varying)
+    # Only an event needs the rest, and a large model without any is spared planning it.
+    rest = evaluation(order, varying & ~rows) if dae.hooks else tabulation([])
+    return Watch(Stage(order, schedule, loops), direct, rest, found)
 
 
 def _check_targets(naming: Naming, targets: np.ndarray, unknown: np.ndarray) -> None:

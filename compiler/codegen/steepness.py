@@ -122,10 +122,17 @@ def _arguments_of(node: Any) -> Iterator[Argument]:
 def _of_power(base: Any, exponent: Any) -> Iterator[Argument]:
     if not exponent.is_Number or abs(exponent) > MAX_DEGREE:
         yield Argument(exponent * _log_size(base), Scale.GROWTH)
-    if not exponent.is_Number or exponent < 0:
+    if not exponent.is_Number or (exponent < 0 and not _is_sigmoid(base)):
         yield _pole(base)
-    elif not float(exponent).is_integer():
+    elif exponent > 0 and not float(exponent).is_integer():
         yield Argument(base, Scale.KINK)
+
+
+def _is_sigmoid(base: Any) -> bool:
+    """Whether it is a tanh shifted clear of zero, so that the tanh's argument tells all."""
+    offset, rest = base.as_coeff_Add()
+    factor, rest = rest.as_coeff_Mul()
+    return isinstance(rest, sympy.tanh) and abs(offset) >= abs(factor)
 
 
 def _pole(base: Any) -> Argument:

@@ -46,8 +46,13 @@ class Sorted:
     def _feeds(self) -> sparse.csr_array:
         return self.needs.T.tocsr()
 
-    def upstream(self, rows: np.ndarray) -> np.ndarray:
-        return graphs.reachable(self.needs, rows)
+    def upstream(self, rows: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
+        """Marks the rows that these need, by way of any rows or only of those marked."""
+        if through is None:
+            return graphs.reachable(self.needs, rows)
+        needs = sparse.csr_array(self.needs * through[:, None])
+        needs.eliminate_zeros()
+        return graphs.reachable(needs, rows)
 
     def downstream(self, rows: np.ndarray) -> np.ndarray:
         return graphs.reachable(self._feeds, rows)

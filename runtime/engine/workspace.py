@@ -15,7 +15,6 @@ from frazil.compiler.hooks import Check, Delay
 from frazil.compiler.program import Program
 from frazil.runtime.engine import sundials
 from frazil.runtime.engine.native import loop
-from frazil.runtime.engine.native.arguments import Arguments
 from frazil.runtime.engine.native.assertions import Assertions
 from frazil.runtime.engine.native.constraints import Constraints
 from frazil.runtime.engine.native.continuation import Continuation
@@ -115,7 +114,7 @@ class Workspace:
         places, levels = self._levels
         watch = self.program.watch_for(self.plan, places)
         if watch not in self._leapers:
-            survey = Survey(self.run.integrator, self.stage(watch.stage), Arguments(watch.features))
+            survey = Survey(self.run.integrator, watch, self.stage(watch.stage))
             self._leapers[watch] = Leaper(survey)
         self._leapers[watch].survey.arguments.set_levels(levels)
         self.run.watch(self._leapers[watch])

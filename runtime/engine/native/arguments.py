@@ -16,9 +16,7 @@ from frazil.runtime.engine.native.schedules import Steps, execute
 BEND = 0.5  # of its distance from a landmark, by which an argument may leave its straight line
 NEAR = 0.05  # of a stride: a sample this close to a kink shows nothing of what lies beside it
 GROWTH_SHARE, POLE_SHARE = 1 / 3, 2 / 3  # of its size, that an argument may travel in a stride
-TINY = 1e-300  # below which numbers lose their precision, and arithmetic its speed
 BATCH = 128  # arguments that are sifted at once, so that few are gone through one by one
-NOISE_FADING = 0.95  # in each stride, since it was measured elsewhere
 
 
 class Arguments(Record):
@@ -156,24 +154,27 @@ def start_here(arguments: Arguments) -> int:
     moved = 0
     for i in range(len(arguments.now)):
         arguments.start[i] = arguments.now[i]
-        moved += move_window(arguments, i)
+        if arguments.now[i] < arguments.low[i] or arguments.now[i] > arguments.high[i]:
+            moved += move_window(arguments, i)
     return moved > 0
 
 
 @native
 def end_stride(arguments: Arguments, span: float) -> int:
     """For a stride that has been sifted. Returns as `start_here` does."""
-    now, start, slopes, noise = arguments.now, arguments.start, arguments.slopes, arguments.noise
+    now, start, slopes = arguments.now, arguments.start, arguments.slopes
     moved, rate = 0, 1 / span
     for k in range(arguments.suspect_count):
         moved += move_window(arguments, arguments.suspects[k])
     for i in range(len(now)):
-        slopes[i], start[i], noise[i] = (
-            (now[i] - start[i]) * rate,
-            now[i],
-            max(NOISE_FADING * noise[i] - TINY, 0.0),
-        )
+        slopes[i], start[i] = (now[i] - start[i]) * rate, now[i]
     return moved > 0
+
+
+@native
+def forget_noise(arguments: Arguments) -> None:
+    for i in range(len(arguments.noise)):
+        arguments.noise[i] = 0.0
 
 
 @native

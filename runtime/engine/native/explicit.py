@@ -18,7 +18,7 @@ from frazil.runtime.engine.native.problem import (
     next_rates,
     read_rates,
     tolerance,
-    weigh_defect,
+    weigh_defects,
 )
 from frazil.runtime.engine.native.runge_kutta_pairs import (
     ERROR,
@@ -30,6 +30,7 @@ from frazil.runtime.engine.native.runge_kutta_pairs import (
     WIDTH,
     Pair,
 )
+from frazil.runtime.engine.native.vectors import largest
 
 LOOSE = 5e-6  # the rtol above which the third order is cheaper
 RESTART_EVALUATIONS = 72  # cost about as much as starting the implicit method
@@ -134,10 +135,7 @@ def try_step(method: RungeKutta, t: float, h: float) -> float:
             errors[i] += weight * term[i]
     for i in range(n):
         errors[i] = abs(errors[i]) / tolerance(problem, i, method.start[i])
-    worst = 0.0
-    for i in range(n):
-        worst = max(worst, errors[i])
-    return h * worst
+    return h * largest(errors, n)
 
 
 @native
@@ -217,7 +215,7 @@ def interpolate_explicitly(method: RungeKutta, t: float) -> Floats:
 def explicit_defect(method: RungeKutta, t: float, stride: float) -> float:
     """See `integrator.defect`."""
     problem, n, h = method.problem, len(method.start), method.end - method.begin
-    x, worst = (t - method.begin) / h, 0.0
+    x = (t - method.begin) / h
     count_evaluation(problem)
     if not solve_stage(problem.dynamic, problem.values):
         return inf
@@ -228,9 +226,7 @@ def explicit_defect(method: RungeKutta, t: float, stride: float) -> float:
         weight, term = c[0] + x * (2 * c[1] + x * (3 * c[2] + x * 4 * c[3])), method.stages[j * n :]
         for i in range(n):
             method.errors[i] -= weight * term[i]
-    for i in range(n):
-        worst = max(worst, weigh_defect(problem, i, h * method.errors[i], stride / h))
-    return worst
+    return weigh_defects(problem, method.errors, h, stride)
 
 
 @native

@@ -40,7 +40,7 @@ from frazil.runtime.engine.native.problem import (
     scatter,
     take_guesses,
     tolerance,
-    weigh_defect,
+    weigh_defects,
 )
 from frazil.runtime.engine.native.schedules import execute
 
@@ -206,10 +206,20 @@ def linear_solve(method: Implicit, x: Floats, b: Floats) -> int:
 
 
 @native
-def implicit_defect(method: Implicit, t: float, h: float, stride: float) -> float:
+def is_slight(method: Implicit, factor: float, enough: float) -> int:
+    """Whether the defects pass before stiffness damps them, and show no state a new size."""
+    problem, count = method.problem, 0
+    for i in range(len(problem.rates)):
+        error = factor * abs(method.defects[i])
+        count += not error <= min(enough * tolerance(problem, i, problem.y[i]), problem.peaks[i])
+    return count == 0
+
+
+@native
+def implicit_defect(method: Implicit, t: float, h: float, stride: float, enough: float) -> float:
     """See `integrator.defect`. It is the correction that the solver's Newton method would make."""
     problem, solver, b, x = method.problem, method.solver, method.defects, method.between
-    states, worst = len(problem.rates), 0.0
+    states = len(problem.rates)
     count_evaluation(problem)
     if solver.algebraic:
         execute(problem.dynamic.steps, problem.values)
@@ -223,9 +233,10 @@ def implicit_defect(method: Implicit, t: float, h: float, stride: float) -> floa
         b[i] = scale * (x[i] - problem.values[problem.rates[i]])
     for i in range(solver.algebraic):
         b[states + i] = problem.dynamic.steps.out[i]
+    if not solver.algebraic and is_slight(method, h / scale, enough):
+        return enough
     linear_solve(method, x, b)
-    for i in range(states):
-        worst = max(worst, weigh_defect(problem, i, h * method.rate_weight * x[i], stride / h))
+    worst = weigh_defects(problem, x, h * method.rate_weight, stride * method.rate_weight)
     for i in range(states, solved_count(method)):
         error = abs(x[i]) / algebraic_tolerance(problem, i)
         worst = max(worst, error if error < inf else inf)

@@ -225,13 +225,16 @@ def return_to_branch(integrator: Integrator) -> None:
 
 
 @native
-def defect(integrator: Integrator, t: float, stride: float) -> float:
+def defect(integrator: Integrator, t: float, stride: float, enough: float) -> float:
     """How many tolerances the last step would be off, if all along it were as wrong as at t.
 
-    The values must be loaded at t, which stands for a stride of this length.
+    The values must be loaded at t, which stands for a stride of this length. Up to `enough`, the
+    answer need not be exact.
     """
     if solved_count(integrator.implicit) == 0:
         return 0.0
     if integrator.mode == EXPLICIT:
         return explicit_defect(integrator.explicit, t, stride)
-    return implicit_defect(integrator.implicit, t, integrator.ahead - integrator.behind, stride)
+    return implicit_defect(
+        integrator.implicit, t, integrator.ahead - integrator.behind, stride, enough
+    )

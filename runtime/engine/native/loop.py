@@ -62,6 +62,7 @@ from frazil.runtime.engine.native.monitor import (
 )
 from frazil.runtime.engine.native.newton import Stage, solve_stage
 from frazil.runtime.engine.native.recording import Recorder, next_row_time, write_row
+from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.survey import Survey, anchor, forget_survey, glance, lose_anchor
 from frazil.runtime.engine.native.timetable import next_on_timetable
@@ -215,6 +216,9 @@ def move_on(run: Run) -> int:
     if len(locator.switches) and run.values[TIME] != limit:
         glance(run.survey, limit)
     reach = search(locator, limit, run.stop)
+    is_watched = (
+        len(locator.switches) > 0 and len(run.survey.saved) > 0
+    )  # so the watch has just run
     if history.count and reach < limit:
         fit_piece(run, reach)
     status = record_until(run, reach)
@@ -225,7 +229,10 @@ def move_on(run: Run) -> int:
         run.next_event = min(run.next_event, next_fence(history))
     move_to(integrator, reach)
     if locator.has_crossed or run.next_event <= end_of_instant(reach):
-        refresh(run, reach)
+        if is_watched and run.values[TIME] == reach and len(integrator.branch.point) == 0:
+            execute(run.survey.rest, run.values)
+        else:
+            refresh(run, reach)
         if not locator.has_crossed:
             forget_cycle(locator)
         elif count_cycle(locator, run.stop):

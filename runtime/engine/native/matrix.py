@@ -28,6 +28,7 @@ class Matrix(Record):
     variables: Ints  # whose size scales each column
     nominal: Floats
     row_scales: Floats
+    diagonal: Floats  # each row's scaled derivative by the unknown that it is matched to
     solution: Floats
     lu: Factors
 
@@ -43,6 +44,7 @@ class Matrix(Record):
             variables=variables,
             nominal=nominal,
             row_scales=np.ones(pattern.size),
+            diagonal=np.zeros(pattern.size),
             solution=np.zeros(pattern.size),
             lu=new_factors(pattern.pointers, pattern.indices, thresholds),
         )
@@ -52,15 +54,18 @@ class Matrix(Record):
 def fill(matrix: Matrix, values: Values, entries: Floats) -> None:
     lu = matrix.lu
     for k in range(lu.size):
-        matrix.row_scales[k] = 0.0
+        matrix.row_scales[k] = matrix.diagonal[k] = 0.0
     for k in range(lu.size):
         size = max(matrix.nominal[matrix.variables[k]], abs(values[matrix.variables[k]]))
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
             row = lu.indices[p]
             entries[p] = matrix.weights[matrix.by[p]] * partial(matrix, matrix.sources[p])
             matrix.row_scales[row] = max(matrix.row_scales[row], abs(entries[p]) * size)
+            if row == k:
+                matrix.diagonal[k] += entries[p]
     for k in range(lu.size):
         matrix.row_scales[k] = 1 / matrix.row_scales[k] if matrix.row_scales[k] > TINY else 1.0
+        matrix.diagonal[k] *= matrix.row_scales[k]
     for p in range(lu.pointers[lu.size]):
         entries[p] *= matrix.row_scales[lu.indices[p]]
 
@@ -100,8 +105,4 @@ def solve(matrix: Matrix) -> None:
 
 @native
 def own_slope(matrix: Matrix, k: int) -> float:
-    """The size of an equation's scaled derivative by the unknown that it is matched to."""
-    slope = 0.0
-    for p in range(matrix.lu.pointers[k], matrix.lu.pointers[k + 1]):
-        slope += matrix.lu.data[p] if matrix.lu.indices[p] == k else 0.0
-    return abs(slope)
+    return abs(matrix.diagonal[k])

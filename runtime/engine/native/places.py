@@ -6,6 +6,7 @@ import numpy as np
 
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Values
 from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.vectors import copy
 
 LONG = 12  # the mean length from which on stretches are quicker than single numbers
 
@@ -26,12 +27,6 @@ class Places(Record):
         if len(numbers) and len(numbers) >= LONG * len(begins):
             ends = np.append(begins[1:], len(numbers))
             self._fill(stretches=np.stack([begins, ends, numbers[begins]], axis=1))
-
-
-@native
-def copy(target: Floats, source: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
 
 
 @native

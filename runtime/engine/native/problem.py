@@ -12,6 +12,7 @@ from frazil.runtime.engine.native.language import Floats, Ints, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import Stage, solve_stage
 from frazil.runtime.engine.native.places import Places, gather, spread
+from frazil.runtime.engine.native.vectors import largest
 
 STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right well below that size
 # A state that decays without changing sign keeps a relative tolerance of this many times rtol, down
@@ -79,11 +80,16 @@ def cap_tolerance(problem: Problem, i: int, cap: float) -> None:
 
 
 @native
-def weigh_defect(problem: Problem, i: int, error: float, share: float) -> float:
-    """An error over its tolerance. A share of it counts as a size that the state has had."""
-    problem.peaks[i] = max(problem.peaks[i], share * abs(error))
-    weighed = abs(error) / tolerance(problem, i, problem.values[problem.unknowns[i]])
-    return weighed if weighed < inf else inf
+def weigh_defects(problem: Problem, errors: Floats, h: float, stride: float) -> float:
+    """The worst that these errors in the rates do in a time h, in tolerances. This spoils them.
+
+    What they do in a stride counts as a size that each state has had.
+    """
+    for i in range(len(problem.rates)):
+        problem.peaks[i] = max(problem.peaks[i], stride * abs(errors[i]))
+        weighed = h * abs(errors[i]) / tolerance(problem, i, problem.y[i])
+        errors[i] = weighed if weighed < inf else inf
+    return largest(errors, len(problem.rates))
 
 
 @native

@@ -11,11 +11,13 @@ from math import inf
 
 import numpy as np
 
+from frazil.compiler.codegen.plan import Watch
 from frazil.compiler.family import TIME
 from frazil.runtime.engine.native.arguments import (
     Arguments,
     end_stride,
     forget_arguments,
+    forget_noise,
     note_noise,
     read_arguments,
     start_here,
@@ -32,9 +34,9 @@ from frazil.runtime.engine.native.integrator import (
 from frazil.runtime.engine.native.language import Floats, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
-from frazil.runtime.engine.native.places import copy
-from frazil.runtime.engine.native.schedules import execute
+from frazil.runtime.engine.native.schedules import Steps, execute
 from frazil.runtime.engine.native.strides import BENT, Judge, verdict
+from frazil.runtime.engine.native.vectors import copy
 from frazil.runtime.engine.native.widths import (
     Widths,
     forget_widths,
@@ -51,7 +53,7 @@ SHRINKING, GROWTH = 0.38, 4.0  # of a stride that was bent, and of one that pass
 STRETCH = 1.2  # by which a stride is lengthened, rather than leave a sliver of the step
 MAX_DEFECT = 10.0  # in tolerances; the interpolant of a sound step has several
 ROUNDING = 1e-13  # the relative noise in a state or in time, with room for what it passes through
-NOISE_AGE = 20  # strides after which noise is measured again, if it could decide a verdict
+NOISE_AGE = 20  # strides after which noise is forgotten, and measured again if it is needed
 ROUGH = 3  # finest strides in a row, which no jump explains, so that the rest is noise too
 
 
@@ -59,6 +61,8 @@ class Survey(Record):
     values: Values
     integrator: Integrator
     watch: Stage
+    direct: Steps
+    rest: Steps
     arguments: Arguments
     judge: Judge
     widths: Widths
@@ -72,8 +76,10 @@ class Survey(Record):
     noise_age: int
     finest_strides: int
 
-    def __init__(self, integrator: Integrator, watch: Stage, arguments: Arguments) -> None:
-        super().__init__(values=integrator.problem.values, integrator=integrator, watch=watch)
+    def __init__(self, integrator: Integrator, watch: Watch, stage: Stage) -> None:
+        arguments = Arguments(watch.features)
+        super().__init__(values=integrator.problem.values, integrator=integrator, watch=stage)
+        self.direct, self.rest = Steps(watch.direct), Steps(watch.rest)
         self._fill(arguments=arguments, judge=Judge(arguments), saved=np.zeros(len(arguments.now)))
         self.widths = Widths(arguments, integrator.problem)
 
@@ -98,7 +104,7 @@ def glance(survey: Survey, t: float) -> None:
     integrator = survey.integrator
     load(integrator, t)
     if is_under_ida(integrator):
-        execute(survey.watch.steps, survey.values)
+        execute(survey.direct, survey.values)
     else:
         solve_stage(survey.watch, survey.values)
     read_arguments(survey.arguments, survey.values)
@@ -125,7 +131,7 @@ def measure_noise(survey: Survey) -> None:
         values[problem.unknowns[i]] *= 1 + ROUNDING * shake(i)
     for i in range(len(problem.rates), len(problem.unknowns)):
         values[problem.unknowns[i]] += CONVERGED * problem.atol[i] * shake(i)
-    execute(survey.watch.steps, values)
+    execute(survey.direct, values)
     read_arguments(survey.arguments, values)
     note_noise(survey.arguments, survey.saved, 1.0)
     survey.noise_age = 0
@@ -136,7 +142,7 @@ def fit_tolerances(survey: Survey, t: float) -> int:
     """To the features at t, where the values are. Returns 1 if they had been far too loose."""
     save_arguments(survey)
     nudge_drivers(survey.widths)
-    execute(survey.watch.steps, survey.values)
+    execute(survey.direct, survey.values)
     read_arguments(survey.arguments, survey.values)
     last = survey.arguments.last_moved
     if survey.arguments.now[last] == survey.saved[last]:
@@ -192,6 +198,7 @@ def find_stride(survey: Survey, limit: float) -> float:
     survey.finest_strides = survey.finest_strides + 1 if share < 1 else 0
     if survey.finest_strides >= ROUGH:
         note_noise(arguments, arguments.start, GROWTH)
+        survey.noise_age = 0
     survey.stride = max(survey.stride, GROWTH * (end - t))
     return end
 
@@ -206,10 +213,12 @@ def take_stride(survey: Survey, limit: float) -> int:
     end = find_stride(survey, limit)
     has_moved = end_stride(survey.arguments, end - t)
     survey.has_slopes, survey.noise_age = 1, survey.noise_age + 1
+    if survey.noise_age == NOISE_AGE:
+        forget_noise(survey.arguments)
     is_inside = end < integrator.ahead and end - t > STRETCH * SAME_TIME * integrator.ahead
     is_wrong = False
     if is_inside and not survey.is_approaching:
-        is_wrong = not defect(integrator, end, end - t) <= MAX_DEFECT
+        is_wrong = not defect(integrator, end, end - t, MAX_DEFECT) <= MAX_DEFECT
     if (has_moved or is_outdated(survey.widths)) and fit_tolerances(survey, end):
         is_wrong = True
     if is_wrong:

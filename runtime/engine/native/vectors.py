@@ -1,0 +1,24 @@
+"""Plain operations on the first entries of vectors."""
+
+from __future__ import annotations
+
+from frazil.runtime.engine.native.language import Floats
+from frazil.runtime.engine.native.machine_code import native
+
+
+@native
+def copy(target: Floats, source: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@native
+def largest(sizes: Floats, count: int) -> float:
+    """In four lanes, since each comparison would otherwise wait for the last."""
+    a = b = c = d = 0.0
+    for i in range(0, count - 3, 4):
+        a, b = max(a, sizes[i]), max(b, sizes[i + 1])
+        c, d = max(c, sizes[i + 2]), max(d, sizes[i + 3])
+    for i in range(count - count % 4, count):
+        a = max(a, sizes[i])
+    return max(a, b, c, d)
