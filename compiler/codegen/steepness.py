@@ -79,9 +79,14 @@ def arguments_in(nodes: dict[Any, frozenset], looped: frozenset = frozenset()) -
     """By node, those of its own function. `looped` are the unknowns of an implicit equation."""
     found = {node: list(_arguments_of(node)) for node in nodes}
     for node in (each for each in nodes if each.is_Mul and nodes[each] & looped):
-        # The unknown peaks where its factor comes nearest to zero.
-        factors = (each for each in node.args if each in nodes and not nodes[each] & looped)
-        found[node] = [Argument(each, Scale.KINK) for each in factors]
+        # The unknown peaks where its factor comes nearest to zero. Functions have arguments anyway.
+        factors = (
+            each.as_base_exp() for each in node.args if each in nodes and not nodes[each] & looped
+        )
+        plain = (
+            base for base, power in factors if (base.is_Add or base.is_Symbol) and power.is_positive
+        )
+        found[node] = [Argument(each, Scale.KINK) for each in plain]
     return {node: own for node, own in found.items() if own}
 
 

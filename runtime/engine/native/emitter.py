@@ -68,6 +68,7 @@ def constant(value: Any) -> Value:
 
 def preamble() -> list[str]:
     parts = [f"@{FAULT} = global {{ptr, i64, i64}} zeroinitializer", '!0 = !{!"memory"}']
+    parts += ["!40 = distinct !{!40, !41}", '!41 = !{!"llvm.loop.vectorize.width", i32 1}']
     for i, name in enumerate(_MEMORY):
         parts.append(f'!{20 + i} = !{{!"{name}", !0, i64 0}}')
         parts.append(f"!{1 + i} = !{{!{20 + i}, !{20 + i}, i64 0}}")
@@ -80,6 +81,7 @@ class Emitter:
     def __init__(self, symbol: str, result: Any, is_checked: bool) -> None:
         self.symbol, self.result, self.is_checked = symbol, result, is_checked
         self.where = ""
+        self.scattered = 0  # how many accesses so far were to the values or to a table's rows
         self.lines: list[str] = []
         self._allocations: list[str] = []
         self._texts: dict[str, str] = {}
@@ -108,6 +110,9 @@ class Emitter:
 
     def jump(self, target: str, then: str) -> None:
         self.lines += [f"br label %{target}", f"{then}:"]
+
+    def repeat(self, head: str, then: str, is_scalar: bool) -> None:
+        self.lines += [f"br label %{head}{', !llvm.loop !40' if is_scalar else ''}", f"{then}:"]
 
     def branch(self, test: Value, yes: str, no: str) -> None:
         self.lines += [f"br {self.convert(test, bool)}, label %{yes}, label %{no}", f"{yes}:"]
@@ -158,6 +163,7 @@ class Emitter:
     def item(self, array: Value, index: Value, or_end: bool = False) -> Place:
         """The place of an element, or of a row's first entry."""
         index = self.convert(index, int)
+        self.scattered += array.kind.is_shared or bool(array.kind.columns)
         if self.is_checked:
             self._check(index, self.length(array), "ule" if or_end else "ult")
         if array.kind.columns:

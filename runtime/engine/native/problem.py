@@ -211,9 +211,14 @@ def forget_failure(problem: Problem) -> None:
 def read_rates(problem: Problem, rates: Floats) -> int:
     """Returns how many are not finite."""
     faults = 0
-    gather(problem.rate_places, problem.values, rates)
+    if len(problem.rate_places.stretches):
+        gather(problem.rate_places, problem.values, rates)
+        for i in range(len(problem.rates)):
+            faults += not abs(rates[i]) < inf
+        return faults
     for i in range(len(problem.rates)):
-        faults += not abs(rates[i]) < inf
+        rates[i] = rate = problem.values[problem.rates[i]]
+        faults += not abs(rate) < inf
     return faults
 
 

@@ -126,11 +126,13 @@ class _Function(ast.NodeVisitor):
         self.out.jump(head, head)
         self.out.branch(test(), inside, end)
         self.loops.append((tail, end))
+        scattered = self.out.scattered
         body()
         self.loops.pop()
         self.out.jump(tail, tail)
         step()
-        self.out.jump(head, end)
+        # Such loops are mostly short, and vector gathers would slow them down.
+        self.out.repeat(head, end, is_scalar=self.out.scattered > scattered)
 
     def visit_While(self, node: ast.While) -> None:
         self.loop(lambda: self.visit(node.test), lambda: self.block(node.body), lambda: None)
