@@ -81,7 +81,7 @@ def _unmet(driver: Driver) -> np.ndarray:
     error = np.abs(driver.run.values[places] * reduced.sign[numbers] - starts.flat[numbers])
     room = START_MET * np.maximum(np.abs(starts.flat[numbers]), driver.workspace.nominal[places])
     unmet = numbers[error > room]
-    return unmet[np.argsort(-starts.flat_rank[unmet], kind="stable")]
+    return unmet[np.argsort(-starts.flat_rank[unmet], kind="stable")] if len(unmet) else unmet
 
 
 def _report_unmet(driver: Driver, number: int) -> None:

@@ -70,7 +70,7 @@ def _faint_states(driver: Driver) -> dict[int, float]:
     """Each with the largest size that it has had. The cells of a field share theirs."""
     program, workspace, states = driver.program, driver.workspace, driver.workspace.plan.states
     peaks, limits = workspace.problem.peaks, FAINT * workspace.nominal[states]
-    if driver.atol or not ((peaks > 0) & (peaks < limits)).any():
+    if driver.atol or not peaks[peaks < limits].any():
         return {}
     sizes = np.zeros(workspace.size)
     sizes[states] = peaks

@@ -250,11 +250,12 @@ def whole_number(value: Any, name: str, least: int) -> int:
 
 def seconds(value: Any, name: str, earliest: float) -> Any:
     si = to_si(value, "s", name)
-    if not np.isfinite(si).all():
+    first, last = (si, si) if isinstance(si, float) else (si.min(initial=1e300), si.max(initial=0))
+    if not (math.isfinite(first) and math.isfinite(last)):
         raise ModelError(f"{name} must be finite.")
-    if np.min(si, initial=math.inf) < earliest * (1 - 1e-12):
+    if first < earliest * (1 - 1e-12):
         raise ModelError(
-            f"{name} = {np.min(si):g} s lies before the run's present time, {earliest:g} s."
+            f"{name} = {first:g} s lies before the run's present time, {earliest:g} s."
         )
     return si
 
@@ -271,7 +272,7 @@ def output_times(stop: Any, times: Any, now: float, columns: int) -> tuple[float
     if isinstance(times, range):
         _refuse_large_output(len(times), columns)
     instants = np.array(seconds(times, "times", now), ndmin=1)
-    if instants.ndim != 1 or not len(instants) or (np.diff(instants) < 0).any():
+    if instants.ndim != 1 or not len(instants) or (instants[1:] < instants[:-1]).any():
         raise ModelError("times must be a list of one or more instants in rising order.")
     if stop is not None and instants[-1] > stop * (1 + 1e-12):
         raise ModelError(f"times reaches {instants[-1]:g} s, which is after stop = {stop:g} s.")

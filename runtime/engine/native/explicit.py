@@ -9,6 +9,7 @@ import numpy as np
 from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import solve_stage
+from frazil.runtime.engine.native.places import gather
 from frazil.runtime.engine.native.problem import (
     Problem,
     accept,
@@ -16,7 +17,6 @@ from frazil.runtime.engine.native.problem import (
     count_evaluation,
     guess_from_last_step,
     next_rates,
-    read_rates,
     tolerance,
     weigh_defects,
 )
@@ -127,9 +127,13 @@ def try_step(method: RungeKutta, t: float, h: float) -> float:
                 > ROOT_JUMP * problem.atol[i]
             ):
                 return FAILED
+    a, b = pair.tableau[ERROR], pair.tableau[WIDTH + ERROR]
+    c, d = pair.tableau[2 * WIDTH + ERROR], pair.tableau[3 * WIDTH + ERROR]
     for i in range(n):
-        errors[i] = pair.tableau[ERROR] * stages[i]
-    for j in range(1, pair.stages):
+        errors[i] = (
+            a * stages[i] + b * stages[n + i] + c * stages[2 * n + i] + d * stages[3 * n + i]
+        )
+    for j in range(4, pair.stages):
         weight, term = pair.tableau[WIDTH * j + ERROR], stages[j * n :]
         for i in range(n):
             errors[i] += weight * term[i]
@@ -145,7 +149,7 @@ def begin_explicitly(method: RungeKutta, t: float, cautious_step: float, is_curr
     method.budget, method.cautious_step = RESTART_EVALUATIONS // last, cautious_step
     method.last_error = 0.0
     problem, rates = method.problem, method.stages[last * len(method.start) :]
-    if is_current and not read_rates(problem, rates):
+    if is_current and not gather(problem.rate_places, problem.values, rates):
         return 1
     return not compute_rates(problem, t, problem.y, rates)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import inf
+
 import numpy as np
 
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Values
@@ -30,11 +32,15 @@ class Places(Record):
 
 
 @native
-def gather(places: Places, values: Values, vector: Floats) -> None:
+def gather(places: Places, values: Values, vector: Floats) -> int:
+    """Returns how many are not finite."""
+    faults = 0
     for each in places.stretches:
-        copy(vector[each.begin :], values[each.place :], each.end - each.begin)
+        faults += copy(vector[each.begin :], values[each.place :], each.end - each.begin)
     for i in range(0 if len(places.stretches) else len(places.numbers)):
-        vector[i] = values[places.numbers[i]]
+        vector[i] = value = values[places.numbers[i]]
+        faults += not abs(value) < inf
+    return faults
 
 
 @native

@@ -208,28 +208,13 @@ def forget_failure(problem: Problem) -> None:
 
 
 @native
-def read_rates(problem: Problem, rates: Floats) -> int:
-    """Returns how many are not finite."""
-    faults = 0
-    if len(problem.rate_places.stretches):
-        gather(problem.rate_places, problem.values, rates)
-        for i in range(len(problem.rates)):
-            faults += not abs(rates[i]) < inf
-        return faults
-    for i in range(len(problem.rates)):
-        rates[i] = rate = problem.values[problem.rates[i]]
-        faults += not abs(rate) < inf
-    return faults
-
-
-@native
 def next_rates(problem: Problem, t: float, y: Floats, rates: Floats) -> int:
     """Loops start from their present values. Returns 1 outside the model's domain, else 0."""
     values, count = problem.values, len(problem.rates)
     problem.evaluations += 1
     scatter(problem, t, y, count)
     faults = 1 - solve_stage(problem.dynamic, values)
-    faults += read_rates(problem, rates)
+    faults += gather(problem.rate_places, values, rates)
     if faults:
         note_failure(problem, t, y, count)
     return faults > 0

@@ -26,7 +26,8 @@ from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
-JUST_BEFORE = 0.98  # of the way to kinks too close together for their estimates to part them
+JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
+APART = 0.98  # the ratio of two kinks' distances below which their estimates can
 TOGETHER = 1e-11  # of a stride: kinks this close are one
 WITHIN_ROOM, LEAST_SHARE = 0.8, 0.01  # of the room that a shortened stride aims at, and of the old
 
@@ -107,15 +108,13 @@ def between_kinks(judge: Judge, group: int) -> float:
     kinks = judge.groups[group]
     first, second = kinks.first, kinks.second
     if group == 0:
-        if kinks.beyond < NEAR and first < JUST_BEFORE:
+        if kinks.beyond < NEAR and first < APART:
             second = min(second, 1.0)
         if kinks.behind < NEAR * min(first, 1.0) and min(first, 1.0 + kinks.beyond) < 1 + NEAR:
             return BETWEEN * min(first, 1.0)
     if second == inf:
         return 1.0
-    return (
-        first + BETWEEN * (second - first) if first < JUST_BEFORE * second else JUST_BEFORE * first
-    )
+    return first + BETWEEN * (second - first) if first < APART * second else JUST_BEFORE * first
 
 
 @native

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from math import inf
+
 from frazil.runtime.engine.native.language import Floats
 from frazil.runtime.engine.native.machine_code import native
 
 
 @native
-def copy(target: Floats, source: Floats, count: int) -> None:
+def copy(target: Floats, source: Floats, count: int) -> int:
+    """Returns how many are not finite, which costs nothing where nobody asks."""
+    faults = 0
     for i in range(count):
-        target[i] = source[i]
+        target[i] = value = source[i]
+        faults += not abs(value) < inf
+    return faults
 
 
 @native

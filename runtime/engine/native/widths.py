@@ -41,7 +41,8 @@ class Surroundings:
     down: float
     has_event: float  # whether a condition is among them
     rate: float
-    rise: float  # of the rate from one to the other, by its slope at x
+    rise: float  # of the rate, a width further up
+    fall: float  # and a width further down
     matters: float
     harmless: float  # the last distance between them that did not
     width: float  # that the tolerance goes by
@@ -146,17 +147,23 @@ def try_effects(widths: Widths) -> None:
     shift_doubtful(widths, 0.0)
     for state in widths.drivers:
         widths.by_state[state].rate = values[problem.rates[state]]
-    shift_doubtful(widths, HAIR)
-    for state in widths.drivers:
-        around = widths.by_state[state]
-        around.rise = (values[problem.rates[state]] - around.rate) / HAIR
+    changed = 0
     for side in range(-1, 2, 2):
         shift_doubtful(widths, side)
         for state in widths.drivers:
             around = widths.by_state[state]
-            bend = values[problem.rates[state]] - around.rate - side * around.rise
-            if not abs(bend) <= EFFECT * max(abs(around.rate), abs(around.rise)):
-                around.matters = 1.0
+            change = values[problem.rates[state]] - around.rate
+            around.fall, around.rise = around.rise, change
+            changed += around.matters == 0 and not abs(change) <= EFFECT * abs(around.rate)
+    if not changed:
+        return
+    shift_doubtful(widths, HAIR)
+    for state in widths.drivers:
+        around = widths.by_state[state]
+        line = (values[problem.rates[state]] - around.rate) / HAIR
+        bend = abs(around.rise - line) + abs(around.fall + line)
+        if not bend <= EFFECT * max(abs(around.rate), abs(line)):
+            around.matters = 1.0
 
 
 @native

@@ -238,7 +238,7 @@ def test_the_top_of_a_throw_grazes_a_ceiling():
     def flight(s):
         return [fz.Eq(fz.der(s.a), 2 + s.b), fz.Eq(fz.der(s.b), -2)]
 
-    found, _ = area_under(lambda s: Max(0, s.a - 0.9999), 3, flight, **PAIR)
+    found, _ = area_under(lambda s: Max(0, s.a - 0.9999), 3, flight, rtol=1e-10, **PAIR)
     assert found == pytest.approx(4 / 3 * 1e-6, rel=1e-3)
 
 
