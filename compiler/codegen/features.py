@@ -36,6 +36,7 @@ class Followed(NamedTuple):
     end: Any
     group: Any  # kinks of one group can cancel; 0 for all that are in no field
     driver: Any  # the state that moves it and whose rate it affects, or -1
+    is_forcing: Any  # whether it follows from time alone, and sets off no event
 
 
 @attrs.frozen(eq=False)
@@ -81,9 +82,13 @@ def features(
     moving: np.ndarray,
     states: np.ndarray,
     rates: np.ndarray,
+    timed: np.ndarray,
     levels: np.ndarray,
 ) -> Features:
-    """Those of the chosen rows, of the switches, and of variables whose `levels` end a run."""
+    """Those of the chosen rows, of the switches, and of variables whose `levels` end a run.
+
+    `moving` marks the variables that change between events, and `timed` those that follow time.
+    """
     events, gathered = list(_events(dae, moving, levels)), []
     kernels, runs, read, gates = [], [], [], []
     if order.implicit.any() or _has_arguments(order, moving):
@@ -102,6 +107,8 @@ def features(
     variables = joined([batch.sources for batch in events + gathered])
     runs = [[batch] for batch in events + gathered] + runs
     scale, begin, end, sources, outputs, is_field, can_drive = _columns(runs)
+    event_count = sum(len(batch.sources) for batch in events)
+    is_forcing = timed[sources] & (np.arange(len(scale)) >= event_count)
     group = driver = np.empty(0, np.int32)
     if len(scale):
         lineage = Lineage(order, chosen, moving)
@@ -110,9 +117,11 @@ def features(
     return Features(
         variables,
         tabulation(kernels),
-        np.stack(Followed(scale, begin, end, group, np.where(can_drive, driver, -1)), axis=1),
+        np.stack(
+            Followed(scale, begin, end, group, np.where(can_drive, driver, -1), is_forcing), axis=1
+        ),
         np.concatenate([np.empty(0), *(batch.landmarks for run in runs for batch in run)]),
-        sum(len(batch.sources) for batch in events),
+        event_count,
         joined([variables, *read]),
     )
 

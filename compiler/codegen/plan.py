@@ -86,7 +86,9 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     implicit = varying & order.implicit
     needed = order.upstream(of_rates | implicit) & varying
     loops = loops_of(order, implicit, wanted)
-    watching = functools.partial(_watch, dae, order, varying, needed, loops, states, rates)
+    watching = functools.partial(
+        _watch, dae, order, of_states, varying, needed, loops, states, rates
+    )
     check_equalities(naming, order, of_time, of_states)
     targets = dae.targets
     _check_targets(naming, targets, unknown)
@@ -109,9 +111,22 @@ def make_plan(naming: Naming, states: np.ndarray, rates: np.ndarray) -> Plan:
     )
 
 
+def _moved_by_feedback(
+    order: Sorted, of_states: np.ndarray, states: np.ndarray, rates: np.ndarray, size: int
+) -> np.ndarray:
+    """What the states move. One whose rate no state affects, as an angle's, counts as time."""
+    moved = np.zeros(size, bool)
+    moved[states] = moved[order.unknown[order.downstream(of_states)]] = True
+    if not (is_fed := moved[rates]).all():
+        moved = graphs.inverse(states[is_fed], size) >= 0
+        moved[order.unknown[order.downstream(order.reading(moved))]] = True
+    return moved
+
+
 def _watch(
     dae: Dae,
     order: Sorted,
+    of_states: np.ndarray,
     varying: np.ndarray,
     needed: np.ndarray,
     loops: Loops | None,
@@ -121,10 +136,11 @@ def _watch(
 ) -> Watch:
     moving = dae.kinds == Kind.FLOWING
     moving[states] = moving[order.unknown[varying]] = True
+    timed = moving & ~_moved_by_feedback(order, of_states, states, rates, len(moving))
     read = np.zeros(len(moving), bool)
     read[np.r_[dae.columns(Switch).gap, dae.columns(Delay).signal, levels]] = True
     chosen = needed | order.upstream(read[order.unknown]) & varying
-    found = features(dae, order, chosen, moving, states, rates, levels)
+    found = features(dae, order, chosen, moving, states, rates, timed, levels)
     read[found.read] = True
     wanted = read[order.unknown] & varying
     rows = order.upstream(wanted | (order.implicit & varying & read.any())) & varying

@@ -86,7 +86,7 @@ class Driver:
             self._loop(self.time, stop, progress)
         finally:
             if not self._is_quiet:
-                self.workspace.plausibility.report()
+                self.workspace.report()
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[None]:

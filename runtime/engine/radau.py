@@ -101,7 +101,7 @@ class Backend:
             method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
             method.LU_real = method.LU_complex = None
         caps = problem.caps / (np.abs(self._method.y) + problem.atol[:n] / problem.rtol)
-        rtols = np.maximum(np.minimum(problem.rtol, caps), 1e-13)
+        rtols = np.maximum(np.minimum(problem.rtols, caps), 1e-13)
         self._method.rtol, self._method.atol = rtols, problem.atol[:n] * rtols / problem.rtol
         self._method.t_bound, self._method.status = horizon, "running"
 

@@ -14,7 +14,7 @@ from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native.newton import solve_stage
 
 T = TypeVar("T")
-FAINT = 1e-4  # of the nominal size
+FAINT, NOTHING = 1e-4, 1e-60  # of the nominal size: a state between these is followed again
 # A state is rounding noise if shaking all that it follows from by the first share could move it by
 # the second share of its size.
 SHAKE, NOISY = 1e-15, 1e-3
@@ -80,7 +80,7 @@ def _faint_states(driver: Driver) -> dict[int, float]:
             sizes[places] = np.inf
         elif places.shape[1] >= FIELD:
             sizes[places] = sizes[places].max(axis=1, keepdims=True)
-    faint = states[(sizes[states] > 0) & (sizes[states] < limits)]
+    faint = states[(sizes[states] > NOTHING / FAINT * limits) & (sizes[states] < limits)]
     return dict(zip(faint.tolist(), sizes[faint].tolist(), strict=True))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frazil.blocks.errors import FrazilWarning
+from frazil.blocks.errors import FrazilWarning, warn
 from frazil.compiler.codegen import stages
 from frazil.compiler.codegen.plan import Plan, Watch
 from frazil.compiler.hooks import Check, Delay
@@ -27,6 +27,7 @@ from frazil.runtime.engine.native.matrix import Matrix
 from frazil.runtime.engine.native.newton import Newton, Stage
 from frazil.runtime.engine.native.problem import Problem
 from frazil.runtime.engine.native.recording import Recorder
+from frazil.runtime.engine.native.regrowth import Regrowth
 from frazil.runtime.engine.native.schedules import Steps
 from frazil.runtime.engine.native.survey import Survey
 from frazil.runtime.engine.native.timetable import Timetable
@@ -55,6 +56,7 @@ class Workspace:
             recorder=Recorder(values=self.values),
             assertions=Assertions(self.values, dae.columns(Check).condition),
             monitor=self.plausibility.monitor,
+            regrowth=Regrowth(problem=self.problem),
             constraints=Constraints(program.constraint_entries, program.selector.rows),
         )
         self._stages: dict[stages.Stage, Stage] = {}
@@ -72,12 +74,26 @@ class Workspace:
         for matrix in self.matrices():
             matrix.lu.reset()
         run.constraints.reset()
+        run.regrowth.reset()
         run.instant.reset()
         run.integrator.reset(rtol)
         run.assertions.restore(False)
         run.monitor.restore(())
         run.history.clear()
         loop.rewind(run, 0.0)
+
+    def report(self) -> None:
+        """Warns of what the run has found doubtful since the last time."""
+        self.plausibility.report()
+        regrowth = self.run.regrowth
+        if regrowth.state >= 0 and not regrowth.is_reported:
+            regrowth.note_report()
+            name = self.program.naming.variable(self.plan.states[regrowth.state])
+            warn(
+                f"At t = {regrowth.time:g} s, {name} has decayed to less than the solver's error "
+                "and grows again from there, so its later values mean nothing. Give a very small "
+                "atol, such as 1e-100, or integrate its logarithm."
+            )
 
     def matrices(self) -> list[Matrix]:
         loops = (newton.matrix for each, newton in self._loops.items() if each)
@@ -94,6 +110,7 @@ class Workspace:
         run.integrator.implicit.bind(plan, self.nominal)
         run.integrator.branch.bind(plan.algebraic)
         run.continuation.bind()
+        run.regrowth.bind()
         run.instant.bind(self.stage(plan.instant), self.turns(plan.instant))
         run.use(self.stage(plan.outputs))
         self.plausibility.use(plan)

@@ -233,7 +233,7 @@ def implicit_defect(method: Implicit, t: float, h: float, stride: float, enough:
         b[i] = scale * (x[i] - problem.values[problem.rates[i]])
     for i in range(solver.algebraic):
         b[states + i] = problem.dynamic.steps.out[i]
-    if not solver.algebraic and is_slight(method, h / scale, enough):
+    if not solver.algebraic + problem.is_forcing_blamed and is_slight(method, h / scale, enough):
         return enough
     linear_solve(method, x, b)
     worst = weigh_defects(problem, x, h * method.rate_weight, stride * method.rate_weight)

@@ -1,8 +1,8 @@
 """Lets the survey leap over forcing that has died away.
 
 A fast wave that nothing feels any more would still be walked period by period. So after a burst of
-strides that found nothing, another is walked further on. If that finds nothing either, and every
-argument swings over much the same range in both, all that lies between is like them.
+strides that found nothing, two more are walked: further on, and half way there. If they find
+nothing either, and each argument swings over much the same range in all, the rest is like them.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.survey import Survey, anchor, take_stride
 
 BURST = 32  # strides, which take in a few periods; doubled while that is too few
-LEAST_LEAP, GROWTH = 3.0, 3.0  # in bursts, and over the last leap
+HALF_WAY = 0.55  # and clear of any symmetry
+LEAST_LEAP, GROWTH = 4.0, 3.0  # in bursts, and over the last leap
 
 
 class Swing:
@@ -62,10 +63,15 @@ def is_close(leaper: Leaper, i: int, a: float, b: float) -> int:
 
 
 @native
+def has_cycled(leaper: Leaper, i: int, swing: float) -> int:
+    scale = leaper.survey.arguments.followed[i].scale
+    return (scale == Scale.WAVE and swing > 2 * pi) or (scale == Scale.STAIR and swing > 1)
+
+
+@native
 def swings_alike(leaper: Leaper, i: int) -> int:
     arguments, near, far = leaper.survey.arguments, leaper.near[i], leaper.far[i]
-    scale, least = arguments.followed[i].scale, min(near.high - near.low, far.high - far.low)
-    if (scale == Scale.WAVE and least > 2 * pi) or (scale == Scale.STAIR and least > 1):
+    if has_cycled(leaper, i, min(near.high - near.low, far.high - far.low)):
         return 1
     if has_landmarks(arguments, i):
         low, high = (
@@ -79,7 +85,8 @@ def swings_alike(leaper: Leaper, i: int) -> int:
 
 
 @native
-def try_leap(leaper: Leaper, end: float) -> int:
+def is_alike_at(leaper: Leaper, end: float) -> int:
+    """Walks a burst that ends there."""
     survey = leaper.survey
     anchor(survey, end - leaper.duration, 0)
     note_swings(leaper, leaper.far, 1)
@@ -90,6 +97,13 @@ def try_leap(leaper: Leaper, end: float) -> int:
     for i in range(len(leaper.far)):
         if survey.t < end or not swings_alike(leaper, i):
             return 0
+    return 1
+
+
+@native
+def try_leap(leaper: Leaper, t: float, end: float) -> int:
+    if not (is_alike_at(leaper, t + HALF_WAY * (end - t)) and is_alike_at(leaper, end)):
+        return 0
     for i in range(len(leaper.far)):
         leaper.near[i].low, leaper.near[i].high = leaper.far[i].low, leaper.far[i].high
     return 1
@@ -103,7 +117,7 @@ def survey_on(leaper: Leaper) -> int:
         end = min(t + leaper.leap, ahead)
         if end - t < LEAST_LEAP * leaper.duration:
             leaper.strides, leaper.burst, leaper.duration = 0, 2 * leaper.burst, 0.0
-        elif try_leap(leaper, end):
+        elif try_leap(leaper, t, end):
             leaper.leap *= GROWTH
             return 1
         else:
@@ -115,7 +129,9 @@ def survey_on(leaper: Leaper) -> int:
         leaper.began = survey.t
     if leaper.strides >= BURST:
         note_swings(leaper, leaper.near, leaper.strides == BURST)
-    if leaper.strides == BURST + leaper.burst:
-        leaper.duration = survey.t - leaper.began
-        leaper.leap = (1 + LEAST_LEAP) * leaper.duration
+    if leaper.strides >= BURST + leaper.burst:
+        for i in range(len(leaper.near)):
+            if has_cycled(leaper, i, leaper.near[i].high - leaper.near[i].low):
+                leaper.duration = survey.t - leaper.began
+                leaper.leap = (1 + LEAST_LEAP) * leaper.duration
     return is_sound

@@ -30,6 +30,7 @@ from frazil.runtime.engine.native.integrator import (
     load,
     move_to,
     restart_from_values,
+    start_afresh,
     take_step,
 )
 from frazil.runtime.engine.native.iteration import (
@@ -62,6 +63,7 @@ from frazil.runtime.engine.native.monitor import (
 )
 from frazil.runtime.engine.native.newton import Stage, solve_stage
 from frazil.runtime.engine.native.recording import Recorder, next_row_time, write_row
+from frazil.runtime.engine.native.regrowth import Regrowth, check_regrowth
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.survey import Survey, anchor, forget_survey, glance, lose_anchor
@@ -85,6 +87,7 @@ class Run(Record):
     recorder: Recorder
     assertions: Assertions
     monitor: Monitor
+    regrowth: Regrowth
     constraints: Constraints
     outputs: Stage
     stop: float
@@ -253,13 +256,19 @@ def step_ahead(run: Run, is_current: int) -> int:
     horizon = min(run.stop, run.next_event)
     if run.survey.failed_at > end_of_instant(t):
         horizon = min(horizon, run.survey.failed_at)
+    if run.survey.corner_at == t:
+        start_afresh(integrator)
     if integrator.mode == RESTART or not run.survey.is_anchored:
         is_current = anchor(run.survey, t, is_current and integrator.mode == RESTART)
     forget_burst(run.leaper)
     horizon = min(horizon, t + shortest_lag(run.history))
-    return take_step(
+    status = take_step(
         integrator, horizon, run.stop, run.locator.cycle, run.next_event < run.stop, is_current
     )
+
+    if status == Status.OK:
+        check_regrowth(run.regrowth, t, integrator.ahead, run.stop)
+    return status
 
 
 @native

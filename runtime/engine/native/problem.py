@@ -19,6 +19,9 @@ STATE_ATOL = 0.01  # of rtol times the nominal size, so that a state is right we
 # to this share of its usual absolute one.
 DECAY_SLACK, DEEPEST = 30.0, 1e-10
 SWUNG = 2.0  # in place of a sign, for a state that has had both
+# A loose tolerance on a year's total would swallow each day's load, so a state that is driven by
+# forcing which the steps would pass over gets this rtol at least.
+FORCED_RTOL = 1e-7
 TIME_ROUNDING = 1e-14  # relative; no state is known better than it moves in that time
 
 
@@ -34,10 +37,13 @@ class Problem(Record):
     rate_places: Places
     y: Floats
     rtol: float
+    rtols: Floats  # by state
     atol: Floats  # for an algebraic unknown, the largest size that it has had
     usual_atol: Floats
     signs: Floats
     decay_steps: int  # that are left
+    is_forcing_blamed: int
+    has_small: int  # whether any state has sunk to where its atol counts
     is_following: int  # whether any state's atol is below its usual one
     caps: Floats  # on each state's tolerance
     peaks: Floats  # the largest size that each state has had
@@ -49,7 +55,7 @@ class Problem(Record):
         self._fill(dynamic=dynamic, unknowns=np.r_[plan.states, plan.algebraic], rates=plan.rates)
         self.state_places, self.rate_places = Places(plan.states), Places(plan.rates)
         self.y, self.atol, self.bad_y = np.zeros((3, len(self.unknowns)))
-        self.peaks, self.usual_atol, self.signs = np.zeros((3, len(plan.states)))
+        self.peaks, self.usual_atol, self.signs, self.rtols = np.zeros((4, len(plan.states)))
         self.caps = np.full(len(plan.states), inf)
 
     def reset(self, rtol: float) -> None:
@@ -60,12 +66,13 @@ class Problem(Record):
         count, self.atol[:] = len(self.rates), nominal[self.unknowns]
         self.atol[:count] = atol or STATE_ATOL * self.rtol * self.atol[:count]
         self.usual_atol[:], self.decay_steps = self.atol[:count], decay_steps
+        self.rtols.fill(self.rtol)
         self.peaks[:] = self.signs[:] = self.is_following = 0
 
 
 @native
 def usual_tolerance(problem: Problem, i: int, value: float) -> float:
-    return problem.rtol * abs(value) + problem.atol[i]
+    return problem.rtols[i] * abs(value) + problem.atol[i]
 
 
 @native
@@ -80,6 +87,12 @@ def cap_tolerance(problem: Problem, i: int, cap: float) -> None:
 
 
 @native
+def blame_forcing(problem: Problem, is_forcing: int) -> None:
+    """Says whether the defects to come lie where the forcing made the survey look."""
+    problem.is_forcing_blamed = is_forcing and problem.rtol > FORCED_RTOL
+
+
+@native
 def weigh_defects(problem: Problem, errors: Floats, h: float, stride: float) -> float:
     """The worst that these errors in the rates do in a time h, in tolerances. This spoils them.
 
@@ -87,6 +100,9 @@ def weigh_defects(problem: Problem, errors: Floats, h: float, stride: float) -> 
     """
     for i in range(len(problem.rates)):
         problem.peaks[i] = max(problem.peaks[i], stride * abs(errors[i]))
+        size = abs(problem.y[i]) + problem.usual_atol[i] / problem.rtol
+        if problem.is_forcing_blamed and h * abs(errors[i]) > FORCED_RTOL * size:
+            problem.rtols[i] = FORCED_RTOL
         weighed = h * abs(errors[i]) / tolerance(problem, i, problem.y[i])
         errors[i] = weighed if weighed < inf else inf
     return largest(errors, len(problem.rates))
@@ -152,6 +168,7 @@ def note_peaks(problem: Problem) -> int:
         peaks[i] = max(peaks[i], abs(y[i]))
         faults += not abs(y[i]) < inf
         small += min(problem.usual_atol[i] - slack * abs(y[i]), peaks[i] - 2 * abs(y[i])) > 0
+    problem.has_small = small
     if problem.decay_steps > 0 and small + problem.is_following:
         follow_decays(problem)
     return faults == 0

@@ -46,6 +46,7 @@ class Judge(Record):
     arguments: Arguments
     groups: Rows[Kinks]
     is_for_kinks: int  # whether the last verdict was
+    is_for_forcing: int  # whether the last stride that was refused was, by any argument of it
     stops_short: int  # of those kinks
 
     def __init__(self, arguments: Arguments) -> None:
@@ -168,7 +169,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
 
     The first stride after an event may begin on a kink that no argument shows.
     """
-    arguments, share, is_bent = judge.arguments, 1.0, 0
+    arguments, share, is_bent, forcing = judge.arguments, 1.0, 0, 0
     sift(arguments, span)
     suspects, judge.is_for_kinks = arguments.suspects, 0
     for k in range(arguments.suspect_count):
@@ -191,7 +192,22 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         else:
             own = within_scale(arguments, i, span)
         is_bent += own == BENT
+        forcing += own < 1 and arguments.followed[i].is_forcing
         if own != BENT and own < share:
             share, judge.is_for_kinks = own, has_landmarks(arguments, i)
             judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
+    if is_bent or share < 1:
+        judge.is_for_forcing = forcing > 0
     return BENT if is_bent and share == 1 else share
+
+
+@native
+def first_corner(judge: Judge) -> int:
+    """An argument of the forcing that passes a kink in the stride last judged, or -1."""
+    arguments = judge.arguments
+    for k in range(arguments.suspect_count):
+        i = arguments.suspects[k]
+        is_kinked = arguments.followed[i].is_forcing and arguments.followed[i].scale == Scale.KINK
+        if is_kinked and passed_landmark(arguments, i, arguments.start[i]) < inf:
+            return i
+    return -1

@@ -34,8 +34,9 @@ from frazil.runtime.engine.native.integrator import (
 from frazil.runtime.engine.native.language import Floats, Record, Values
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
+from frazil.runtime.engine.native.problem import blame_forcing
 from frazil.runtime.engine.native.schedules import Steps, execute
-from frazil.runtime.engine.native.strides import BENT, Judge, verdict
+from frazil.runtime.engine.native.strides import BENT, Judge, first_corner, passed_landmark, verdict
 from frazil.runtime.engine.native.vectors import copy
 from frazil.runtime.engine.native.widths import (
     Widths,
@@ -43,6 +44,7 @@ from frazil.runtime.engine.native.widths import (
     hold_widths,
     is_outdated,
     measure,
+    measure_curvature,
     nudge_drivers,
     tighten,
     try_effects,
@@ -52,6 +54,11 @@ PROBE = 0.27  # the share of the first stride at which the arguments' slopes are
 SHRINKING, GROWTH = 0.38, 4.0  # of a stride that was bent, and of one that passed
 STRETCH = 1.2  # by which a stride is lengthened, rather than leave a sliver of the step
 MAX_DEFECT = 10.0  # in tolerances; the interpolant of a sound step has several
+CORNER_DEFECT = 0.3  # likewise, at a kink of the forcing; any less and it has died away
+SECANTS, ON_CORNER = (
+    8,
+    1e-6,
+)  # to find such a kink, and the share of a stride that counts as on it
 ROUNDING = 1e-13  # the relative noise in a state or in time, with room for what it passes through
 NOISE_AGE = 20  # strides after which noise is forgotten, and measured again if it is needed
 ROUGH = 3  # finest strides in a row, which no jump explains, so that the rest is noise too
@@ -67,9 +74,11 @@ class Survey(Record):
     judge: Judge
     widths: Widths
     saved: Floats
+    nudged: Floats
     t: float  # the step is sound up to here
     stride: float
     failed_at: float
+    corner_at: float  # where the forcing has a kink, after which the integrator starts afresh
     is_anchored: int
     has_slopes: int
     is_approaching: int  # whether the stride was shortened for kinks that lie beyond it
@@ -80,14 +89,15 @@ class Survey(Record):
         arguments = Arguments(watch.features)
         super().__init__(values=integrator.problem.values, integrator=integrator, watch=stage)
         self.direct, self.rest = Steps(watch.direct), Steps(watch.rest)
-        self._fill(arguments=arguments, judge=Judge(arguments), saved=np.zeros(len(arguments.now)))
+        self._fill(arguments=arguments, judge=Judge(arguments))
+        self.saved, self.nudged = np.zeros((2, len(arguments.now)))
         self.widths = Widths(arguments, integrator.problem)
 
 
 @native
 def forget_survey(survey: Survey) -> None:
     survey.is_anchored = survey.finest_strides = 0
-    survey.noise_age, survey.failed_at = NOISE_AGE, -inf
+    survey.noise_age, survey.failed_at, survey.corner_at = NOISE_AGE, -inf, -inf
     forget_arguments(survey.arguments)
     forget_widths(survey.widths)
 
@@ -141,14 +151,20 @@ def measure_noise(survey: Survey) -> None:
 def fit_tolerances(survey: Survey, t: float) -> int:
     """To the features at t, where the values are. Returns 1 if they had been far too loose."""
     save_arguments(survey)
-    nudge_drivers(survey.widths)
+    nudge_drivers(survey.widths, 1.0)
     execute(survey.direct, survey.values)
     read_arguments(survey.arguments, survey.values)
     last = survey.arguments.last_moved
-    if survey.arguments.now[last] == survey.saved[last]:
-        solve_stage(survey.watch, survey.values)  # its driver moves it through a loop
+    if survey.arguments.now[last] == survey.saved[last] or not survey.has_slopes:
+        solve_stage(survey.watch, survey.values)  # its driver may move it through a loop
         read_arguments(survey.arguments, survey.values)
     measure(survey.widths, survey.saved)
+    if not survey.has_slopes:  # so the state has not come by a flank
+        copy(survey.nudged, survey.arguments.now, len(survey.nudged))
+        nudge_drivers(survey.widths, -2.0)
+        solve_stage(survey.watch, survey.values)
+        read_arguments(survey.arguments, survey.values)
+        measure_curvature(survey.widths, survey.saved, survey.nudged)
     try_effects(survey.widths)
     glance(survey, t)
     return tighten(survey.widths, t)
@@ -176,11 +192,11 @@ def find_stride(survey: Survey, limit: float) -> float:
     delayed = resolved_until(survey.integrator.problem.history, t) - t
     stride = max(min(survey.stride, delayed), finest)
     end = limit if t + STRETCH * stride >= limit else t + stride
-    survey.is_approaching = 0
-    if is_first:
-        glance(survey, t + PROBE * (end - t))
-        take_slopes(arguments, PROBE * (end - t))
+    survey.is_approaching, share = 0, 1.0
     while True:
+        if is_first and share != BENT:  # a chord is a fair slope only if it was within scale
+            glance(survey, t + PROBE * (end - t))
+            take_slopes(arguments, PROBE * (end - t))
         glance(survey, end)
         share = verdict(survey.judge, end - t, is_first)
         if share == 1 or end - t <= STRETCH * finest:
@@ -189,7 +205,7 @@ def find_stride(survey: Survey, limit: float) -> float:
             measure_noise(survey)
             continue
         is_for_kinks = survey.judge.is_for_kinks and share != BENT
-        if share == BENT or is_first:
+        if share == BENT:
             take_slopes(arguments, end - t)
         survey.is_approaching = is_for_kinks and survey.judge.stops_short
         end = t + max((SHRINKING if share == BENT else share) * (end - t), finest)
@@ -204,25 +220,52 @@ def find_stride(survey: Survey, limit: float) -> float:
 
 
 @native
+def find_corner(survey: Survey, i: int, end: float) -> float:
+    """When argument i passes its kink in the stride; infinity if that is at the step's ends."""
+    arguments, integrator, early, late = survey.arguments, survey.integrator, survey.t, end
+    landmark = passed_landmark(arguments, i, arguments.start[i])
+    before, after = arguments.start[i] - landmark, arguments.now[i] - landmark
+    margin = max(ON_CORNER * (end - survey.t), SAME_TIME * integrator.ahead)
+    for _ in range(SECANTS):
+        at = min(max(late - after * (late - early) / (after - before), survey.t), end)
+        glance(survey, at)
+        early, before, late, after = late, after, at, arguments.now[i] - landmark
+        if not (abs(late - early) > margin and after != before and after != 0):
+            break
+    return late if late > integrator.behind + margin and late < integrator.ahead - margin else inf
+
+
+@native
+def is_off(survey: Survey, t: float, is_forcing: int, allowed: float) -> int:
+    """Whether the step fails the equations at t, where the values are."""
+    blame_forcing(survey.integrator.problem, is_forcing)
+    return not defect(survey.integrator, t, t - survey.t, allowed) <= allowed
+
+
+@native
 def take_stride(survey: Survey, limit: float) -> int:
     """Moves `t` on towards the limit. Returns 0 if the step must be taken again to `failed_at`."""
-    integrator, t = survey.integrator, survey.t
+    integrator, t, corner, is_wrong = survey.integrator, survey.t, inf, 0
     if len(survey.saved) == 0 and integrator.problem.history.count == 0:
         survey.t = limit
         return 1
     end = find_stride(survey, limit)
+    if (kinked := first_corner(survey.judge)) >= 0:
+        # Steps across kinks of the forcing each meet the tolerance, but all err the same way.
+        corner = find_corner(survey, kinked, end)
+        is_wrong = corner < inf and is_off(survey, corner, 1, CORNER_DEFECT)
+        glance(survey, end)
     has_moved = end_stride(survey.arguments, end - t)
     survey.has_slopes, survey.noise_age = 1, survey.noise_age + 1
     if survey.noise_age == NOISE_AGE:
         forget_noise(survey.arguments)
     is_inside = end < integrator.ahead and end - t > STRETCH * SAME_TIME * integrator.ahead
-    is_wrong = False
-    if is_inside and not survey.is_approaching:
-        is_wrong = not defect(integrator, end, end - t, MAX_DEFECT) <= MAX_DEFECT
+    if is_inside and not (is_wrong or survey.is_approaching):
+        is_wrong = is_off(survey, end, survey.judge.is_for_forcing, MAX_DEFECT)
     if (has_moved or is_outdated(survey.widths)) and fit_tolerances(survey, end):
-        is_wrong = True
+        is_wrong = 1
     if is_wrong:
-        survey.failed_at = end
+        survey.failed_at, survey.corner_at = min(corner, end), corner
         hold_widths(survey.widths, end)
         return 0
     survey.t = end

@@ -6,7 +6,7 @@ there is measured against the peak's width, not against the temperature.
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from frazil.runtime.engine.native.problem import (
 SLACK, LOOSEST = 10.0, 1e-4
 TIGHTEST = 1e-11  # of the state's size: a step that is any more exact may not move it at all
 NUDGE = 1e-9  # of that size, by which a state is moved to find its arguments' slopes
+ROUNDING = 1e-14  # of an argument, below which a change in it says nothing
 EFFECT = 0.25  # the relative change of a rate, across a feature, from which on the feature matters
 HAIR = 1e-3  # of a width, over which the rate's slope is taken
 WORTHWHILE = 10.0  # a smaller tightening is left out: so wide a feature magnifies errors little
@@ -83,10 +84,10 @@ def nudge_of(problem: Problem, state: int) -> float:
 
 
 @native
-def nudge_drivers(widths: Widths) -> None:
+def nudge_drivers(widths: Widths, times: float) -> None:
     problem = widths.problem
     for state in widths.drivers:
-        problem.values[problem.unknowns[state]] += nudge_of(problem, state)
+        problem.values[problem.unknowns[state]] += times * nudge_of(problem, state)
 
 
 @native
@@ -107,6 +108,18 @@ def measure(widths: Widths, calm: Floats) -> None:
             around.has_event = max(around.has_event, i < arguments.event_count)
             around.up = min(around.up, (up if slope > 0 else down) / abs(slope))
             around.down = min(around.down, (down if slope > 0 else up) / abs(slope))
+
+
+@native
+def measure_curvature(widths: Widths, calm: Floats, nudged: Floats) -> None:
+    """Narrows what was measured, for a peak's flat top. The drivers are nudged the other way."""
+    arguments = widths.arguments
+    for i in widths.driven:
+        state, bend = arguments.followed[i].driver, abs(nudged[i] + arguments.now[i] - 2 * calm[i])
+        if bend > ROUNDING * abs(calm[i]) and bend < inf and not has_landmarks(arguments, i):
+            around = widths.by_state[state]
+            reach = nudge_of(widths.problem, state) * sqrt(room(arguments, i, calm[i]) / bend)
+            around.up, around.down = min(around.up, reach), min(around.down, reach)
 
 
 @native

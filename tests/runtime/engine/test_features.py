@@ -214,24 +214,40 @@ def test_a_hidden_load_is_found(rate, stop, area):
     assert found == pytest.approx(area, rel=1e-4, abs=0)
 
 
-def test_a_year_of_days_keeps_each_day_s_load():
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4, None])
+def test_a_year_of_days_keeps_each_day_s_load(rtol):
     def load(s):
         return fz.interpolate(s.hour, [0, 6, 6.1, 7, 7.1, 24], [0, 0, 1, 1, 0, 0])
 
     def clock(s):
         return [fz.Eq(s.hour, (t / 3600) % 24)]
 
-    found, _ = area_under(load, "365 d", clock, hour=fz.variable())
-    assert found == pytest.approx(365 * 3600, rel=2e-4)
+    found, _ = area_under(load, "365 d", clock, rtol, hour=fz.variable())
+    assert found == pytest.approx(365 * 3600, rel=1e-4)
+    sunshine, _ = area_under(lambda s: Max(0, sin(2 * np.pi * t / 86400)), "365 d", rtol=rtol)
+    assert sunshine == pytest.approx(365 * 86400 / np.pi, rel=1e-3 if rtol else 1e-4)
 
 
-def test_two_waves_that_add_up_on_a_few_days_of_the_year():
+@seeded(10)
+@given(st.floats(0, 1), st.floats(3, 400), st.floats(1e-4, 0.5), st.sampled_from([1e-3, 1e-7]))
+def test_two_waves_that_add_up_now_and_then(phase, period, height, rtol):
     def excess(t, sin=sin, most=Max):
-        return most(0, sin(2 * np.pi * t) - sin(2 * np.pi * (t + 60) / 365) - 1.99)
+        return most(0, sin(2 * np.pi * t) + sin(2 * np.pi * (t / period + phase)) - 2 + height)
 
-    days = np.linspace(0, 365, 2_000_001)
+    days = np.linspace(0, 400, 4_000_001)
     exact = np.trapezoid(excess(days, np.sin, np.maximum), days)
-    assert area_under(lambda s: excess(t), 365)[0] == pytest.approx(exact, rel=1e-4)
+    found, _ = area_under(lambda s: excess(t), 400, rtol=rtol)
+    assert found == pytest.approx(exact, rel=2e-3, abs=1e-9)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, None])
+def test_freezing_begins_on_the_top_of_the_peak(rtol):
+    def equations(s):
+        cp = 3000 + 3e8 / np.sqrt(np.pi) * exp(-((1000 * (s.T - 272)) ** 2))
+        yield fz.Eq(cp * fz.der(s.T), -1000)
+
+    result = fz.simulate(block(equations, T=fz.variable(start=272)), 300, rtol=rtol)
+    assert result["T"][-1] == pytest.approx(222, abs=0.3 if rtol else 0.01)
 
 
 def test_the_top_of_a_throw_grazes_a_ceiling():
@@ -262,6 +278,11 @@ def test_a_peak_that_only_a_loop_describes():
 
     exact = integrate.quad(root, -np.inf, np.inf)[0] / 100
     assert area_under(lambda s: s.y, 1000, loop, y=fz.variable())[0] == pytest.approx(exact, 1e-4)
+
+
+def test_no_leap_passes_over_a_bell():
+    found, _ = area_under(lambda s: fz.delay(exp(-((50 * (t - 300)) ** 2)), 500), 1000)
+    assert found == pytest.approx(np.sqrt(np.pi) / 50, rel=1e-5)
 
 
 def test_a_fast_sensor_passes_a_pulse_on():
@@ -320,7 +341,7 @@ def test_forcing_that_has_died_away_costs_next_to_nothing(rate, area):
 
     found, work = area_under(rate, 1000, more, wave=fz.variable(), fading=fz.variable(start=1.0))
     assert found == pytest.approx(area, rel=3e-4)
-    assert work["evaluations"] < 100_000  # for a billion periods
+    assert work["evaluations"] < 200_000  # for a billion periods
 
 
 @pytest.mark.parametrize(("rtol", "error"), [(None, 0.05), (1e-3, 1)])

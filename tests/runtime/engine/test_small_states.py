@@ -33,6 +33,28 @@ def test_germs_that_are_all_but_killed_grow_back():
     assert result["count"] == pytest.approx([np.exp(-25), 1], rel=1e-4, abs=0)
 
 
+@pytest.mark.parametrize(
+    "growth", [sympy.Piecewise((-1, fz.time < 40), (1, True)), (fz.time - 40) / 16]
+)
+def test_growth_from_below_the_tolerance_warns_and_its_remedy_works(growth):
+    model = block(lambda s: [fz.Eq(fz.der(s.x), growth * s.x)], x=fz.variable(start=1.0))
+    with pytest.warns(fz.FrazilWarning, match="x has decayed to less than the solver's error"):
+        fz.simulate(model, 80)
+    assert fz.simulate(model, 80, atol=1e-100)["x"][-1] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_state_that_is_forced_up_again_or_decays_for_good_gives_no_warning():
+    def equations(s):
+        yield fz.Eq(fz.der(s.x), sympy.Max(0, fz.time - 900) - s.x)
+        yield fz.Eq(fz.der(s.y), s.x - s.y)
+
+    model = fz.compile(block(equations, x=fz.variable(start=1.0), y=fz.variable(start=1.0)))
+    stepper = model.stepper()
+    for time in range(50, 1001, 50):
+        stepper.advance(time)
+    assert (stepper["y"], model.simulate(1000)["y"][-1]) == pytest.approx((98, 98), rel=1e-5)
+
+
 def test_a_trace_beside_a_large_element_of_one_array():
     def equations(s):
         yield fz.Eq(fz.der(s.x), [1, 1e-12 * sympy.cos(fz.time)])
