@@ -8,6 +8,8 @@ from __future__ import annotations
 import enum
 from typing import Any, NamedTuple
 
+SAME_TIME = 1e-12  # times closer than this, relative to their size, are one instant
+
 
 class Relation(enum.IntEnum):
     """What a switch makes of its gap."""
@@ -31,7 +33,10 @@ class SwitchDetail(NamedTuple):
 
 
 class Deadline(NamedTuple):
-    """A condition on time alone, which is met exactly."""
+    """A condition on time alone, which is met exactly.
+
+    Its detail says whether it changes only after `due`, as `time > due` does.
+    """
 
     due: Any
     flag: Any

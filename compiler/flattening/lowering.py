@@ -26,7 +26,7 @@ from frazil.blocks.statements import Assertion, Call, Differentiation, Eq, State
 from frazil.compiler import hooks
 from frazil.compiler.family import LAYERS, Dae, Family, Hook, Kind, Origin, slot, solve_linear
 from frazil.compiler.flattening.kinks import is_kink, is_signed_power
-from frazil.compiler.hooks import Relation
+from frazil.compiler.hooks import SAME_TIME, Relation
 
 FAN_IN = 8  # terms in one partial sum
 LOCAL_TIME = -1
@@ -286,7 +286,8 @@ class Lowering:
         line = self._deadline(gap) if isinstance(node, p.Above | p.AtLeast) else None
         if line:
             rate, rest = line
-            self._hook(hooks.Deadline(self._probe(-rest / rate), flag))
+            is_strict = isinstance(node, p.Above) != bool(rate.is_negative)
+            self._hook(hooks.Deadline(self._probe(-rest / rate), flag), is_strict)
             if rate.is_Number:
                 value = flag if rate > 0 else 1 - flag
             else:
@@ -306,7 +307,7 @@ class Lowering:
     # Assignments
 
     def _when(self, when: When) -> None:
-        condition = self._probe(self._watched(when.condition))
+        condition = self._probe(self._watched(self._at_ticks(when.condition)))
         was, fire = (self._hidden("driven", condition.shape) for _ in range(2))
         self._hook(hooks.Trigger(condition, was, fire))
         _refuse_cycles(when)
@@ -315,6 +316,25 @@ class Lowering:
                 self._call(targets, value, fire)
             else:
                 self._assign(targets[0], p.reduce_to_primitives(value), fire)
+
+    def _at_ticks(self, condition: Any) -> Any:
+        """What is joined to a clock by `And` is asked at its ticks, when time is what it is."""
+
+        def visit(node: Any, is_ticking: bool) -> Any:
+            if isinstance(node, p.Smaller | p.Larger):
+                return p.rebuild(
+                    node, [visit(a, is_ticking or _needs_tick(node)) for a in node.args]
+                )
+            if is_ticking and isinstance(node, p.Above | p.AtLeast):
+                if line := self._deadline(self._watched(node.args[0] - node.args[1])):
+                    margin = SAME_TIME * p.Magnitude(line[0] * time)
+                    margin *= 1 if isinstance(node, p.Above) else -1
+                    return p.NoEvent(node.func(line[0] * time + line[1], margin))
+            elif is_ticking and (node.is_Add or node.is_Mul):  # as `Not` becomes
+                return p.rebuild(node, [visit(a, True) for a in node.args])
+            return node
+
+        return visit(p.reduce_to_primitives(condition), False)
 
     def _assign(self, target: Ref, value: Any, fire: Ref) -> None:
         if shape_of(target, value, fire) != target.shape:
@@ -362,6 +382,18 @@ class Lowering:
             if len(family):
                 families.append(attrs.evolve(family, targets=written))
         return families
+
+
+def _needs_tick(condition: Any) -> bool:
+    if isinstance(condition, p.Smaller | p.Larger):
+        return (any if isinstance(condition, p.Smaller) else all)(map(_needs_tick, condition.args))
+    if isinstance(condition, p.Above):
+        return (
+            condition.args[1].is_Number
+            and 0 <= condition.args[1] < 1
+            and _needs_tick(condition.args[0])
+        )
+    return isinstance(condition, Ref) and condition.source.kind == "clock"
 
 
 def _has_narrow_domain(expression: Any) -> bool:

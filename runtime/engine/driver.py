@@ -19,6 +19,7 @@ from frazil.compiler.family import TIME, find_row
 from frazil.compiler.hooks import Channel, Check
 from frazil.compiler.structure.starts import Starts
 from frazil.runtime.engine import failures
+from frazil.runtime.engine.arrival import failing_on_arrival
 from frazil.runtime.engine.calls import CallFailed, Calls
 from frazil.runtime.engine.conditions import Conditions
 from frazil.runtime.engine.native import loop
@@ -138,7 +139,10 @@ class Driver:
             except CallFailed as error:
                 raise self.fail(str(error)) from error.__cause__
         elif status == Status.CHECK:
-            self._check()
+            self._check(first_failing(run.assertions))
+        elif status == Status.ARRIVAL:
+            for number in failing_on_arrival(workspace):
+                self._check(number)
         elif status == Status.CONSTRAINTS_MOVED:
             self._choose_states()
         elif status == Status.HISTORY_FULL:
@@ -182,9 +186,9 @@ class Driver:
     def reconcile(self, stage: Stage) -> None:
         self.recovery.reconcile(stage)
 
-    def _check(self) -> None:
+    def _check(self, number: int) -> None:
         run, assertions = self.run, self.run.assertions
-        if (number := first_failing(assertions)) >= assertions.own_count:
+        if number >= assertions.own_count:
             self._halt(number, self.until[number - assertions.own_count])
             return
         hook, row = find_row(self.program.dae.hooked(Check), number)

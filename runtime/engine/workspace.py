@@ -45,16 +45,17 @@ class Workspace:
         self.problem = Problem(values=self.values, history=history)
         integrator = Integrator(self.problem)
         locator = Locator(integrator, dae)
+        assertions = Assertions(self.values, dae.columns(Check).condition)
         self.plausibility = Plausibility(program, self.values, self.nominal)
         self.run = loop.Run(
             values=self.values,
             integrator=integrator,
             continuation=Continuation(integrator=integrator),
             locator=locator,
-            instant=Instant(locator, Timetable(self.values, dae), program.reduced),
+            instant=Instant(locator, Timetable(self.values, dae), assertions, program.reduced),
             history=history,
             recorder=Recorder(values=self.values),
-            assertions=Assertions(self.values, dae.columns(Check).condition),
+            assertions=assertions,
             monitor=self.plausibility.monitor,
             regrowth=Regrowth(problem=self.problem),
             constraints=Constraints(program.constraint_entries, program.selector.rows),

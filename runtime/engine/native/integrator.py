@@ -6,6 +6,7 @@ together and the model is not stiff on that scale, an explicit method gets there
 
 from __future__ import annotations
 
+from frazil.compiler.hooks import SAME_TIME
 from frazil.runtime.engine.native.branch import (
     Branch,
     begin_branch,
@@ -44,7 +45,6 @@ from frazil.runtime.engine.native.status import Status
 
 # How the next step is taken.
 RESTART, EXPLICIT, IMPLICIT = range(3)
-SAME_TIME = 1e-12  # times closer than this, relative to their size, are one instant
 # A run is stuck if so many steps gain less than this share of its time.
 STUCK_STEPS, STUCK_GAIN = 5000, 1e-9
 # What has just crossed may soon cross back, so the first step is this share of its last cycle,

@@ -10,8 +10,10 @@ import numpy as np
 from frazil.compiler.hooks import Copy
 from frazil.compiler.structure.aliases import Reduced
 from frazil.compiler.structure.precedence import AFTER_LOOPS, BEFORE_LOOPS, Precedence
+from frazil.runtime.engine.native.assertions import Assertions, first_failing
 from frazil.runtime.engine.native.branch import begin_branch
 from frazil.runtime.engine.native.delays import pass_fences, set_time
+from frazil.runtime.engine.native.flags import is_latched, note_reached, unlatch
 from frazil.runtime.engine.native.implicit import ALGEBRAIC_SLACK, solved_count
 from frazil.runtime.engine.native.integrator import (
     IMPLICIT,
@@ -27,9 +29,9 @@ from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import (
     Timetable,
+    has_passed,
     pass_knots,
     tick,
-    update_deadlines,
     wind_clocks,
 )
 from frazil.runtime.engine.native.triggers import (
@@ -60,13 +62,13 @@ class Turns(Record):
     """The order in which the switches and the triggers of a stage may change."""
 
     switches: Ints
-    triggers: Ints
     circling: int
 
     def __init__(self, precedence: Precedence) -> None:
         circles = precedence.switch_circles
         largest = np.bincount(circles[circles >= 0]).max(initial=0)
-        super().__init__(switches=precedence.switch_turns, triggers=precedence.trigger_turns)
+        super().__init__(switches=precedence.switch_turns)
+        self.firing = precedence.firing
         self.circling = CIRCLING + CIRCLING_PER_SWITCH * int(largest)
 
 
@@ -78,10 +80,12 @@ class Instant(Record):
     stage: Stage
     turns: Turns
     triggers: Triggers
+    assertions: Assertions
     pre: Rows[Copy]
     held: Rows[Copy]
     before: Rows[Before]
     is_open: int
+    is_arriving: int  # no `when` has fired yet, and assertions have not been looked at
     is_initialising: int  # then no `when` fires
     must_restart: int
     calls_are_settled: int
@@ -93,15 +97,17 @@ class Instant(Record):
     culprit: int  # the switch that changed last, or -1
     count: int
 
-    def __init__(self, locator: Locator, timetable: Timetable, reduced: Reduced) -> None:
+    def __init__(
+        self, locator: Locator, timetable: Timetable, assertions: Assertions, reduced: Reduced
+    ) -> None:
         super().__init__(values=locator.values, integrator=locator.integrator, locator=locator)
-        self._fill(timetable=timetable, pre=reduced.pre, held=reduced.held)
+        self._fill(timetable=timetable, assertions=assertions, pre=reduced.pre, held=reduced.held)
         self.triggers = Triggers(self.values, reduced.dae)
 
     def bind(self, stage: Stage, turns: Turns) -> None:
         count = len(self.integrator.problem.rates)
         self._fill(stage=stage, turns=turns, before=np.zeros((count, 2)))
-        self.triggers.use(turns.triggers)
+        self.triggers.use(turns.firing)
 
     def reset(self) -> None:
         self.count = 0
@@ -131,6 +137,7 @@ class Instant(Record):
 @native
 def abandon_instant(instant: Instant) -> None:
     instant.is_open = instant.calls_are_settled = instant.passes = instant.must_restart = 0
+    instant.is_arriving = 0
     forget_round(instant.triggers)
 
 
@@ -143,12 +150,30 @@ def turn_of(instant: Instant, i: int) -> int:
 
 
 @native
+def is_held(instant: Instant, i: int) -> int:
+    return i < instant.locator.own_count and is_latched(instant.triggers.flags, i)
+
+
+@native
+def update_deadlines(instant: Instant) -> int:
+    """Returns 1 if a flag has changed."""
+    timetable, values, changed = instant.timetable, instant.values, 0
+    for i in range(len(timetable.deadlines)):
+        flag, passed = timetable.deadlines[i].flag, has_passed(timetable, i, instant.integrator.t)
+        if values[flag] != passed and not is_latched(
+            instant.triggers.flags, instant.locator.own_count + i
+        ):
+            values[flag], changed = passed, 1
+    return changed
+
+
+@native
 def set_flags(instant: Instant, first: int, last: int) -> int:
     """Of the switches with these turns. Returns the earliest later turn that has one to change."""
     locator, values, following = instant.locator, instant.values, LAST_TURN
     for i in range(len(locator.switches)):
         flag = flag_for(locator, i, gap_of(locator, i))
-        if values[locator.switches[i].flag] != flag:
+        if values[locator.switches[i].flag] != flag and not is_held(instant, i):
             turn = turn_of(instant, i)
             if turn > last:
                 following = min(following, turn)
@@ -163,7 +188,7 @@ def set_flags(instant: Instant, first: int, last: int) -> int:
 @native
 def update_guards(instant: Instant) -> int:
     """Sets the flags that no loop affects. Returns 1 if one has changed."""
-    instant.changes = update_deadlines(instant.timetable, instant.integrator.t)
+    instant.changes = update_deadlines(instant)
     set_flags(instant, BEFORE_LOOPS, BEFORE_LOOPS)
     return instant.changes > 0
 
@@ -174,7 +199,7 @@ def update_flags(instant: Instant) -> int:
 
     One that depends on itself could hold on to a passing value, so it waits for all before it.
     """
-    instant.changes = update_deadlines(instant.timetable, instant.integrator.t)
+    instant.changes = update_deadlines(instant)
     turn = set_flags(instant, BEFORE_LOOPS, AFTER_LOOPS)
     instant.has_circled = instant.changes == 0 and turn < LAST_TURN
     if instant.has_circled:
@@ -204,11 +229,24 @@ def remember(instant: Instant) -> int:
 
 
 @native
+def note_arrival(instant: Instant) -> None:
+    locator, flags, t = instant.locator, instant.triggers.flags, instant.integrator.t
+    note_gaps(locator)
+    for i in range(locator.own_count):
+        note_reached(flags, i, flag_for(locator, i, locator.gaps[i]))
+    for i in range(len(instant.timetable.deadlines)):
+        note_reached(flags, locator.own_count + i, has_passed(instant.timetable, i, t))
+    instant.is_arriving = t > 0
+
+
+@native
 def begin_instant(instant: Instant) -> None:
     """The values must be the solution just before the instant."""
     problem, values, t = instant.integrator.problem, instant.values, instant.integrator.t
     remember(instant)
     hold(instant)
+    if len(instant.triggers.rows):
+        note_arrival(instant)
     for i in range(len(problem.rates)):
         before = instant.before[i]
         before.value, before.rate = values[problem.unknowns[i]], values[problem.rates[i]]
@@ -263,8 +301,14 @@ def settle_flags(instant: Instant) -> int:
 def settle(instant: Instant) -> int:
     while True:
         status = settle_flags(instant)
+        if status != Status.OK and unlatch(instant.triggers.flags):
+            continue  # a guard may be among them
         if status != Status.OK or instant.is_initialising:
             return status
+        if instant.is_arriving:
+            instant.is_arriving = 0
+            if first_failing(instant.assertions) >= 0:
+                return Status.ARRIVAL
         if awaits_calls(instant):
             return Status.CALL
         instant.calls_are_settled = 0

@@ -14,9 +14,10 @@ class Status(enum.IntEnum):
     UNSOLVED = 6
     TRACK_LOST = 7
     SUDDEN = 8
+    ARRIVAL = 9  # an assertion fails before any `when` has fired
     # Failures.
-    UNSETTLED = 9
-    CHATTER = 10
-    NOT_FINITE = 11
-    STUCK = 12
-    OVERFLOW = 13
+    UNSETTLED = 10
+    CHATTER = 11
+    NOT_FINITE = 12
+    STUCK = 13
+    OVERFLOW = 14

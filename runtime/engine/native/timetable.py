@@ -86,31 +86,26 @@ def wind_clocks(timetable: Timetable, t: float) -> int:
 
 
 @native
-def update_deadlines(timetable: Timetable, t: float) -> int:
-    """Returns 1 if a flag has changed."""
-    values, changed = timetable.values, 0
-    for deadline in timetable.deadlines:
-        passed = 1.0 * (values[deadline.due] <= end_of_instant(t))
-        if values[deadline.flag] != passed:
-            values[deadline.flag], changed = passed, 1
-    return changed
+def has_passed(timetable: Timetable, i: int, t: float) -> float:
+    """The flag that a deadline is to have."""
+    return timetable.values[timetable.deadlines[i].due] <= end_of_instant(t)
 
 
 @native
 def pass_knots(timetable: Timetable, t: float) -> int:
     """Points each series at the segment that begins at or before t. Returns 1 if any is new."""
-    values, has_passed = timetable.values, 0
+    values, is_new = timetable.values, 0
     for i in range(len(timetable.channels)):
         channel, knots = timetable.channels[i], timetable.knots[i]
         times, levels = floats_at(knots.times, knots.count), floats_at(knots.values, knots.count)
         while knots.passed < knots.count and times[knots.passed] <= end_of_instant(t):
-            knots.passed, has_passed = knots.passed + 1, 1
+            knots.passed, is_new = knots.passed + 1, 1
         left, slope = max(knots.passed - 1, 0), 0.0
         if knots.passed > 0 and knots.passed < knots.count and not knots.holds:
             slope = (levels[left + 1] - levels[left]) / (times[left + 1] - times[left])
         values[channel.value], values[channel.slope] = levels[left], slope
         values[channel.since] = times[left]
-    return has_passed
+    return is_new
 
 
 @native

@@ -1,4 +1,8 @@
-"""Fires `when` clauses in rounds, and within a round each after those that its condition reads."""
+"""Fires `when` clauses in rounds: all that have turned true, unless a stale value made them so.
+
+Only a comparison that has jumped can be stale, so only a clause that reads one waits for its turn.
+Meanwhile all other flags are latched, or a reset would hide the very condition that it answers.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,16 @@ import numpy as np
 
 from frazil.compiler.family import TIME, Dae
 from frazil.compiler.hooks import Call, Trigger
+from frazil.compiler.structure.precedence import Firing, Reading
+from frazil.runtime.engine.native.flags import (
+    Flags,
+    has_jumped,
+    latch,
+    note_armed,
+    rebase,
+    unlatch,
+    was_stale,
+)
 from frazil.runtime.engine.native.language import Ints, Record, Rows, Values
 from frazil.runtime.engine.native.machine_code import native
 
@@ -15,26 +29,49 @@ LAST_TURN = 1 << 30
 
 
 class Triggers(Record):
+    """See `Firing` for the turns, readings and groups."""
+
     values: Values
     rows: Rows[Trigger]
     calls: Rows[Call]
+    flags: Flags
     turns: Ints
-    is_waiting: Ints  # it has turned true in this round, but its turn has not come
+    readings: Rows[Reading]
+    groups: Ints
+    flag_groups: Ints
+    has_reset: Ints  # by group
+    awaited: Ints  # the turn at which each is to fire in this round, or `LAST_TURN`
     last_firing: float  # the time
 
     def __init__(self, values: np.ndarray, dae: Dae) -> None:
         super().__init__(values=values, rows=dae.rows(Trigger), calls=dae.rows(Call))
-        self.is_waiting = np.zeros(len(self.rows))
+        self.flags = Flags(values, dae, len(self.rows) > 0)
+        self.awaited = np.full(len(self.rows), LAST_TURN)
 
-    def use(self, turns: np.ndarray) -> None:
-        self.turns = turns
+    def use(self, firing: Firing) -> None:
+        self._fill(turns=firing.turns, readings=firing.readings, groups=firing.groups)
+        self.flag_groups = firing.flag_groups
+        self.has_reset = np.zeros(1 + np.r_[0, firing.groups, firing.flag_groups].max())
 
 
 @native
 def forget_round(triggers: Triggers) -> None:
     triggers.last_firing = -inf
+    unlatch(triggers.flags)
     for i in range(len(triggers.rows)):
-        triggers.is_waiting[i] = 0
+        triggers.awaited[i] = LAST_TURN
+
+
+@native
+def has_turned_true(triggers: Triggers, i: int) -> int:
+    return triggers.values[triggers.rows[i].condition] > triggers.values[triggers.rows[i].last]
+
+
+@native
+def drop_stale(triggers: Triggers) -> None:
+    for each in triggers.readings:
+        if was_stale(triggers.flags, each.flag) and not has_turned_true(triggers, each.trigger):
+            triggers.awaited[each.trigger] = LAST_TURN
 
 
 @native
@@ -43,50 +80,68 @@ def arm(triggers: Triggers) -> None:
     values = triggers.values
     for each in triggers.calls:
         values[each.done] = 0.0
+    drop_stale(triggers)
+    note_armed(triggers.flags)
     for i in range(len(triggers.rows)):
         trigger = triggers.rows[i]
-        triggers.is_waiting[i] = values[trigger.condition] > values[trigger.last]
         values[trigger.fire] = 0.0
-        if not triggers.is_waiting[i]:
+        if has_turned_true(triggers, i) or triggers.awaited[i] < LAST_TURN:
+            triggers.awaited[i] = 0
+        else:
             values[trigger.last] = values[trigger.condition]
+    for reading in triggers.readings:
+        if triggers.awaited[reading.trigger] == 0 and has_jumped(triggers.flags, reading.flag):
+            triggers.awaited[reading.trigger] = triggers.turns[reading.trigger]
 
 
 @native
-def first_turn(triggers: Triggers, is_waiting: int) -> int:
-    """Among the triggers that have turned true, and are or are not waiting."""
-    values, turn = triggers.values, LAST_TURN
-    for i in range(len(triggers.rows)):
-        trigger = triggers.rows[i]
-        if (
-            triggers.is_waiting[i] == is_waiting
-            and values[trigger.condition] > values[trigger.last]
-        ):
-            turn = min(turn, triggers.turns[i])
+def first_turn(triggers: Triggers) -> int:
+    turn = LAST_TURN
+    for awaited in triggers.awaited:
+        turn = min(turn, awaited)
     return turn
 
 
 @native
 def is_overtaken(triggers: Triggers) -> int:
     """Whether this round has set off a trigger that must come before those still waiting."""
-    return first_turn(triggers, 0) < first_turn(triggers, 1)
+    turn = first_turn(triggers)
+    for i in range(len(triggers.rows)):
+        is_new = triggers.awaited[i] == LAST_TURN and has_turned_true(triggers, i)
+        if is_new and triggers.turns[i] < turn:
+            return 1
+    return 0
+
+
+@native
+def latch_sound_flags(triggers: Triggers) -> None:
+    """Those that have not jumped, and those on a value that a `when` has read and now resets."""
+    for i in range(len(triggers.has_reset)):
+        triggers.has_reset[i] = 0
+    for i in range(len(triggers.rows)):
+        if triggers.groups[i] > 0 and triggers.values[triggers.rows[i].fire] != 0:
+            triggers.has_reset[triggers.groups[i]] = 1
+    for k in range(len(triggers.flags.places)):
+        if triggers.has_reset[triggers.flag_groups[k]] or not has_jumped(triggers.flags, k):
+            latch(triggers.flags, k)
 
 
 @native
 def fire_next(triggers: Triggers) -> int:
-    """Adds the waiting triggers of the next turn to those that fire. Returns 0 if there are none.
-
-    Their conditions have by now seen what the earlier turns assign, and may no longer hold.
-    """
-    values, turn = triggers.values, first_turn(triggers, 1)
-    for i in range(len(triggers.rows)):
-        trigger = triggers.rows[i]
-        if triggers.is_waiting[i] and triggers.turns[i] <= turn:
-            triggers.is_waiting[i] = 0
-            values[trigger.fire] = values[trigger.condition] > values[trigger.last]
-            values[trigger.last] = values[trigger.condition]
-    if turn < LAST_TURN:
-        triggers.last_firing = triggers.values[TIME]
-    return turn < LAST_TURN
+    """Adds the triggers of the next turn to those that fire. Returns 0 if none was waiting."""
+    if first_turn(triggers) == LAST_TURN:
+        return 0
+    drop_stale(triggers)
+    values, turn = triggers.values, first_turn(triggers)
+    for i in range(len(triggers.rows) if turn < LAST_TURN else 0):
+        if triggers.awaited[i] == turn:
+            triggers.awaited[i], triggers.last_firing = LAST_TURN, values[TIME]
+            values[triggers.rows[i].fire] = values[triggers.rows[i].last] = 1.0
+    if first_turn(triggers) < LAST_TURN:
+        latch_sound_flags(triggers)
+    else:
+        rebase(triggers.flags)
+    return 1
 
 
 @native

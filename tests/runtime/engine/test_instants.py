@@ -54,7 +54,7 @@ def test_a_guard_guards(falling):
 )
 def test_a_when_waits_for_what_its_condition_reads(restart):
     def equations(s):
-        yield when((t > 0.7) & (s.age > 0.5), {s.rung: t, s.count: pre(s.count) + 1})
+        yield when(either(t > 0.7, s.age, 0) > 0.5, {s.rung: t, s.count: pre(s.count) + 1})
         yield from restart(s)
         yield when(t > 9, {s.since: 0, s.on: 0})
 
