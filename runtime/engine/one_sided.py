@@ -8,26 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from frazil.runtime.engine.influence import fed_by, feeding
-from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
+from frazil.runtime.engine.plateau import PROBES, SPOILT, find_plateau, sample
+from frazil.runtime.engine.tangent import ROUNDING, VALUE_NOISE, Tangent, scattered
 
 LADDER = 4, 64, 1024  # the distances at which a side is sampled, in hairs
 # From rung to rung, the changes of a slope like x**p grow towards the point by 16**-p. Below the
 # first of these ratios it has a limit. Above the second it is no power, but has met another kink.
 CONVERGING, STEEPEST = 0.99, 64
 AGREEMENT = 1e-6  # the relative difference up to which two sides have one slope
-ROUNDING = 1e-12  # of the terms that add up to a slope
 # The error of an extrapolation, as a share of its length; and of that, what a pure power leaves.
 EXTRAPOLATED, PURE = 0.25, 0.2
+MARGIN = 10  # on the scatter of a plateau, which is taken from only three estimates
 
 
 class Doubt(NamedTuple):
-    """A slope that does not exist. That of a side may be infinite, or NaN if it has no value."""
+    """A slope that does not exist. That of a side may be infinite, or NaN if it has no value.
+
+    If it `is_lost` in rounding, it may exist, and the rest says nothing.
+    """
 
     row: int
     column: int
     falling: float
     rising: float
     jump: float
+    is_lost: bool
 
 
 class _Side(NamedTuple):
@@ -35,6 +40,8 @@ class _Side(NamedTuple):
     error: np.ndarray
     nearest: np.ndarray  # the slope at the first rung
     jump: np.ndarray
+    is_lost: np.ndarray
+    jump_error: np.ndarray  # NaN unless the limits were taken from afar
 
 
 def mend_slopes(
@@ -52,12 +59,13 @@ def mend_slopes(
         shift, owners = seeds[:, columns] @ hairs[columns], owners[rows]
         with np.errstate(all="ignore"):
             found = slopes[rows, owners] * hairs[owners]
-            best, falling, rising, jump = _compare(centre, shift, generic, targets[rows], found)
+            compared = _compare(centre, shift, generic, targets[rows], found)
+        best, falling, rising, jump, is_lost = compared
         changed = best != found
         slopes[rows[changed], owners[changed]] = (best / hairs[owners])[changed]
-        for i in np.flatnonzero((falling != rising) | np.isinf(rising) | (jump != 0)):
-            hair = hairs[owners[i]]
-            doubts.append(Doubt(rows[i], owners[i], falling[i] / hair, rising[i] / hair, jump[i]))
+        for i in np.flatnonzero((falling != rising) | np.isinf(rising) | (jump != 0) | is_lost):
+            sides = falling[i] / hairs[owners[i]], rising[i] / hairs[owners[i]]
+            doubts.append(Doubt(rows[i], owners[i], *sides, jump[i], is_lost[i]))
     return sorted(doubts)
 
 
@@ -80,7 +88,10 @@ def _groups(
 def _compare(
     centre: Tangent, shift: np.ndarray, generic: np.ndarray, targets: np.ndarray, found: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """The best slope for each hair, those of the sides, equal where they agree, and any jump."""
+    """The best slope for each hair, those of the sides, equal where they agree, and any jump.
+
+    The last marks the slopes that are lost in rounding.
+    """
     below, above = (_side(centre, shift, sign, generic, targets) for sign in (-1, 1))
     mean, error = (below.limit + above.limit) / 2, below.error + above.error
     agree = np.isfinite(mean) & (
@@ -97,7 +108,12 @@ def _compare(
     steep = np.where(np.isnan(above.nearest), np.nan_to_num(below.nearest), above.nearest)
     best = np.select(tests, choices, steep)
     falling, rising = (np.where(agree, best, side.limit) for side in (below, above))
-    return best, falling, rising, np.where(above.jump != 0, above.jump, -below.jump)
+    jump = np.where(above.jump != 0, above.jump, -below.jump)
+    # Where the sides meet, the point's own value is off by rounding, unless a guard gave it.
+    meet = np.abs(above.jump - below.jump) <= above.jump_error + below.jump_error
+    if meet.any():
+        jump[meet & ~fed_by(centre.driver.program, centre.guards)[targets]] = 0
+    return best, falling, rising, jump, below.is_lost | above.is_lost
 
 
 def _side(
@@ -127,4 +143,17 @@ def _side(
     length = np.nan_to_num(np.abs(rest) + np.abs(near))
     error = np.where(diverges, 0, EXTRAPOLATED * length + blur)
     stays = np.abs(rises[0]) > np.maximum(np.abs(rises[2]) / 2, noise)
-    return _Side(limit, error, slopes[0], np.where(stays & ~diverges, rises[0], 0))
+    jump, jump_error = np.where(stays & ~diverges, rises[0], 0), np.full(len(targets), np.nan)
+    side = _Side(limit, error, slopes[0], jump, np.zeros(len(targets), bool), jump_error)
+    distant = sample(centre, shift, sign * PROBES[-1], targets)[0]
+    is_plain = ~diverges & (np.abs(near) + np.abs(far) <= AGREEMENT * np.abs(limit) + rounding)
+    is_plain &= np.abs(distant - limit) <= SPOILT * np.abs(limit) + rounding
+    if (is_plain | np.isnan(slopes).all(axis=0)).all():
+        return side
+    flat = find_plateau(centre, shift, sign, targets)
+    jump_error = MARGIN * flat.rise_error + noise
+    jump = np.where(np.abs(flat.rise) > jump_error, flat.rise, 0)
+    error = MARGIN * flat.slope_error
+    afar = _Side(flat.slope, error, flat.slope, jump, flat.is_lost, jump_error)
+    close = side._replace(is_lost=flat.is_lost)
+    return _Side(*(np.where(flat.is_found, *pair) for pair in zip(afar, close, strict=True)))

@@ -14,8 +14,8 @@ from frazil.compiler.family import Kind, joined
 from frazil.compiler.flattening.balance import element_name
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
-from frazil.runtime.engine.one_sided import ROUNDING, Doubt, mend_slopes
-from frazil.runtime.engine.tangent import HAIR, LEAST_SIZE, Tangent
+from frazil.runtime.engine.one_sided import Doubt, mend_slopes
+from frazil.runtime.engine.tangent import HAIR, LEAST_SIZE, ROUNDING, Tangent
 
 LARGEST_SIZE = 100  # of the nominal size, for a variable near zero that is added to a large one
 _PLACES: weakref.WeakKeyDictionary[Program, dict] = weakref.WeakKeyDictionary()
@@ -66,6 +66,8 @@ class Slopes:
         text = f"The slope of {row} is {falling} as {column} falls and {rising} as it rises"
         if first.jump:
             text = f"{row} jumps by {first.jump:g} as {column} passes this point"
+        if first.is_lost:
+            text = f"The slope of {row} by {column} could not be determined, as rounding spoils it"
         more = listing(f"{rows[each.row]} by {columns[each.column]}" for each in others)
         return text + (f" (nor is there one slope of {more})" if others else "")
 
@@ -144,7 +146,9 @@ def _along(
     matrix = change[targets]
     doubts = mend_slopes(centre, seeds, hairs, targets, matrix)
     for i, each in enumerate(doubts):
-        sided = {name: getattr(each, name) * signs[each.row] for name in Doubt._fields[2:]}
+        sided = {
+            name: getattr(each, name) * signs[each.row] for name in ("falling", "rising", "jump")
+        }
         doubts[i] = each._replace(**sided)
     return matrix * signs[:, None], doubts, change
 

@@ -13,7 +13,8 @@ from scipy.sparse import linalg
 
 from frazil.blocks.errors import SimulationError
 from frazil.compiler import graphs
-from frazil.compiler.family import Kind
+from frazil.compiler.family import Kind, joined
+from frazil.compiler.hooks import Relation, Switch
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native.iteration import hold, settle
@@ -28,6 +29,7 @@ STEEP = 1e100  # stands in for an infinite pivot, and its reciprocal for one of 
 BEND = 0.01
 # plus this share of itself, for a slope, or of its terms, for an equation.
 SLOPE_NOISE, VALUE_NOISE = 1e-7, 1e-9
+ROUNDING = 1e-12  # of the terms that add up to a slope
 
 
 @functools.lru_cache(16)
@@ -71,6 +73,9 @@ class _Layout:
         own = graphs.inverse(self.unknown, size)[partials.variables]
         self.square, self.is_own = _Columns(self.rows, own, (count, count)), own == self.rows
         self.pivots = np.flatnonzero(self.is_own)
+        switches = program.dae.hooked(Switch)
+        equal = [each.columns.flag for each in switches if each.detail.relation == Relation.EQUAL]
+        self.equalities = joined(equal)
         self.terms: Any = None
         if (own <= self.rows)[own >= 0].sum() == count == len(np.unique(self.rows[self.pivots])):
             others = np.flatnonzero(~self.is_own)  # there is no loop, so they need no factors
@@ -175,6 +180,12 @@ class Tangent:
         products = slopes * np.where(np.isfinite(amounts), amounts, 0).take(self.variables)
         return np.bincount(self.rows, products, len(self.unknown))
 
+    @property
+    def guards(self) -> np.ndarray:
+        """The flags of the equalities that hold. Their branch has no say in the slope."""
+        flags = self._layout.equalities
+        return flags[self.values[flags] != 0]
+
     def rough_rows(self, shift: np.ndarray) -> np.ndarray:
         """Marks the equations that have a kink, a jump or an infinite slope within a shift."""
         ahead, behind = self.beside(shift), self.beside(-2 * shift)  # uneven, for even functions
@@ -189,6 +200,8 @@ class Tangent:
                 is_smooth = np.where(is_finite.all(axis=0), is_smooth, ~is_finite.any(axis=0))
             rough = np.zeros(len(self.unknown), bool)
             rough[self.rows[~is_smooth]] = True
+            if len(guards := self.guards):
+                rough[self.rows[np.isin(self.variables, guards[ahead.values[guards] == 0])]] = True
             # A condition's flag has no slope, so its row misses the tangent by the jump.
             moved = (ahead.values - behind.values) * (self.driver.program.dae.kinds != Kind.DRIVEN)
             miss = np.abs(self._by_row(self._finite, moved))

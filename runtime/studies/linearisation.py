@@ -82,7 +82,7 @@ def linearize(
     is_kept |= found.split()[2].any(axis=0)
     is_kept[[d.column for d in found.doubts if d.column < len(states) <= d.row]] = True
     doubts = [each for each in found.doubts if each.row >= len(states) or is_kept[each.row]]
-    if steep := [each for each in doubts if not np.isfinite([each.falling, each.rising]).any()]:
+    if steep := [d for d in doubts if not (d.is_lost or np.isfinite([d.falling, d.rising]).any())]:
         raise ModelError(
             f"{found.describe(steep)}, so there is no linear model. "
             "Choose a point a little to one side."
