@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 from frazil.compiler import graphs
 from frazil.compiler.hooks import Delay
 from frazil.runtime.engine.driver import Driver
+from frazil.runtime.engine.plateau import clearance
 from frazil.runtime.engine.tangent import HAIR, LEAST_SIZE, Tangent, scattered
 from frazil.runtime.studies.pencil import Pencil, pencil_of
 from frazil.runtime.studies.standstill import moving_states
@@ -40,6 +41,8 @@ def leading_mode(driver: Driver) -> Mode | None:
     sizes = np.maximum(np.abs(centre.values), LEAST_SIZE * driver.workspace.nominal)
     shift = np.zeros(len(sizes))
     shift[states] = HAIR * sizes[states] * scattered(len(states))
+    if centre.rough_rows(shift).any():
+        shift *= clearance(centre, shift, driver.program.plan.rates)
     modes = []
     for side in (1, -1) if centre.rough_rows(shift).any() else (1,):
         mode = _leading(centre.beside(side * shift))
