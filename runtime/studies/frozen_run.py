@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.tangent import Tangent, scattered
 from frazil.runtime.engine.workspace import Workspace
-from frazil.runtime.studies import standstill
 
 STRETCH = 4  # each stretch of the run ends at this many times its beginning
 LONGEST_RUN = 1e14  # seconds
@@ -27,11 +27,20 @@ RETREATS = 0, 1e-10, 1e-6  # shares of the last stretch, from a breakdown back i
 SAMPLES = 32  # of a run that is given up, for its mean
 
 
+class Course(NamedTuple):
+    """How a run is to go: the states that move, the nominal sizes, and the tolerance."""
+
+    moving: np.ndarray
+    nominal: np.ndarray
+    rtol: float
+
+
 class FrozenRun:
     """`states` are those that move. `failure` says why the run broke down, if it did."""
 
-    def __init__(self, program: Program, original: Driver, nominal: np.ndarray) -> None:
-        self.driver = driver = Driver(Workspace(program), original.workspace.problem.rtol, None)
+    def __init__(self, program: Program, original: Driver, course: Course) -> None:
+        nominal = course.nominal
+        self.driver = driver = Driver(Workspace(program), course.rtol, None)
         self.values, self.nominal = driver.run.values[: len(nominal)], driver.workspace.nominal
         self.nominal[:] = nominal
         driver.apply(original.settings, original.starts)
@@ -39,10 +48,7 @@ class FrozenRun:
         driver.use(program.plan)
         steps = LEAST_STEPS + WORK / (OVERHEAD + len(nominal))
         self._budget = steps / SCIPY_SLOWER if isinstance(sundials.load(), str) else steps
-        self.moving = np.isin(
-            program.plan.states,
-            original.program.plan.states[standstill.moving_states(original.program)],
-        )
+        self.moving = np.isin(program.plan.states, original.program.plan.states[course.moving])
         self.states, self.rate_places = (
             program.plan.states[self.moving],
             program.plan.rates[self.moving],

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from frazil.blocks.block import Block
-from frazil.blocks.errors import ModelError, SimulationError, warn
+from frazil.blocks.errors import ModelError, SimulationError, listing, warn
 from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
 from frazil.compiler.hooks import Clock, Switch
+from frazil.compiler.structure.naming import SHOWN
 from frazil.runtime.engine.influence import feeding
 from frazil.runtime.engine.settings import items
+from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 from frazil.runtime.model import Model, compile
 from frazil.runtime.stepper import Stepper, Values
-from frazil.runtime.studies.implicit_steps import STILL
+from frazil.runtime.studies.implicit_steps import NEAR, STILL
 from frazil.runtime.studies.settling import Rest, come_to_rest
 from frazil.runtime.studies.stability import leading_mode
 from frazil.runtime.studies.standstill import moving_states
+from frazil.runtime.studies.timing import Timing
 
 DIED_AWAY = 50  # time constants, after which a run near a stable point must have reached it
+LEVEL = 0.01  # the relative spread within which the rates around a point are one and the same
 
 
 class OperatingPoint:
@@ -65,9 +70,10 @@ def steady_state(
 ) -> OperatingPoint:
     """The point, reached from the start values, where no state changes.
 
-    Time stands at 0. Conserved totals keep their start value, and a meter, a state that no rate
-    depends on, is left where it starts. A delay passes its input on. It warns if the point is
-    unstable, or is not where a run from the start values ends.
+    Time stands at 0, and conserved totals keep their start value. A meter, a state that no rate
+    depends on, ends at its limit, or is left where it starts if it keeps running. A delay passes
+    its input on. It warns if a rate follows time, or if the point is unstable or is not where a
+    run from the start values ends.
     """
     model = compile(system)
     for name, value in items(inputs, "inputs"):
@@ -89,16 +95,59 @@ def find_rest(model: Model, stepper: Stepper) -> OperatingPoint:
             f"{program.naming.variables(np.flatnonzero(held))} is held at its first value. "
             "Simulate to see where a sampled loop settles."
         )
+    start = stepper._driver.run.values[: len(program.dae.kinds)].copy()
     rest, blur = come_to_rest(stepper._driver)
     stepper.set()  # for the warnings that hold at the point itself
     _refuse_timers(stepper, ~moving_states(program))
+    _warn_of_time(stepper, start, rest)
     point = OperatingPoint(model, stepper)
     point._is_reached, point._doubt, point._blur = rest.is_reached, _doubt(stepper, rest), blur
     return point
 
 
+def _warn_of_time(stepper: Stepper, start: np.ndarray, rest: Rest) -> None:
+    """A rate that time scales is zero at the point, so the start is looked at too."""
+    driver, program = stepper._driver, stepper._program
+    counts = moving_states(program) | np.isin(program.plan.states, rest.stopped)
+    states, rates = program.plan.states[counts], program.plan.rates[counts]
+    for values in driver.run.values[: len(start)], start:
+        timing = Timing(driver, values)
+        # A state that a `when` resets in time has not come to rest either.
+        if (follows := timing.follows[rates] | timing.follows[states]).any():
+            causes = timing.statements(np.r_[rates[follows], states[follows]])
+            warn(
+                "Time stands at 0 in a steady state, but the change of "
+                f"{program.naming.variables(states[follows])} follows time, through "
+                f"{listing(islice(causes, SHOWN))}. Put a constant in its place, or simulate."
+            )
+            return
+
+
+def _lone_state(stepper: Stepper) -> str:
+    """A state whose rate is zero at the point, but one and the same amount all around it."""
+    program, centre = stepper._program, Tangent(stepper._driver)
+    moving, shift = moving_states(program), np.zeros(len(centre.values))
+    states, rates = program.plan.states[moving], program.plan.rates[moving]
+    scale = np.maximum(np.abs(stepper.state), stepper.state_scale)[moving]
+    shift[states] = NEAR * scale * scattered(len(states))
+    ahead, behind = centre.beside(shift), centre.beside(-2 * shift)
+    if ahead is None or behind is None:
+        return ""
+    rate = ahead.values[rates]
+    is_lone = np.abs(behind.values[rates] - rate) < LEVEL * np.abs(rate)
+    is_lone &= np.abs(centre.values[rates]) < LEVEL * np.abs(rate)
+    if is_lone.any():
+        is_lone &= np.abs(rate) > VALUE_NOISE * ahead.terms(ahead.values)[rates]
+    return program.naming.variables(states[is_lone]) if is_lone.any() else ""
+
+
 def _doubt(stepper: Stepper, rest: Rest) -> str:
     """Why a plant would not be found at this point, if there is a reason."""
+    if lone := _lone_state(stepper):
+        return (
+            f"This is hardly a steady state: {lone} stands still only at this very point, and "
+            "not to either side of it. Look for a formula that comes to 0 / 0 here."
+        )
     mode = leading_mode(stepper._driver)
     if mode and mode.rate.real > 0:
         period = f", with a period of {2 * np.pi / mode.rate.imag:.3g} s" if mode.rate.imag else ""
@@ -111,6 +160,12 @@ def _doubt(stepper: Stepper, rest: Rest) -> str:
         return (
             "This is a steady state, but a run from the start values did not settle there"
             f"{f': {rest.failure}' if rest.failure else '.'} Simulate to see where the plant goes."
+        )
+    if len(rest.endless):
+        return (
+            f"{stepper._program.naming.variables(rest.endless)} stands still at this steady state, "
+            "but comes to no limit on the way there, so it is left at its start. "
+            "Simulate to see how far it goes."
         )
     return ""
 

@@ -5,6 +5,7 @@ Only where the run itself never rests is a point sought by implicit steps.
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import numpy as np
 from frazil.blocks.errors import SimulationError
 from frazil.compiler.family import TIME, Kind
 from frazil.compiler.hooks import Deadline, Delay
+from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
-from frazil.runtime.engine.tangent import Tangent
+from frazil.runtime.engine.tangent import Tangent, scattered
 from frazil.runtime.results.resuming import restart
 from frazil.runtime.studies import standstill
-from frazil.runtime.studies.frozen_run import LONGEST_RUN, FrozenRun, largest
-from frazil.runtime.studies.implicit_steps import NEAR, ROUNDING, damp, polish, refusal
+from frazil.runtime.studies.frozen_run import LONGEST_RUN, Course, FrozenRun, largest
+from frazil.runtime.studies.implicit_steps import NEAR, ROUNDING, STILL, damp, polish, refusal
+from frazil.runtime.studies.pencil import pencil_of
 from frazil.runtime.studies.stability import leading_mode
 
 # Distances, as shares of each state's size.
@@ -27,6 +30,8 @@ FAINT, NOISE = 1e-4, 1e-14  # of the nominal size: a state between these is foll
 
 ECHOES = 10  # of the longest delay, before a signal can be said to have settled
 LINEAR = 0.1  # the relative change of slopes within which no second point of rest is expected
+FINER, SAME_LIMIT = 30, 1e-3  # a second run's tolerance, and how nearly a meter must end alike
+SHORT = 10  # times Newton's step, which falls short of a multiple root
 ROUNDS = 5  # of timers that fall due at the point found
 
 
@@ -35,23 +40,26 @@ class Rest(NamedTuple):
 
     `restless` is the time for which a run kept moving without reaching it, or infinite if that
     run may yet have ended elsewhere. `failure` says why a run broke down or ran away.
+    `stopped` lists the meters that stand still there, and `endless` those of them with no limit.
     """
 
     is_reached: bool = True
     restless: float = 0.0
     failure: str = ""
+    stopped: np.ndarray = np.empty(0, int)
+    endless: np.ndarray = np.empty(0, int)
 
 
 def come_to_rest(driver: Driver) -> tuple[Rest, np.ndarray]:
     """Moves a run at time 0 to its steady state. Also returns how far off a kink each state is."""
     program, values = driver.program, driver.run.values[: driver.workspace.size]
     states, start = program.plan.states, values.copy()
-    meters, timers = states[~standstill.moving_states(program)], program.dae.columns(Deadline).flag
+    timers = program.dae.columns(Deadline).flag
     watched = np.r_[np.flatnonzero(program.dae.kinds == Kind.ASSIGNED), timers]
     driver.use(program.plan)
     for _ in range(ROUNDS):
-        run, rest = _search(driver)
-        found = run.values.copy()
+        run, rest, moved = _search_with_meters(driver)
+        found, meters = run.values.copy(), states[~moved]
         found[TIME], found[meters], found[timers] = 0.0, values[meters], values[timers]
         values[:], driver.workspace.nominal[:] = found, run.nominal
         driver.run.history.begin()
@@ -66,30 +74,75 @@ def come_to_rest(driver: Driver) -> tuple[Rest, np.ndarray]:
     return rest, blur[states]
 
 
-def _search(driver: Driver) -> tuple[FrozenRun, Rest]:
+def _search_with_meters(driver: Driver) -> tuple[FrozenRun, Rest, np.ndarray]:
+    """Meters that stop at the point are then run along. Also marks the states that have ended.
+
+    A rate can fade too slowly for its integral to end, or be cut off by rounding alone. What a run
+    then gives depends on its tolerance, so a limit counts only if a finer run finds it again.
+    """
+    program, start = driver.program, driver.run.values[: driver.workspace.size]
+    states, moving = program.plan.states, standstill.moving_states(program)
+    course = Course(moving, driver.workspace.nominal.copy(), driver.workspace.problem.rtol)
+    run, rest = _search(driver, course)
+    stopped = _stopped_meters(run, program, moving)
+    rest = rest._replace(stopped=states[stopped])
+    if not stopped.any() or not (start[program.plan.rates].any() or program.dae.hooked(Delay)):
+        return run, rest, moving
+    course = Course(moving | stopped, run.nominal.copy(), course.rtol)
+    with contextlib.suppress(SimulationError):
+        first, outcome = _search(driver, course) if rest.is_reached else (run, rest)
+        if outcome.is_reached:
+            finer, outcome = _search(driver, course._replace(rtol=course.rtol / FINER))
+            sizes = np.zeros(len(start))
+            sizes[finer.states] = np.maximum(finer.peaks, finer.scale)
+            ended = stopped & (np.abs(finer.values - first.values) <= SAME_LIMIT * sizes)[states]
+            if outcome.is_reached and ended.any():
+                rest = outcome._replace(stopped=rest.stopped, endless=states[stopped & ~ended])
+                return finer, rest, moving | ended
+    return run, rest._replace(endless=states[stopped]), moving
+
+
+def _stopped_meters(run: FrozenRun, program: Program, moving: np.ndarray) -> np.ndarray:
+    """Marks the meters whose rate is zero, as far as the run's point is known."""
+    if moving.all():
+        return ~moving
+    centre, shifts = Tangent(run.driver), np.zeros((3, len(run.values)))
+    shifts[0, run.states] = STILL * run.scale * scattered(len(run.states))
+    # A rate of higher order leaves a part of the way. A conserved total may refuse a long step.
+    for shift, step in zip(shifts[1:], (LONGEST_RUN, LONGEST_RUN**3), strict=True):
+        with contextlib.suppress(RuntimeError):
+            left = np.nan_to_num(pencil_of(centre, run.moving).implicit_euler(step)(run.rates))
+            shift[run.states] = SHORT * np.clip(left, -BLUR * run.scale, BLUR * run.scale)
+    room = ROUNDING * centre.terms(centre.values)
+    for point in filter(None, map(centre.beside, (*shifts, *-shifts))):
+        room += np.nan_to_num(np.abs(point.values - centre.values))
+    return ~moving & (np.abs(centre.values) <= room)[program.plan.rates]
+
+
+def _search(driver: Driver, course: Course) -> tuple[FrozenRun, Rest]:
     """A state that turns out far smaller than assumed was hidden by the tolerance, so repeat."""
-    nominal = driver.workspace.nominal.copy()
-    run, rest = _attempt(driver, nominal)
+    nominal = course.nominal.copy()
+    run, rest = _attempt(driver, course)
     states, reach = run.states, np.maximum(run.peaks, np.abs(run.state))
     faint = (reach > NOISE * nominal[states]) & (reach < FAINT * nominal[states])
     if not (faint.any() and rest.is_reached):
         return run, rest
     nominal[states[faint]] = reach[faint]
     try:
-        closer = _attempt(driver, nominal)
+        closer = _attempt(driver, course._replace(nominal=nominal))
     except SimulationError:  # the size may have been mere rounding
         return run, rest
     return closer if closer[1].is_reached or not closer[1].failure else (run, rest)
 
 
-def _attempt(driver: Driver, nominal: np.ndarray) -> tuple[FrozenRun, Rest]:
+def _attempt(driver: Driver, course: Course) -> tuple[FrozenRun, Rest]:
     program, values, restless = driver.program, driver.run.values[: driver.workspace.size], 0.0
     if program.dae.hooked(Delay):  # dead time can decide which point is reached
-        run = FrozenRun(standstill.with_delays(program), driver, nominal)
+        run = FrozenRun(standstill.with_delays(program, course.moving), driver, course)
         with run.driver.trying():
             restless = _let_echoes_die(run, values)
         values = values if run.failure else run.values
-    run = FrozenRun(standstill.without_delays(program), driver, nominal)
+    run = FrozenRun(standstill.without_delays(program, course.moving), driver, course)
     with run.driver.trying():
         rest = _settle(run, values)
     return run, rest._replace(restless=max(rest.restless, restless))

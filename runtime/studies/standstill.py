@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from frazil.compiler import hooks
-from frazil.compiler.family import TIME, ZERO, Dae, Family, Kind, slot
+from frazil.compiler.family import TIME, ZERO, Dae, Family, Hook, Kind, slot
 from frazil.compiler.program import Program
 from frazil.runtime.engine.influence import feeding
 
@@ -20,18 +20,25 @@ def moving_states(program: Program) -> np.ndarray:
     return fed_back | ~fed_back.any()
 
 
-def with_delays(program: Program) -> Program:
-    """Time stands at 0, meters stand, and nothing is checked. Delays take their time."""
-    return program.altered("standstill", _stopped)
+def waits(dae: Dae) -> list[Hook]:
+    """The deadlines by which the rate of a delayed signal waits for its lag."""
+    lags = dae.columns(hooks.Delay).lag
+    return [hook for hook in dae.hooked(hooks.Deadline) if np.isin(hook.columns.due, lags).all()]
 
 
-def without_delays(program: Program) -> Program:
+def with_delays(program: Program, moving: np.ndarray) -> Program:
+    """Time stands at 0, only `moving` states move, and nothing is checked. Delays take time."""
+    key = f"standstill {np.flatnonzero(~moving).tolist()}"
+    return program.altered(key, lambda original: _stopped(original, moving))
+
+
+def without_delays(program: Program, moving: np.ndarray) -> Program:
     """The same, but each delay passes its input on."""
-    stopped = with_delays(program)
+    stopped = with_delays(program, moving)
     return stopped.altered("passing", _passing) if program.dae.hooked(hooks.Delay) else stopped
 
 
-def _stopped(program: Program) -> Dae:
+def _stopped(program: Program, moving: np.ndarray) -> Dae:
     def at_zero(families: tuple[Family, ...]) -> tuple[Family, ...]:
         return tuple(
             attrs.evolve(each, table=np.where(each.table == TIME, ZERO, each.table))
@@ -42,10 +49,9 @@ def _stopped(program: Program) -> Dae:
 
     dae, kinds = program.dae, program.dae.kinds.copy()
     if not program.selector.varies:  # or the choice of states needs them all
-        kinds[program.plan.states[~moving_states(program)]] = Kind.ASSIGNED
-    lags = dae.columns(hooks.Delay).lag  # the rate of a delayed signal waits for its lag
-    waits = [h for h in dae.hooked(hooks.Deadline) if np.isin(h.columns.due, lags).all()]
-    kept = tuple(hook for hook in dae.hooks if hook.role not in _DROPPED or hook in waits)
+        kinds[program.plan.states[~moving]] = Kind.ASSIGNED
+    waiting = waits(dae)
+    kept = tuple(hook for hook in dae.hooks if hook.role not in _DROPPED or hook in waiting)
     return Dae(kinds, at_zero(dae.equations), at_zero(dae.assignments), (), kept)
 
 

@@ -53,7 +53,6 @@ RESTS = {
         [1, 1, 0, 0],
     ),
     "upwind at rest": (lambda x: [Max(x, 0) - Max(-x, 0) - 1.5 * x], [0], [0]),
-    "time stands": (lambda x: [sympy.cos(fz.time) + fz.time - x], [0], [1]),
     "delays in a row": (lambda a, b: [3 - a, late(late(a), 20) ** 2 - b], [0, 0], [3, 9]),
     "a short delay": (lambda x: [1e-4 * (1 - late(x, 1e-3))], [0], [1]),
     "nearly too much dead time": (lambda x: [1.55 * (1 - late(x))], [0], [1]),
