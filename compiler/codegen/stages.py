@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.compiler import graphs
+from frazil.compiler.codegen.divisors import divisors
 from frazil.compiler.codegen.leeway import leeway
 from frazil.compiler.codegen.schedule import Pattern, Schedule, evaluation, pattern, tabulation
-from frazil.compiler.family import Family, Kind, first_rows, slot
+from frazil.compiler.family import Family, Kind, first_rows, joined, slot
 from frazil.compiler.hooks import Delay
 from frazil.compiler.structure.aliases import Reduced
 from frazil.compiler.structure.naming import Naming
@@ -28,6 +30,8 @@ class Loops:
     leeways: Schedule  # of the residuals
     pattern: Pattern
     rows: np.ndarray  # the implicit ones
+    divisors: Schedule  # in those, that hold an unknown
+    divisor_rows: np.ndarray
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +48,7 @@ class Stage:
             yield from (
                 self.loops.residuals,
                 self.loops.leeways,
+                self.loops.divisors,
                 self.loops.pattern.partials.schedule,
             )
 
@@ -59,22 +64,27 @@ def loops_of(order: Sorted, implicit: np.ndarray, wanted: np.ndarray) -> Loops |
     between = order.upstream(implicit) & order.downstream(implicit)
     matrix = pattern(order, between, wanted, _NONE, _NONE)
     residuals = evaluation(order, between, residuals=True)
-    return Loops(
-        residuals, _leeways(order, implicit, len(wanted)), matrix, np.flatnonzero(implicit)
-    )
+    leeways, _ = _tabulated(order, implicit, len(wanted), lambda *each: [leeway(*each)])
+    poles = _tabulated(order, implicit, len(wanted), divisors)
+    return Loops(residuals, leeways, matrix, np.flatnonzero(implicit), *poles)
 
 
-def _leeways(order: Sorted, implicit: np.ndarray, size: int) -> Schedule:
+def _tabulated(
+    order: Sorted, implicit: np.ndarray, size: int, derive: Callable[[Any, frozenset], Iterable]
+) -> tuple[Schedule, np.ndarray]:
+    """What is derived from each implicit residual and its unknowns, and the row of each value."""
     # All loops decide the slots, so that every stage can use the same kernel.
     is_unknown = graphs.inverse(order.unknown[order.implicit], size) >= 0
-    expressions = []
+    expressions, owners = [], []
     for family, first in zip(order.families, first_rows(order.families), strict=False):
         if (rows := implicit[first : first + len(family)]).any():
             unknowns = frozenset(slot(column) for column, _ in family.columns_among(is_unknown))
-            expressions.append((family.table[rows], leeway(family.residual, unknowns)))
+            for expression in derive(family.residual, unknowns):
+                expressions.append((family.table[rows], expression))
+                owners.append(first + np.flatnonzero(rows))
     schedule = tabulation(expressions)
     schedule.kernels = [kernel._replace(is_minor=True) for kernel in schedule.kernels]
-    return schedule
+    return schedule, joined(owners)
 
 
 def initial_stage(naming: Naming, reluctance: np.ndarray) -> Stage:

@@ -151,6 +151,8 @@ class Driver:
             self.rescue(plan.instant if run.instant.is_open else plan.outputs)
         elif status == Status.SUDDEN:
             self.recovery.examine_change(self.integrator.branch.time)
+        elif status == Status.UNRESOLVED:
+            self.recovery.doubt_root()
         elif status == Status.UNSETTLED:
             self.reconcile(plan.instant)
         elif status == Status.CHATTER:

@@ -112,6 +112,17 @@ def jump(workspace: Workspace, variable: int, old: float, new: float) -> str:
     )
 
 
+def unresolved(workspace: Workspace) -> str:
+    run, order = workspace.run, workspace.plan.dynamic.order
+    row = run.integrator.branch.orientation.rows[run.continuation.turning.culprit]
+    names = workspace.program.naming.variables(order.unknown[order.block == order.block[row]])
+    return (
+        f"the loop for {names} has passed where two of its solutions nearly meet, and may have "
+        "gone on along the other. Give it an equation with only one solution, such as the "
+        "formula for the root that is meant"
+    )
+
+
 def overflow(workspace: Workspace) -> str:
     problem = workspace.problem
     names = workspace.program.naming.variables(problem.unknowns[~np.isfinite(problem.y)])

@@ -83,6 +83,10 @@ class Recovery:
         if self.watches_jumps:
             self._jump = str(failures.error(failures.jump(self.workspace, variable, old, new), at))
 
+    def doubt_root(self) -> None:
+        if self.watches_jumps:
+            self._jump = str(failures.error(failures.unresolved(self.workspace), self.time))
+
     def take_jump(self) -> str | None:
         """The words for a jump to another root, if there has been one since the last call."""
         jump, self._jump = self._jump, None

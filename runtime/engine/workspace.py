@@ -25,6 +25,7 @@ from frazil.runtime.engine.native.leaps import Leaper
 from frazil.runtime.engine.native.location import Locator
 from frazil.runtime.engine.native.matrix import Matrix
 from frazil.runtime.engine.native.newton import Newton, Stage
+from frazil.runtime.engine.native.orientation import Orientation
 from frazil.runtime.engine.native.problem import Problem
 from frazil.runtime.engine.native.recording import Recorder
 from frazil.runtime.engine.native.regrowth import Regrowth
@@ -77,6 +78,7 @@ class Workspace:
         run.constraints.reset()
         run.regrowth.reset()
         run.instant.reset()
+        run.integrator.branch.orientation.reset()
         run.integrator.reset(rtol)
         run.assertions.restore(False)
         run.monitor.restore(())
@@ -109,7 +111,7 @@ class Workspace:
         self.problem.bind(plan, self.stage(plan.dynamic))
         run.integrator.explicit.bind()
         run.integrator.implicit.bind(plan, self.nominal)
-        run.integrator.branch.bind(plan.algebraic)
+        run.integrator.branch.bind(plan.algebraic, Orientation(plan.dynamic, self.nominal))
         run.continuation.bind()
         run.regrowth.bind()
         run.instant.bind(self.stage(plan.instant), self.turns(plan.instant))

@@ -8,11 +8,13 @@ import numpy as np
 
 from frazil.runtime.engine.native.language import Floats, Ints, Record, Values
 from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.orientation import Orientation
 
 
 class Branch(Record):
     values: Values
     unknowns: Ints
+    orientation: Orientation
     time: float
     point: Floats
     slopes: Floats
@@ -21,8 +23,8 @@ class Branch(Record):
     rescue_time: float  # at which Newton's method needs the guess `rescued`
     rescued: Floats
 
-    def bind(self, unknowns: np.ndarray) -> None:
-        self._fill(unknowns=unknowns, rescue_time=-inf)
+    def bind(self, unknowns: np.ndarray, orientation: Orientation) -> None:
+        self._fill(unknowns=unknowns, orientation=orientation, rescue_time=-inf)
         self.point, self.slopes, self.peaks, self.noise, self.rescued = np.zeros((5, len(unknowns)))
 
     def keep_rescued(self, t: float) -> None:

@@ -25,6 +25,7 @@ from frazil.runtime.engine.native.language import Ints, Record, Rows, Values
 from frazil.runtime.engine.native.location import Locator, flag_for, gap_of, note_gaps
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import Stage, solve_loops, take_back
+from frazil.runtime.engine.native.orientation import orient
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import (
@@ -352,6 +353,7 @@ def has_disturbed(instant: Instant) -> int:
 def end_instant(instant: Instant) -> None:
     note_gaps(instant.locator)
     begin_branch(instant.integrator.branch, instant.integrator.t)
+    orient(instant.integrator.branch.orientation, instant.values, instant.integrator.t)
     if has_disturbed(instant):
         restart_from_values(instant.integrator, instant.integrator.t)
     instant.is_open = instant.must_restart = 0

@@ -258,6 +258,8 @@ def step_ahead(run: Run, is_current: int) -> int:
         horizon = min(horizon, run.survey.failed_at)
     if run.survey.corner_at == t:
         start_afresh(integrator)
+    if run.continuation.turning.barrier > end_of_instant(t):
+        horizon = min(horizon, run.continuation.turning.barrier)
     if integrator.mode == RESTART or not run.survey.is_anchored:
         is_current = anchor(run.survey, t, is_current and integrator.mode == RESTART)
     forget_burst(run.leaper)

@@ -46,6 +46,7 @@ class Newton(Record):
     leeways: Steps
     matrix: Matrix
     sought: Ints  # 0 for an equation that is left out for now, with its unknown
+    is_wary: int  # of old factors, which could send a first step to a root nearby
     guess: Floats
     start: Floats
     direction: Floats
@@ -186,7 +187,7 @@ def iterate(newton: Newton, values: Values, is_careful: int) -> int:
     The factors from earlier calls are used for as long as they converge quickly.
     """
     execute(newton.residuals, values)
-    is_stale, nudges, newton.rounding = newton.matrix.lu.is_factored, 0, 0.0
+    is_stale, nudges, newton.rounding = newton.matrix.lu.is_factored and not newton.is_wary, 0, 0.0
     for _ in range(MAX_ITERATIONS):
         if not is_stale and not assemble(newton.matrix, values, 0.0):
             return 0
@@ -247,6 +248,11 @@ def solve_loops(newton: Newton, values: Values, is_careful: int) -> int:
             return 1
         take_back(newton, values)
     return 0
+
+
+@native
+def distrust_factors(newton: Newton, is_wary: int) -> None:
+    newton.is_wary = is_wary
 
 
 @native

@@ -15,9 +15,10 @@ class Status(enum.IntEnum):
     TRACK_LOST = 7
     SUDDEN = 8
     ARRIVAL = 9  # an assertion fails before any `when` has fired
+    UNRESOLVED = 10  # which root a loop is on
     # Failures.
-    UNSETTLED = 10
-    CHATTER = 11
-    NOT_FINITE = 12
-    STUCK = 13
-    OVERFLOW = 14
+    UNSETTLED = 11
+    CHATTER = 12
+    NOT_FINITE = 13
+    STUCK = 14
+    OVERFLOW = 15
