@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy
 
-from frazil.blocks.primitives import AtLeast, Magnitude, NoEvent, Select
+from frazil.blocks.primitives import AtLeast, Equal, Magnitude, NoEvent, Select
 from frazil.compiler.family import solve_linear
 
 # Each function's inverse, and those bounds of its range that the inverse would not object to.
@@ -33,34 +33,41 @@ def isolate(residual: Any, unknown: Any) -> Any | None:
     """The value of the unknown at which the residual is zero, or None."""
     if line := solve_linear(residual, unknown):
         return -line[1] / line[0] if line[0] != 0 else None
-    node, value = residual, sympy.S.Zero
+    node, value, links = residual, sympy.S.Zero, []
     while node != unknown:
         if (undone := _undo(node, value, unknown)) is None:
             return None
-        node, value = undone
+        node, value, link = undone
+        links += [] if link.is_Number and not link.is_zero else [link]
+    for link in links:  # or the infinity that it brings might be undone, as in V = 1 / (p / 0)
+        value = Select(Equal(link, 0), sympy.nan, value)
     return value
 
 
-def _undo(node: Any, value: Any, unknown: Any) -> tuple[Any, Any] | None:
-    """From `node = value`, a part of the node and the value of that."""
+def _undo(node: Any, value: Any, unknown: Any) -> tuple[Any, Any, Any] | None:
+    """From `node = value`, a part of the node and the value of that.
+
+    Last comes their link: where that is zero, the node does not depend on the part.
+    """
     inner = [arg for arg in node.args if arg.has(unknown)]
     others = [arg for arg in node.args if not arg.has(unknown)]
     if node.is_Add:
         factors, parts = zip(*(_split(term, unknown) for term in inner), strict=True)
-        if len(set(parts)) > 1 or sympy.Add(*factors) == 0:
+        if len(set(parts)) > 1 or (factor := sympy.Add(*factors)) == 0:
             return None
-        return parts[0], (value - sympy.Add(*others)) / sympy.Add(*factors)
+        return parts[0], *_divided(value - sympy.Add(*others), factor)
     if node.is_Mul:
-        value = value / sympy.Mul(*others)
-        return (inner[0], value) if len(inner) == 1 else _undo_fraction(inner, value, unknown)
+        if (factor := sympy.Mul(*others)) == 1:
+            return _undo_fraction(inner, value, unknown)
+        return sympy.Mul(*inner), *_divided(value, factor)
     if len(inner) != 1:
         return None
     value = NoEvent(value)  # opaque, or sympy would simplify away the bounds of a domain
     if node.is_Pow and inner[0] is node.exp:
-        return node.exp, sympy.log(value) / sympy.log(NoEvent(node.base))
+        return node.exp, sympy.log(value) / sympy.log(NoEvent(node.base)), node.base
     if node.is_Pow:
         root = _root(value, node.exp)
-        return None if root is None else (node.base, root)
+        return None if root is None else (node.base, root, sympy.S.One)
     if node.func not in _INVERSES:
         return None
     inverse, low, high = _INVERSES[node.func]
@@ -68,7 +75,12 @@ def _undo(node: Any, value: Any, unknown: Any) -> tuple[Any, Any] | None:
     for above, below in (value, low), (high, value):
         if above is not None and below is not None:
             result = Select(AtLeast(above, below), result, sympy.nan)
-    return inner[0], result
+    return inner[0], result, sympy.S.One
+
+
+def _divided(value: Any, factor: Any) -> tuple[Any, Any]:
+    """The quotient and its link. A product that is to be zero is so whatever the factor."""
+    return value / factor, sympy.S.One if value == 0 else factor
 
 
 def _split(term: Any, unknown: Any) -> tuple[Any, Any]:
@@ -80,7 +92,7 @@ def _split(term: Any, unknown: Any) -> tuple[Any, Any]:
     )
 
 
-def _undo_fraction(factors: list[Any], value: Any, unknown: Any) -> tuple[Any, Any] | None:
+def _undo_fraction(factors: list[Any], value: Any, unknown: Any) -> tuple[Any, Any, Any] | None:
     """(a x + b) / (c x + d) = value"""
     under = [each.base for each in factors if each.is_Pow and each.exp == -1]
     over = [each for each in factors if not (each.is_Pow and each.exp == -1)]
@@ -89,7 +101,8 @@ def _undo_fraction(factors: list[Any], value: Any, unknown: Any) -> tuple[Any, A
     top, bottom = solve_linear(over[0], unknown), solve_linear(under[0], unknown)
     if not (top and bottom):
         return None
-    return unknown, (value * bottom[1] - top[1]) / NoEvent(top[0] - value * bottom[0])
+    root = (value * bottom[1] - top[1]) / NoEvent(top[0] - value * bottom[0])
+    return unknown, root, top[0] * bottom[1] - top[1] * bottom[0]
 
 
 def _root(value: Any, exponent: Any) -> Any | None:
