@@ -29,6 +29,7 @@ from frazil.compiler.structure.delay_rates import LacksRates, with_delay_rates
 from frazil.compiler.structure.diagnosis import is_solvable
 from frazil.compiler.structure.dummy_derivatives import StateSelector, with_rate_copies
 from frazil.compiler.structure.helpers import Handover, handovers
+from frazil.compiler.structure.hidden_jumps import with_events
 from frazil.compiler.structure.linear_constraints import expose_linear_constraints
 from frazil.compiler.structure.naming import SHOWN, Naming
 from frazil.compiler.structure.pantelides import reduce_index
@@ -69,7 +70,9 @@ class Program:
         for _ in range(MAX_RATE_ROUNDS):
             try:
                 self._reduce()
-                break
+                if (watched := with_events(self.flat, self._differentiated)) is self.flat:
+                    break
+                self.flat = watched
             except LacksRates as lack:
                 self.flat = with_delay_rates(self.flat, *lack.args)
         else:
@@ -126,6 +129,7 @@ class Program:
         self.dae = self.reduced.dae
         self.naming = Naming(self.layout, self.reduced)
         self.index = 1 + max((each.times for each in constraints), default=0)
+        self._differentiated = [each.family for each in constraints]
         self.selector = StateSelector(self.reduced, constraints)
         self.constraint_entries = tabulation(self.selector.partials if self.selector.varies else [])
         link([self.constraint_entries], self.kernels)

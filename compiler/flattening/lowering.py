@@ -111,10 +111,21 @@ class Lowering:
             return None
         self._origin, shape = Origin(call.expression, call.line), shape_of(expression)
         if not (isinstance(expression, Ref) and expression.layer == "value"):
-            bare = expression.replace(lambda node: isinstance(node, p.NoEvent), lambda n: n.args[0])
-            expression = self._probe(self._watched(bare))
+            expression = self._probe(self._watched(_bare(expression)))
         integrals = self._table([ref.in_layer("value") for ref in rates], shape)
         return Continuous(self._origin, self._numbers(expression, shape), integrals)
+
+    def with_events(self, lhs: Any, rhs: Any, origin: Origin) -> None:
+        """An equation that has been lowered but for what its `no_event` hid."""
+        self._origin = origin
+        hiding = sorted(lhs.atoms(p.NoEvent) | rhs.atoms(p.NoEvent), key=str)
+        # A test for equality guards a single point, such as a root's zero.
+        watched = {
+            each: self._watched(_bare(each))
+            for each in hiding
+            if not isinstance(each.args[0], p.Equal)
+        }
+        self._equate(lhs.xreplace(watched), rhs.xreplace(watched))
 
     def finish(self) -> Dae:
         while self._parts:
@@ -394,6 +405,10 @@ def _needs_tick(condition: Any) -> bool:
             and _needs_tick(condition.args[0])
         )
     return isinstance(condition, Ref) and condition.source.kind == "clock"
+
+
+def _bare(expression: Any) -> Any:
+    return expression.replace(lambda node: isinstance(node, p.NoEvent), lambda node: node.args[0])
 
 
 def _has_narrow_domain(expression: Any) -> bool:

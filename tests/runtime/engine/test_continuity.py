@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import frazil as fz
+from frazil.library import materials
 
 EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 der, t = fz.der, fz.time
@@ -90,9 +91,50 @@ def test_what_is_continuous_or_assigned_does_not_warn(name, through_helper):
     model.stepper().advance(2.5)
 
 
-def test_no_event_hides_no_jump():
+@pytest.mark.parametrize("through_helper", [False, True])
+def test_no_event_hides_no_jump(through_helper):
     with pytest.warns(fz.FrazilWarning, match="forced to jump"):
-        probe(lambda s: s.x + fz.no_event(step(s.x > 0.5))).simulate(0.9)
+        probe(lambda s: s.x + fz.no_event(step(s.x > 0.5)), through_helper).simulate(0.9)
+
+
+@pytest.mark.parametrize("name", ["factor", "floor", "saw", "sign", "ramp", "square", "cancelling"])
+def test_no_event_in_another_equation_warns_only_of_a_jump(name):
+    model = probe(lambda s: fz.no_event((JUMPS | SOUND)[name](s)), through_helper=True)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.simulate(2.5)
+    assert count_jumps(caught) == (name in JUMPS)
+
+
+def test_a_sharp_enthalpy_in_another_block_warns_and_resumes(tmp_path):
+    class Enthalpy(fz.Block):
+        T = fz.Input("K", shape=2)
+        h = fz.Output("J/kg", shape=2)
+
+        def equations(self):
+            yield fz.Eq(self.h, materials.Aqueous(band=0).enthalpy(self.T) / 1e6)
+
+    class Store(fz.Block):
+        lag = fz.parameter("s", default=1.0)
+        h = fz.Input("J/kg", shape=2)
+        T = fz.Output("K", shape=2, start=[280, 290])
+        heat = fz.variable("W/kg", shape=2)
+
+        def equations(self):
+            yield fz.Eq(self.lag * der(self.T), -1)
+            yield fz.Eq(der(self.h), self.heat)
+
+    plant = fz.System()
+    store, law = plant.add("store", Store()), plant.add("law", Enthalpy())
+    plant.connect(store.T, law.T)
+    plant.connect(law.h, store.h)
+    stepper = (model := fz.compile(plant)).stepper()
+    stepper.advance(5)
+    stepper.save().save(tmp_path / "run.fz")
+    stepper = model.stepper()
+    stepper.restore(fz.load(tmp_path / "run.fz"))
+    with pytest.warns(fz.FrazilWarning, match=r"At t = 6.8\d+ s, .*h\[0\] is forced to jump"):
+        stepper.advance(20)
 
 
 @pytest.mark.parametrize("change", [{"parameters": {"scale": 2}}, {"inputs": {"u": 2}}])
