@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from typing import Any
 
@@ -11,13 +12,14 @@ import sympy
 from frazil.blocks.errors import ModelError, listing
 from frazil.blocks.primitives import Larger
 from frazil.compiler import graphs
-from frazil.compiler.family import TIME, ZERO, Family, Hook, Kind, Origin, joined, slot
+from frazil.compiler.family import ONE, TIME, ZERO, Family, Hook, Kind, Origin, joined, slot
 from frazil.compiler.flattening.hierarchy import Netlist
 from frazil.compiler.flattening.layout import Group, Leaf
 from frazil.compiler.flattening.lowering import FAN_IN
 from frazil.compiler.hooks import Channel
 
 # Every port counts as supplying at least this flow, so that a mixture is defined at standstill.
+# Where more than 1 is supplied it is a share of that, or rounding would swamp it in a closed loop.
 TRICKLE = 1e-10
 _CONNECTION = Origin("a connection")
 
@@ -136,16 +138,27 @@ class Connections:
         Running sums from both ends leave each port out without subtracting, in linear work.
         """
         s = [slot(i) for i in range(5)]
-        sums = []
+        sums, largest = [], self._largest_supply(flow)
         for side in slice(None), slice(None, None, -1):
             values, flows = outflow[:, side][:, :-1], flow[:, side][:, :-1]
             nothing = np.full((len(flow), 1), ZERO, np.int32)
             mass, content = (np.hstack([nothing, self._hidden(flows)]) for _ in range(2))
-            supply = Larger(-s[2], TRICKLE)
-            self._add(s[0], s[1] + supply, mass[:, 1:], mass[:, :-1], flows)
-            self._add(s[0], s[1] + supply * s[3], content[:, 1:], content[:, :-1], flows, values)
+            supply, shared = Larger(-s[2], TRICKLE * s[3]), (flows, largest)
+            self._add(s[0], s[1] + supply, mass[:, 1:], mass[:, :-1], *shared)
+            self._add(s[0], s[1] + supply * s[4], content[:, 1:], content[:, :-1], *shared, values)
             sums += [mass[:, side], content[:, side]]
         self._add(s[0], (s[2] + s[4]) / (s[1] + s[3]), inflow, *sums)
+
+    def _largest_supply(self, flow: np.ndarray) -> np.ndarray:
+        """A variable for each set: the most that one of its ports supplies, but at least 1."""
+        largest = np.full((len(flow), 1), ONE, np.int32)
+        for first in range(0, flow.shape[1], FAN_IN):
+            some, before = flow[:, first : first + FAN_IN].T, largest[:, 0]
+            supplies = (-slot(i + 2) for i in range(len(some)))
+            largest = self._hidden(flow[:, :1])
+            most = functools.reduce(Larger, supplies, slot(1))
+            self._add(slot(0), most, largest[:, 0], before, *some)
+        return largest
 
     def _join_signals(self, a: np.ndarray, b: np.ndarray) -> None:
         layout = self._layout

@@ -75,11 +75,12 @@ def test_a_random_network_runs_and_stays_between_its_sources(seed):
             assert COLD - 0.5 < T.min() <= T.max() < HOT + 0.5, port
 
 
-@pytest.mark.parametrize("size", [1, 1000])
-def test_a_nearly_sealed_loop_without_a_volume_has_the_temperature_of_its_feed(size):
+@pytest.mark.parametrize("size", [1, 1000, 10_000])
+@pytest.mark.parametrize("opening", [0, 1])
+def test_a_nearly_sealed_loop_without_a_volume_has_the_temperature_of_its_feed(size, opening):
     plant = fz.System()
     pump = plant.add("pump", fluid.Pump(dp_max=2e5, m_flow_max=5 * size))
-    load = plant.add("load", fluid.Valve(m_flow_rated=3 * size, opening=0))
+    load = plant.add("load", fluid.Valve(m_flow_rated=3 * size, opening=opening))
     feed = plant.add("feed", fluid.Valve(m_flow_rated=0.1, opening=0))
     plant.connect(plant.add("main", fluid.Boundary(p=3e5, T=HOT)).port, feed.inlet)
     plant.connect(feed.outlet, load.outlet, pump.inlet)
