@@ -42,7 +42,9 @@ def _newton(run: FrozenRun) -> bool:
         size = largest(change / scale)
         sizes = np.abs(tangent.values)
         sizes[run.states] = np.clip(run.peaks, sizes[run.states], scale)
-        if (np.abs(run.rates) <= ROUNDING * tangent.terms(sizes)[run.rate_places]).all():
+        with np.errstate(over="ignore", invalid="ignore"):
+            noise = tangent.terms(ROUNDING * sizes)[run.rate_places]
+        if (np.abs(run.rates) <= noise).all() and np.isfinite(noise).all():
             if size < STILL:
                 run.tries(run.values.copy(), change)
             return True

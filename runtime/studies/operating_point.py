@@ -22,6 +22,7 @@ from frazil.runtime.model import Model, compile
 from frazil.runtime.stepper import Stepper, Values
 from frazil.runtime.studies.implicit_steps import NEAR, STILL
 from frazil.runtime.studies.settling import Rest, come_to_rest
+from frazil.runtime.studies.slow_escape import escaping_state
 from frazil.runtime.studies.stability import leading_mode
 from frazil.runtime.studies.standstill import moving_states
 from frazil.runtime.studies.timing import Timing
@@ -155,6 +156,12 @@ def _doubt(stepper: Stepper, rest: Rest) -> str:
             "This steady state is unstable: a small disturbance of "
             f"{stepper._program.naming.variable(mode.variable)} grows at {mode.rate.real:.3g} per "
             f"second{period}. Simulate to see where the plant goes."
+        )
+    if mode and (state := escaping_state(stepper._driver, mode)) is not None:
+        return (
+            "This steady state is unstable: a small disturbance of "
+            f"{stepper._program.naming.variable(state)} grows, though at first only slowly. "
+            "Simulate to see where the plant goes."
         )
     if rest.failure or (mode and mode.rate.real and -mode.rate.real * rest.restless > DIED_AWAY):
         return (

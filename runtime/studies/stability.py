@@ -45,9 +45,9 @@ def leading_mode(driver: Driver) -> Mode | None:
         shift *= clearance(centre, shift, driver.program.plan.rates)
     modes = []
     for side in (1, -1) if centre.rough_rows(shift).any() else (1,):
-        mode = _leading(centre.beside(side * shift))
+        mode = mode_at(centre.beside(side * shift))
         if mode and mode.rate.real > 0:
-            farther = _leading(centre.beside(side * FARTHER * shift))
+            farther = mode_at(centre.beside(side * FARTHER * shift))
             if farther and farther.rate.real > 2 * mode.rate.real:
                 mode = mode._replace(rate=1j * mode.rate.imag)
         modes += [mode] if mode else []
@@ -56,7 +56,8 @@ def leading_mode(driver: Driver) -> Mode | None:
     return min(creeping or modes, key=lambda each: each.rate.real, default=None)
 
 
-def _leading(tangent: Tangent | None) -> Mode | None:
+def mode_at(tangent: Tangent | None) -> Mode | None:
+    """The leading mode of these slopes."""
     if tangent is None:
         return None
     program = tangent.driver.program
