@@ -95,22 +95,38 @@ class Backend:
             self._method = Radau(
                 self._rates, self._start, y, horizon, jac=self._jacobian, **tolerances
             )
-        elif self._plan.is_abrupt:
-            # With the slope of a stiff term that has since let go, Newton's method stops at once.
-            method = self._method
-            method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
-            method.LU_real = method.LU_complex = None
         caps = problem.caps / (np.abs(self._method.y) + problem.atol[:n] / problem.rtol)
         rtols = np.maximum(np.minimum(problem.rtols, caps), 1e-13)
         self._method.rtol, self._method.atol = rtols, problem.atol[:n] * rtols / problem.rtol
         self._method.t_bound, self._method.status = horizon, "running"
 
     def _step(self, *_: Any) -> int:
-        if self._method is None or self._method.step() is not None:
+        if (method := self._method) is None:
+            return -1
+        before = dict(vars(method))
+        while method.step() is None:
+            if not self._plan.is_abrupt or self._has_converged():
+                break
+            vars(method).update(before, h_abs=method.step_size / 2, LU_real=None, LU_complex=None)
+        else:
             return -1
         self._problem.y[: self._method.n] = self._method.y
         self._implicit.reached[0] = self._method.t
         return 0
+
+    def _has_converged(self) -> bool:
+        """Whether the last step holds by the slopes at its end, which the next step then takes.
+
+        With the slope of a stiff term that has since let go, Newton's method stops at once.
+        """
+        method, cubic = self._method, self._method.dense_output()
+        method.J, method.current_jac = method.jac(method.t, method.y, method.f), True
+        method.LU_real = method.LU_complex = None
+        miss = cubic.h * method.f - cubic.Q @ [1, 2, 3]
+        room = method.atol + method.rtol * np.abs(method.y)
+        if not (np.abs(miss) <= room).all():
+            miss = method.solve_lu(method.lu(method.I - cubic.h * method.J), miss)
+        return bool((np.abs(miss) <= room).all())
 
     def _interpolate(self, t: float, derivative: int, _: int) -> None:
         cubic = self._method.dense_output()

@@ -166,7 +166,12 @@ def test_fast_transients_do_not_leave_a_stiff_model_to_explicit_steps(rtol):
 
 
 @pytest.mark.parametrize("cubic", [0, 1e-9], ids=["explicit", "loop"])
-def test_a_stiff_stop_lets_go(cubic):
+@pytest.mark.parametrize("sundials", ["as set", "none"])
+@pytest.mark.filterwarnings("ignore:SUNDIALS cannot be used")
+def test_a_stiff_stop_lets_go(cubic, sundials, monkeypatch):
+    if sundials == "none":
+        monkeypatch.setenv("FRAZIL_SUNDIALS", sundials)
+
     class Overflow(fz.Block):
         stiffness = fz.parameter(default=1.0)
         feed = fz.variable(start=1.0)
