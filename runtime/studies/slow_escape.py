@@ -10,7 +10,7 @@ from frazil.blocks.errors import ModelError, SimulationError
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.tangent import HAIR, LEAST_SIZE, Tangent, scattered
 from frazil.runtime.studies import standstill
-from frazil.runtime.studies.frozen_run import FrozenRun
+from frazil.runtime.studies.frozen_run import Course, FrozenRun
 from frazil.runtime.studies.stability import Mode, mode_at
 
 # Shares of each state's size.
@@ -46,7 +46,9 @@ def escaping_state(driver: Driver, mode: Mode) -> int | None:
 
 
 def _end_of_run(driver: Driver, start: np.ndarray) -> np.ndarray:
-    run = FrozenRun(standstill.without_delays(driver.program), driver, driver.workspace.nominal)
+    program, workspace = driver.program, driver.workspace
+    course = Course(standstill.moving_states(program), workspace.nominal, workspace.problem.rtol)
+    run = FrozenRun(standstill.without_delays(program, course.moving), driver, course)
     with run.driver.trying(), contextlib.suppress(SimulationError, ModelError):
         for _ in run.follow(start):
             pass
