@@ -113,10 +113,11 @@ def _stopped_meters(run: FrozenRun, program: Program, moving: np.ndarray) -> np.
         with contextlib.suppress(RuntimeError):
             left = np.nan_to_num(pencil_of(centre, run.moving).implicit_euler(step)(run.rates))
             shift[run.states] = SHORT * np.clip(left, -BLUR * run.scale, BLUR * run.scale)
-    room = ROUNDING * centre.terms(centre.values)
+    rates = program.plan.rates
+    room = ROUNDING * centre.terms(centre.values)[rates]
     for point in filter(None, map(centre.beside, (*shifts, *-shifts))):
-        room += np.nan_to_num(np.abs(point.values - centre.values))
-    return ~moving & (np.abs(centre.values) <= room)[program.plan.rates]
+        room += np.nan_to_num(np.abs(point.values[rates] - centre.values[rates]))
+    return ~moving & (np.abs(centre.values[rates]) <= room)
 
 
 def _search(driver: Driver, course: Course) -> tuple[FrozenRun, Rest]:
