@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import frazil.blocks as fz
+from frazil.blocks.errors import warn
 from frazil.library.estimation import _covariance
 from frazil.library.estimation._twin import Twin
+from frazil.runtime.engine.tangent import scattered
 
 # The share of a standard deviation by which a piece's second-order result may miss the one of
 # fourth order that is kept. That is then right to about 1e-4, or to this share across a kink.
@@ -20,6 +22,7 @@ INNER = 0.447  # where a piece is sampled and cut: near its middle, and in step 
 SAME = 1e-6  # the relative change of the slopes in a piece that counts as none
 MOST_PIECES = 200  # that a gap is cut into beforehand
 MOST_STEPS = 100  # of the solver in one piece; with more, three points cannot describe it
+LATE_STEPS = 10  # after the inner point; with more, it may hold a whole cycle of a state
 LOOKS = 0.002, 0.01, 0.04, 0.15, INNER, 1  # the shares of a piece at which the steps are counted
 SURGE = 5  # more steps than up to the look before
 THIN = 0.01  # of the deviations: a combination known better than this is held to this scale
@@ -27,6 +30,11 @@ FORGOTTEN = 1e-8  # of a standard deviation: below this, what is left of it need
 # Shares of the whole span: a piece that is not cut again, and one whose inner order is moot.
 SHORTEST, BRIEF = 1e-9, 0.02
 NUDGE, FINE_RTOL = 1e-6, 1e-11  # of the runs whose differences carry a covariance over a jump
+PROBE = 1e-4  # of each size: the nudge whose run checks a transition
+# That run may be missed by this share of what became of the nudge, so that misses cannot add up
+# over many pieces, and by this share of each size, which is its own error.
+MISS, RUN_ERROR = 1e-3, 20 * FINE_RTOL
+MOST_MISSES = 2000  # in one of the pieces that a gap is cut into beforehand
 
 
 class Station(NamedTuple):
@@ -43,12 +51,13 @@ class _Spread(NamedTuple):
 
     carried: np.ndarray
     noise: np.ndarray | None = None
+    transitions: tuple[np.ndarray, ...] = ()
 
     def after(self, A: np.ndarray, Q: np.ndarray, span: float) -> _Spread:
         transition, noise = _covariance.gather(A, Q, span)
         if self.noise is not None:
             noise += transition @ self.noise @ transition.T
-        return _Spread(transition @ self.carried, noise)
+        return _Spread(transition @ self.carried, noise, (*self.transitions, transition))
 
     def covariance(self) -> np.ndarray:
         return self.carried @ self.carried.T + self.noise
@@ -70,6 +79,7 @@ class Transition:
     ) -> None:
         self._twin, self._slopes_of, self._estimated, self._Q = twin, slopes_of, estimated, Q
         self._known: dict[float, Any] = {}
+        self._misses_left = 0
         self.first = self.last = self._station()
 
     def carry(self, root: np.ndarray, end: float, period: float) -> np.ndarray:
@@ -79,6 +89,7 @@ class Transition:
         count = min(max(round(span / period), 1), MOST_PIECES)
         ends = [end - span * i / count for i in range(count)]
         least = FORGOTTEN * _covariance.deviations(root)
+        self._misses_left = MOST_MISSES * count
         while ends:
             inner, is_plain, events = self._survey(begin, ends[-1])
             stations, length = (begin, inner, self.last), self.last.time - begin.time
@@ -90,6 +101,9 @@ class Transition:
                 if not (events and (has_switched or self._twin.can_jump)):
                     spread, is_accurate = self._across(root, stations, least)
                     is_accurate |= is_shortest or (is_brief and self._hardly_bends(stations))
+                    may_hide = events or self._twin.follows_time  # also where x stands still
+                    if is_accurate and may_hide and not is_shortest:
+                        is_accurate = self._is_borne_out(spread, begin)
                     carried = spread.root() if is_accurate else None
                 elif is_brief:
                     carried = self._over_event(root, begin)
@@ -132,7 +146,8 @@ class Transition:
         inner, self.last = stations
         steps, events = zip(*efforts, strict=True)
         surge = max(after - before for before, after in itertools.pairwise(steps))
-        return inner, sum(steps) <= MOST_STEPS and surge <= SURGE, sum(events)
+        is_plain = sum(steps) <= MOST_STEPS and steps[-1] <= LATE_STEPS and surge <= SURGE
+        return inner, is_plain, sum(events)
 
     def _noise(self, at: Station) -> np.ndarray:
         return at.slopes.z @ self._Q @ at.slopes.z.T
@@ -163,24 +178,63 @@ class Transition:
             is_tame = (P_fine.diagonal() <= 4 * P_coarse.diagonal()).all()
         return (fine if is_accurate or is_tame else coarse), is_accurate
 
-    def _over_event(self, root: np.ndarray, begin: Station) -> np.ndarray:
-        """By differences of runs, which hold a jump of the states and the shift of its instant."""
-        twin, end = self._twin.refined(FINE_RTOL), self.last
+    def _rerun(self, begin: Station) -> tuple[Callable[[Any], np.ndarray], np.ndarray]:
+        """What runs the last piece again finely from a nudged z, and the sizes of z."""
+        twin, end = self._twin.refined(FINE_RTOL), self.last.time
 
-        def run(start: np.ndarray) -> np.ndarray:
+        def run(nudge: Any) -> np.ndarray:
             twin.resume(begin.memory, begin.time)
-            twin.write(self._estimated, start[count:])
-            twin.stepper.state = start[:count]
-            twin.stepper.advance(end.time)
+            twin.write(self._estimated, (start + nudge)[count:])
+            twin.stepper.state = (start + nudge)[:count]
+            twin.stepper.advance(end)
             return self._z(twin)[0]
 
         twin.resume(begin.memory, begin.time)
         (start, sizes), count = self._z(twin), len(twin.stepper.state)
-        base, conditions, columns = run(start), twin.conditions(), []
+        return run, sizes
+
+    def _is_borne_out(self, spread: _Spread, begin: Station) -> bool:
+        """Whether nudged runs end as the transition says. The engine misses no cycle or pulse."""
+        if self._misses_left < 0:
+            return True
+        run, sizes = self._rerun(begin)
+        base, is_state = run(0.0), np.arange(len(sizes)) < len(self._twin.stepper.state)
+        for chosen in filter(np.any, (is_state, ~is_state)):  # so that neither drowns the other
+            nudge = expected = PROBE * sizes * scattered(len(sizes)) * chosen
+            for transition in spread.transitions:
+                expected = transition @ expected
+            room = MISS * np.abs(expected - nudge) + RUN_ERROR * np.maximum(sizes, np.abs(base))
+            seen = []
+            for side in 1, -1:
+                with contextlib.suppress(fz.ModelError, fz.SimulationError):
+                    seen.append(side * (run(side * nudge) - base))
+                    # The sides differ by curvature or a kink, which no shorter piece would mend.
+                    if (np.abs(seen[-1] - expected) <= room + np.ptp(seen, axis=0)).all():
+                        break
+            else:
+                if seen:
+                    return self._count_miss()
+        return True
+
+    def _count_miss(self) -> bool:
+        """Returns whether to give up."""
+        self._misses_left -= 1
+        if self._misses_left < 0:
+            warn(
+                f"The slopes of the filter's model change too often near {self.last.time:g} s for "
+                "its covariance to follow them. Give the filter a shorter period."
+            )
+        return self._misses_left < 0
+
+    def _over_event(self, root: np.ndarray, begin: Station) -> np.ndarray:
+        """By differences of runs, which hold a jump of the states and the shift of its instant."""
+        twin, end = self._twin.refined(FINE_RTOL), self.last
+        run, sizes = self._rerun(begin)
+        base, conditions, columns = run(0.0), twin.conditions(), []
         for nudge in np.diag(NUDGE * sizes):
             for side in nudge, -nudge:  # one may move the event out of the piece, or be refused
                 with contextlib.suppress(fz.ModelError):
-                    column = (run(start + side) - base) / side.sum()
+                    column = (run(side) - base) / side.sum()
                     if np.array_equal(twin.conditions(), conditions):
                         break
             columns.append(column)

@@ -93,3 +93,54 @@ def test_a_block_with_a_long_period_does_the_same():
     )
     result = fz.simulate(kalman, times=[19], inputs={"reading": 0, "valid": 0})
     assert result["x_std"].item() == approx(1 / 20**2, rel=1e-3)
+
+
+def over_a_log(model, times, **keywords):
+    tuning = {"P_start": 1, "Q": 0, "R": 1, "period": times[1]} | keywords
+    kalman = ExtendedKalmanFilter(model=model, measured=["x"], **tuning)
+    return kalman.run(times, np.full((len(times), 1), np.nan)).P[-1]
+
+
+def wave(cycles):
+    return 1 - sympy.cos(2 * np.pi * cycles * fz.time)
+
+
+# Each has a mean of 1 over a second, in which it changes x by too little to cut a piece for.
+COEFFICIENTS = {
+    "one cycle": wave(1),
+    "two cycles": wave(2),
+    "nine cycles": wave(9),
+    "a narrow peak": sum(sympy.exp(-(((fz.time - i - 0.7) * 200) ** 2)) for i in range(3))
+    * (200 / np.sqrt(np.pi)),
+    "a series": fz.Series([0, 0.9, 1, 1.9, 2, 2.9, 3], [0, 10] * 3 + [0], hold=True)(fz.time),
+}
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("name", COEFFICIENTS)
+def test_a_coefficient_in_step_with_the_samples_is_followed(name, start):
+    P = over_a_log(scalar(lambda x: -x * COEFFICIENTS[name] / 200, start), np.arange(4.0))
+    assert np.log(P.item()) == approx(-6 / 200, rel=0.005)
+
+
+def test_so_is_one_that_an_estimated_parameter_scales():
+    model = scalar(lambda x: wave(2), 300)
+    P = over_a_log(model, np.arange(4.0), estimated=["k"], P_start=[1e6, 1])
+    assert P[0, 1] == approx(3, rel=0.005)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize("cycles", [1, 2, 9])
+def test_so_is_one_that_a_state_swings(cycles, rtol):
+    class Swung(fz.Block):
+        x = fz.variable(start=1)
+        c = fz.variable(start=1)
+        s = fz.variable(start=0)
+
+        def equations(self):
+            yield fz.Eq(fz.der(self.x), -self.x * (1 - self.c) / 200)
+            yield fz.Eq(fz.der(self.c), -2 * np.pi * cycles * self.s)
+            yield fz.Eq(fz.der(self.s), 2 * np.pi * cycles * self.c)
+
+    P = over_a_log(Swung(), np.arange(4.0), states=["x"], rtol=rtol)
+    assert np.log(P.item()) == approx(-6 / 200, rel=0.01)
