@@ -170,8 +170,8 @@ def _doubt(stepper: Stepper, rest: Rest) -> str:
         )
     if len(rest.endless):
         return (
-            f"{stepper._program.naming.variables(rest.endless)} stands still at this steady state, "
-            "but comes to no limit on the way there, so it is left at its start. "
+            f"The rate of {stepper._program.naming.variables(rest.endless)} is zero at this steady "
+            "state, but no limit was found on the way there, so the start value is kept. "
             "Simulate to see how far it goes."
         )
     return ""
