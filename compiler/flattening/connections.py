@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections import defaultdict
 from typing import Any
 
@@ -19,7 +18,7 @@ from frazil.compiler.flattening.lowering import FAN_IN
 from frazil.compiler.hooks import Channel
 
 # Every port counts as supplying at least this flow, so that a mixture is defined at standstill.
-# Where more than 1 is supplied it is a share of that, or rounding would swamp it in a closed loop.
+# Among flows above 1 it is a share of their norm, or rounding would swamp it in a closed loop.
 TRICKLE = 1e-10
 _CONNECTION = Origin("a connection")
 
@@ -138,27 +137,28 @@ class Connections:
         Running sums from both ends leave each port out without subtracting, in linear work.
         """
         s = [slot(i) for i in range(5)]
-        sums, largest = [], self._largest_supply(flow)
+        sums, norm = [], self._norm(flow)
         for side in slice(None), slice(None, None, -1):
             values, flows = outflow[:, side][:, :-1], flow[:, side][:, :-1]
             nothing = np.full((len(flow), 1), ZERO, np.int32)
             mass, content = (np.hstack([nothing, self._hidden(flows)]) for _ in range(2))
-            supply, shared = Larger(-s[2], TRICKLE * s[3]), (flows, largest)
+            supply, shared = Larger(-s[2], TRICKLE * s[3]), (flows, norm)
             self._add(s[0], s[1] + supply, mass[:, 1:], mass[:, :-1], *shared)
             self._add(s[0], s[1] + supply * s[4], content[:, 1:], content[:, :-1], *shared, values)
             sums += [mass[:, side], content[:, side]]
         self._add(s[0], (s[2] + s[4]) / (s[1] + s[3]), inflow, *sums)
 
-    def _largest_supply(self, flow: np.ndarray) -> np.ndarray:
-        """A variable for each set: the most that one of its ports supplies, but at least 1."""
-        largest = np.full((len(flow), 1), ONE, np.int32)
+    def _norm(self, flow: np.ndarray) -> np.ndarray:
+        """A variable for each set: the root of 1 and its squared flows, which has no kink."""
+        norm = np.full((len(flow), 1), ONE, np.int32)
         for first in range(0, flow.shape[1], FAN_IN):
-            some, before = flow[:, first : first + FAN_IN].T, largest[:, 0]
-            supplies = (-slot(i + 2) for i in range(len(some)))
-            largest = self._hidden(flow[:, :1])
-            most = functools.reduce(Larger, supplies, slot(1))
-            self._add(slot(0), most, largest[:, 0], before, *some)
-        return largest
+            parts, norm = (
+                np.hstack([norm, flow[:, first : first + FAN_IN]]),
+                self._hidden(flow[:, :1]),
+            )
+            squares = sympy.Add(*(slot(i + 1) ** 2 for i in range(parts.shape[1])))
+            self._add(slot(0), sympy.sqrt(squares), norm[:, 0], *parts.T)
+        return norm
 
     def _join_signals(self, a: np.ndarray, b: np.ndarray) -> None:
         layout = self._layout

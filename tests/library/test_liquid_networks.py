@@ -88,4 +88,6 @@ def test_a_nearly_sealed_loop_without_a_volume_has_the_temperature_of_its_feed(s
     plant.expose("speed", pump.speed)
     speed = fz.Series([0, 3, 6, 10], [0, 1, 0, 1e-3])
     result = fz.simulate(plant, 10, inputs={"speed": speed}, rtol=1e-3)
-    assert fluid.named("water").temperature(result["pump.outlet.h"]) == pytest.approx(HOT)
+    T = fluid.named("water").temperature(result["pump.outlet.h"])
+    # Round an open load the feed is 1e-10 of the flow, so each rounding is 2e-6 of the enthalpy.
+    assert pytest.approx(HOT, rel=1e-5 if opening else 1e-6) == T
