@@ -19,7 +19,7 @@ import numpy as np
 import sympy
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.primitives import Above, reduce_to_primitives
+from frazil.blocks.primitives import Above, power, reduce_to_primitives
 from frazil.blocks.tracing import shortener, written_by_user
 
 Shape = tuple[int, ...]
@@ -100,7 +100,7 @@ class Arithmetic:
     __sub__, __rsub__ = _binary(lambda a, b: sympy.Add(a, sympy.Mul(-1, b)))
     __mul__, __rmul__ = _binary(sympy.Mul)
     __truediv__, __rtruediv__ = _binary(_quotient)
-    __pow__, __rpow__ = _binary(sympy.Pow)
+    __pow__, __rpow__ = _binary(power)
     __mod__, __rmod__ = _binary(lambda a, b: sympy.Mod(a, b, evaluate=False))
     __floordiv__, __rfloordiv__ = _binary(lambda a, b: sympy.floor(_quotient(a, b)))
     __lt__, __le__ = _relation(sympy.Lt), _relation(sympy.Le)

@@ -47,6 +47,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Floor": np.floor,
     "Rescue": lambda a, b: np.where(np.isnan(a), b, a),
     "NoEvent": lambda a: a,
+    "Whole": lambda a: a,
     "Normal": _normal,
     "Lookup": lambda at, knots: np.interp(at, knots.x, knots.y),
     "Slope": _slope,

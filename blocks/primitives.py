@@ -23,6 +23,8 @@ SMOOTH_FUNCTIONS = frozenset(
 )
 # Longer lists of branches or arguments are halved, since every pass recurses over an expression.
 LONGEST_CHAIN = 24
+HIGH_POWER = 8  # beyond which the powers of single factors may overflow where the whole does not
+_EXTREME = sympy.Float(1e100)  # a coefficient that only the expansion of a high power makes
 _NEARLY_ZERO = 1e-100  # below any quantity, yet a root's third derivative there does not overflow
 
 
@@ -90,6 +92,13 @@ class NoEvent(Primitive):
     """Marks an expression whose conditions are evaluated as they stand and raise no event."""
 
 
+class Whole(NoEvent):
+    """A product that sympy must not take apart. Its conditions do raise events."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer.doprint(self.args[0])})"
+
+
 class Normal(Primitive):
     """The standard normal number at (seed, position) of a reproducible sequence."""
 
@@ -130,6 +139,40 @@ def rebuild(node: Any, args: list[Any]) -> Any:
     return node if same else node.func(*args)
 
 
+def power(base: Any, exponent: Any) -> Any:
+    return sympy.Pow(Whole(base) if base.is_Mul and _is_high(exponent) else base, exponent)
+
+
+def _is_high(exponent: Any) -> bool:
+    return bool(exponent.is_Number and exponent.is_finite and abs(exponent) > HIGH_POWER)
+
+
+def _regrouped(product: Any) -> Any:
+    """Takes an extreme coefficient back into the high power that sympy has drawn it from."""
+    number, factors = product.as_coeff_mul(rational=False)
+    powers = [each for each in factors if each.is_Pow and _is_high(each.exp)]
+    if not (powers and number.is_finite) or 1 / _EXTREME < abs(number) < _EXTREME:
+        return product
+    exponent = max((each.exp for each in powers), key=abs)
+    powers = [each for each in powers if abs(each.exp) == abs(exponent)]
+    bases = (each.base ** (1 if each.exp == exponent else -1) for each in powers)
+    scale = sympy.Float((abs(number).evalf(30) ** (1 / exponent)).evalf(30), 17)
+    whole = power(sympy.Mul(scale, *bases), exponent)
+    return sympy.Mul(sympy.sign(number), whole, *(f for f in factors if f not in powers))
+
+
+def _representable(number: Any) -> Any:
+    """A fraction of huge whole numbers becomes a float, if there is one."""
+    if not (number.is_Rational and max(abs(number.p), number.q).bit_length() > 1000):
+        return number
+    if not 0 < abs(float(rounded := number.evalf(17))) < np.inf:
+        raise ModelError(
+            f"The expression contains {rounded:.3e}, which is beyond the range of numbers. "
+            "Scale what is raised to a power first, as in (x / 5000)**100."
+        )
+    return rounded
+
+
 def reduce_to_primitives(expression: Any) -> Any:
     """Rewrite sympy's conditions and kinks as primitives, and refuse what cannot be computed."""
 
@@ -140,7 +183,9 @@ def reduce_to_primitives(expression: Any) -> Any:
         if node.is_Atom:
             if node in (sympy.I, sympy.zoo, sympy.nan):
                 raise ModelError(f"The expression contains {node}, which is not a real number.")
-            return node
+            return _representable(node)
+        if node.is_Mul and node.args[0].is_Number:
+            node = _regrouped(node)
         if isinstance(node, sympy.Piecewise):
             pieces = list(node.args)
             while pieces[-1].cond is sympy.true and isinstance(pieces[-1].expr, sympy.Piecewise):
@@ -173,6 +218,8 @@ def _folded(pair: Callable[[Any, Any], Any], args: list[Any]) -> Any:
 
 def _reduce(node: Any, args: list[Any]) -> Any:
     name, a = type(node).__name__, args[0]
+    if node.is_Pow and a is not node.base:
+        return power(*args)
     if isinstance(node, sympy.Add | sympy.Mul | sympy.Pow | Primitive):
         return rebuild(node, args)
     if isinstance(node, Relational):
@@ -247,12 +294,12 @@ def differentiate(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
             terms = (sympy.Mul(visit(a), *args[:i], *args[i + 1 :]) for i, a in enumerate(args))
             return sympy.Add(*terms)
         if node.is_Pow:
-            base, power = args
+            base, n = args
             inner = visit(base)
-            if not power.is_Number or 0 < power < 1:
+            if not n.is_Number or 0 < n < 1:
                 base = _off_zero(base)
-            change = power * base ** (power - 1) * inner
-            return change if visit(power) == 0 else change + node * sympy.log(base) * visit(power)
+            change = n * base ** (n - 1) * inner
+            return change if visit(n) == 0 else change + node * sympy.log(base) * visit(n)
         if sides := chosen_side(node):
             return Select(sides[0], visit(sides[1]), visit(sides[2]))
         if isinstance(node, Lookup):

@@ -28,6 +28,7 @@ _AS_SYMPY = {
     p.Magnitude: sympy.Abs,
     p.Floor: sympy.floor,
     p.NoEvent: lambda inner: inner,
+    p.Whole: sympy.UnevaluatedExpr,
 }
 
 

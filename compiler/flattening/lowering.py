@@ -105,7 +105,7 @@ class Lowering:
         expression, refs = p.reduce_to_primitives(call.expression), refs_in(call.expression)
         rates = [ref for ref in refs_in(call.rate) if ref.layer == "der"]
         is_smooth = all(ref.source.kind in ("time", "constant") for ref in refs)
-        if not refs or (is_smooth and not expression.has(p.Comparison, p.Floor)):
+        if not refs or (is_smooth and not expression.has(p.Comparison, p.Floor, sympy.atan2)):
             return None
         if any(ref.source not in self.offsets for ref in rates):
             return None
@@ -264,7 +264,7 @@ class Lowering:
 
         @functools.cache
         def visit(node: Any) -> Any:
-            if node.is_Atom or isinstance(node, p.NoEvent):
+            if node.is_Atom or type(node) is p.NoEvent:
                 return node
             if isinstance(node, p.Select) and is_kink(node, self._varies):
                 return node
@@ -272,12 +272,22 @@ class Lowering:
             held = p.rebuild(node, [a if a in signs else visit(a) for a in node.args])
             if isinstance(held, p.Comparison | p.Floor):
                 return self._switch(held)
+            if isinstance(held, sympy.atan2) and any(map(self._varies, refs_in(held.args[0]))):
+                return self._angle(*held.args)
             if isinstance(held, p.Select) and held != node and _has_narrow_domain(held):
                 # While an event is located, a branch is evaluated a little outside its range.
                 return p.Rescue(held, p.Select(node.args[0], *held.args[1:]))
             return held
 
         return visit(p.reduce_to_primitives(expression))
+
+    def _angle(self, y: Any, x: Any) -> Any:
+        """atan2, whose wrap is an event. The flag's other change is kept away from angle 0."""
+        if x.is_Number and x >= 0:
+            return sympy.atan2(y, x)
+        is_above = self._switch(p.AtLeast(y + p.Larger(x, 0), 0))
+        behind = sympy.atan2(-y, -x, evaluate=False) + sympy.pi * (2 * is_above - 1)
+        return p.Select(p.NoEvent(p.Above(0, x)), behind, sympy.atan2(y, x, evaluate=False))
 
     def _deadline(self, gap: Any) -> tuple[Any, Any] | None:
         """The gap as a line in time, if nothing else in it changes between events."""
@@ -408,7 +418,7 @@ def _needs_tick(condition: Any) -> bool:
 
 
 def _bare(expression: Any) -> Any:
-    return expression.replace(lambda node: isinstance(node, p.NoEvent), lambda node: node.args[0])
+    return expression.replace(lambda node: type(node) is p.NoEvent, lambda node: node.args[0])
 
 
 def _has_narrow_domain(expression: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError
+from frazil.blocks.errors import FrazilWarning, ModelError, SimulationError, warn
 from frazil.blocks.expressions import refs_in
 from frazil.blocks.operators import CONSTANT_KINDS
 from frazil.compiler.codegen.plan import Plan
@@ -24,6 +24,7 @@ from frazil.runtime.engine.calls import CallFailed, Calls
 from frazil.runtime.engine.conditions import Conditions
 from frazil.runtime.engine.native import loop
 from frazil.runtime.engine.native.assertions import first_failing
+from frazil.runtime.engine.native.delays import shortest_lag
 from frazil.runtime.engine.native.integrator import (
     is_under_ida,
     restart_from_values,
@@ -40,6 +41,7 @@ from frazil.runtime.engine.workspace import Workspace
 SLICE = 0.05  # seconds between returns from native code, which cannot be interrupted
 FIRST_SLICE = 100_000  # variables times turns of the loop, which takes far less than that
 DECAY_STEPS = 3000  # that a run may spend on following states far below their nominal size
+MOST_STEPS = 1e8  # that a delay may force on a run without a warning
 SHORTEST_PERIOD = 1e-11  # of the stop time; ticks any closer would merge into one instant
 
 
@@ -56,6 +58,7 @@ class Driver:
         self.recovery = Recovery(workspace)
         self.step_limit, self.decay_steps = np.inf, 0 if atol else DECAY_STEPS
         self._is_quiet = False
+        self._warned: set[str] = set()
         self.calls: Calls
 
     @property
@@ -82,12 +85,25 @@ class Driver:
             raise ModelError(
                 f"A sample period of {period:g} s is too short for a run of {stop:g} s."
             )
+        if self.run.history.count and stop - self.time > MOST_STEPS * shortest_lag(
+            self.run.history
+        ):
+            self._warn_once("delay", failures.short_delay(self.workspace, stop - self.time))
         self.run.aim(stop)
         try:
             self._loop(self.time, stop, progress)
         finally:
             if not self._is_quiet:
                 self.workspace.report()
+            if (timetable := self.run.instant.timetable).merged_span:
+                self._warn_once(
+                    "merger", failures.merger(timetable.merged_at, timetable.merged_span)
+                )
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if not self._is_quiet and kind not in self._warned:
+            self._warned.add(kind)
+            warn(message)
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[None]:

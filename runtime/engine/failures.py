@@ -9,7 +9,7 @@ from frazil.blocks.errors import SimulationError, listing
 from frazil.blocks.numeric import compute
 from frazil.compiler.family import find_row, slot_number, solve_linear
 from frazil.compiler.family import slot as slot_symbol
-from frazil.compiler.hooks import Call, Switch
+from frazil.compiler.hooks import SAME_TIME, Call, Delay, Switch
 from frazil.compiler.structure.sorting import Sorted
 from frazil.runtime.engine.native.implicit import solved_count
 from frazil.runtime.engine.native.problem import scatter
@@ -120,6 +120,24 @@ def unresolved(workspace: Workspace) -> str:
         f"the loop for {names} has passed where two of its solutions nearly meet, and may have "
         "gone on along the other. Give it an equation with only one solution, such as the "
         "formula for the root that is meant"
+    )
+
+
+def short_delay(workspace: Workspace, span: float) -> str:
+    dae = workspace.program.dae
+    lags = workspace.run.values[dae.columns(Delay).lag]
+    name = workspace.program.naming.statement(*find_row(dae.hooked(Delay), int(lags.argmin())))
+    return (
+        f"The delay of {lags.min():g} s in {name} makes this run take over "
+        f"{span / lags.min():.2g} steps, since none may be longer. Set it to zero, or use a lag."
+    )
+
+
+def merger(at: float, span: float) -> str:
+    return (
+        f"At t = {at:g} s, two times that are {span:.2g} s apart count as one instant, and what "
+        f"happens between them is lost. Times must differ by {SAME_TIME:g} of their size: make "
+        "the pulse longer, or assign its effect in a when."
     )
 
 

@@ -25,6 +25,7 @@ DECADES = (None, -2, -1, -1, 0, 0, 1, 1, 2, 2, 3, 3, -2, 6, 6, 10, 10, -6, -6, -
 FAR = 3  # decades, beyond which Newton's method alone is tried
 DENSE = 40  # unknowns, up to which dense algebra is quicker
 MOST_APART = 50  # blocks that Newton's method is tried on one by one, if it fails on them together
+REMOTE = 10.0  # nominal sizes, beyond which a slope of zero may be mere underflow
 LARGEST_EXAMINED = 600  # unknowns in a block whose singular values are worth computing
 
 
@@ -152,12 +153,22 @@ class LoopSystem:
         )
         jacobian = self.scaled_jacobian()[0]
         is_defined = np.isfinite(self._native.newton.residuals.out)
+        is_remote = abs(point) > REMOTE * self._nominal
+        self.residuals(np.where(is_remote, self._nominal * np.sign(point), point))
+        has_faded = is_remote & (abs(self.scaled_jacobian()[0]).sum(axis=0) > 0)
+        has_faded &= abs(jacobian).sum(axis=0) == 0
         self.residuals(point)
         chosen = np.flatnonzero(np.isin(self.rows, rows))
         chosen = chosen[np.argsort(self.blocks[chosen], kind="stable")]
         for own in np.split(chosen, np.flatnonzero(np.diff(self.blocks[chosen])) + 1):
             if len(own) > LARGEST_EXAMINED or not is_defined[own].all():
                 continue
+            if len(faded := own[has_faded[own]]):
+                return (
+                    f"no solution was found for {naming.variables(self.unknowns[faded])} from "
+                    f"{naming.equations(self.order.families, self.rows[own])}: the search ran off "
+                    f"to {point[faded[0]]:g}, where the equation no longer depends on it"
+                )
             matrix = jacobian[own][:, own].toarray()
             left, sizes, right = np.linalg.svd(matrix / np.maximum(abs(matrix).max(axis=0), 1e-300))
             if sizes[-1] < 1e-14:

@@ -30,6 +30,7 @@ from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import (
     Timetable,
+    compare_deadlines,
     has_passed,
     pass_knots,
     tick,
@@ -112,6 +113,7 @@ class Instant(Record):
 
     def reset(self) -> None:
         self.count = 0
+        self.timetable.reset()
 
     def follow(self, series: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
         """Takes on the series of each channel, from the present time."""
@@ -352,6 +354,7 @@ def has_disturbed(instant: Instant) -> int:
 @native
 def end_instant(instant: Instant) -> None:
     note_gaps(instant.locator)
+    compare_deadlines(instant.timetable, instant.integrator.t)
     begin_branch(instant.integrator.branch, instant.integrator.t)
     orient(instant.integrator.branch.orientation, instant.values, instant.integrator.t)
     if has_disturbed(instant):

@@ -152,7 +152,7 @@ def note_jumps(monitor: Monitor) -> None:
         is_meant = monitor.is_idle[i] or monitor.moved[monitor.tied_parts[i]] > 0
         if abs(change) > noise and not is_meant:
             watch.drift += change
-            if abs(watch.drift) > JUMP * watch.peak:
+            if abs(watch.drift) > max(monitor.floors[i], ROUNDING) * watch.peak:
                 watch.gap, watch.time = abs(watch.drift), monitor.values[TIME]
 
 

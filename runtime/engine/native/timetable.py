@@ -10,8 +10,10 @@ import numpy as np
 from frazil.compiler.family import Dae
 from frazil.compiler.hooks import Channel, Clock, Deadline
 from frazil.runtime.engine.native.integrator import SAME_TIME, end_of_instant
-from frazil.runtime.engine.native.language import Record, Rows, Values, WideRows, floats_at
+from frazil.runtime.engine.native.language import Floats, Record, Rows, Values, WideRows, floats_at
 from frazil.runtime.engine.native.machine_code import native
+
+ROUNDING = 1e-14  # relative: by how much two ways of working out one time may differ
 
 
 class Knots:
@@ -30,10 +32,16 @@ class Timetable(Record):
     clocks: Rows[Clock]
     channels: Rows[Channel]
     knots: WideRows[Knots]
+    uses: Floats  # how often each deadline has fallen due, and so may have added up rounding
+    merged_at: float  # the first instant that took two different times for one
+    merged_span: float  # between those; 0 if there has been none
 
     def __init__(self, values: np.ndarray, dae: Dae) -> None:
         super().__init__(values=values, deadlines=dae.rows(Deadline), clocks=dae.rows(Clock))
-        self._fill(channels=dae.rows(Channel))
+        self._fill(channels=dae.rows(Channel), uses=np.zeros(len(self.deadlines)))
+
+    def reset(self) -> None:
+        self.uses[:] = self.merged_span = 0
 
     def follow(self, series: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
         """Takes on the times, values and hold flag of each channel."""
@@ -92,6 +100,25 @@ def has_passed(timetable: Timetable, i: int, t: float) -> float:
 
 
 @native
+def note_merger(timetable: Timetable, t: float, span: float) -> None:
+    if span > ROUNDING * t and timetable.merged_span == 0:
+        timetable.merged_at, timetable.merged_span = t, span
+
+
+@native
+def compare_deadlines(timetable: Timetable, t: float) -> None:
+    """Those that an instant has passed, once it has settled."""
+    earliest, latest = inf, -inf
+    for i in range(len(timetable.deadlines)):
+        due = timetable.values[timetable.deadlines[i].due]
+        if abs(due - t) <= SAME_TIME * t:
+            drift = ROUNDING * t * timetable.uses[i]
+            earliest, latest = min(earliest, due + drift), max(latest, due - drift)
+            timetable.uses[i] += 1
+    note_merger(timetable, t, latest - earliest)
+
+
+@native
 def pass_knots(timetable: Timetable, t: float) -> int:
     """Points each series at the segment that begins at or before t. Returns 1 if any is new."""
     values, is_new = timetable.values, 0
@@ -100,6 +127,10 @@ def pass_knots(timetable: Timetable, t: float) -> int:
         times, levels = floats_at(knots.times, knots.count), floats_at(knots.values, knots.count)
         while knots.passed < knots.count and times[knots.passed] <= end_of_instant(t):
             knots.passed, is_new = knots.passed + 1, 1
+        # A level is lost if it both begins and ends in this instant, but a steep ramp is not.
+        earlier = knots.passed - 3 + knots.holds
+        if earlier >= 0 and end_of_instant(times[earlier]) >= t:
+            note_merger(timetable, t, times[knots.passed - 1] - times[earlier])
         left, slope = max(knots.passed - 1, 0), 0.0
         if knots.passed > 0 and knots.passed < knots.count and not knots.holds:
             slope = (levels[left + 1] - levels[left]) / (times[left + 1] - times[left])
