@@ -85,9 +85,8 @@ class Driver:
             raise ModelError(
                 f"A sample period of {period:g} s is too short for a run of {stop:g} s."
             )
-        if self.run.history.count and stop - self.time > MOST_STEPS * shortest_lag(
-            self.run.history
-        ):
+        lag = shortest_lag(self.run.history) if self.run.history.count else np.inf
+        if 0 < lag < (stop - self.time) / MOST_STEPS:
             self._warn_once("delay", failures.short_delay(self.workspace, stop - self.time))
         self.run.aim(stop)
         try:

@@ -28,7 +28,7 @@ from frazil.runtime.engine.native.integrator import (
 )
 from frazil.runtime.engine.native.language import Floats, Record
 from frazil.runtime.engine.native.machine_code import native
-from frazil.runtime.engine.native.newton import distrust_factors, solve_stage
+from frazil.runtime.engine.native.newton import distrust_factors, solve_stage, take_care
 from frazil.runtime.engine.native.orientation import (
     adopt,
     count_crossings,
@@ -88,6 +88,7 @@ def forget_strides(path: Continuation) -> None:
     path.stride, path.is_rough = 0.0, 0
     forget_turns(path.turning)
     distrust_factors(path.integrator.problem.dynamic.newton, 0)
+    take_care(path.integrator.problem.dynamic.newton, 0)
 
 
 @native

@@ -44,9 +44,12 @@ class Newton(Record):
     columns: Ints
     residuals: Steps
     leeways: Steps
+    divisors: Steps
+    sides: Floats  # the divisors where a careful step begins
     matrix: Matrix
     sought: Ints  # 0 for an equation that is left out for now, with its unknown
     is_wary: int  # of old factors, which could send a first step to a root nearby
+    is_careful: int  # always, as a step has been seen to leave its root
     guess: Floats
     start: Floats
     direction: Floats
@@ -59,6 +62,7 @@ class Newton(Record):
             unknowns, pattern = stage.order.unknown[loops.rows], loops.pattern
             self.unknowns, self.sought = unknowns, np.ones(len(unknowns))
             self.residuals, self.leeways = Steps(loops.residuals), Steps(loops.leeways)
+            self.divisors, self.sides = Steps(loops.divisors), np.zeros(len(loops.divisor_rows))
             self.columns = graphs.inverse(pattern.variables, len(nominal))[unknowns]
             self.matrix = Matrix(pattern, stage.order, pattern.variables, nominal)
             self.guess, self.start, self.direction = np.zeros((3, len(unknowns)))
@@ -168,9 +172,25 @@ def is_foretold(newton: Newton, share: float, size: float) -> int:
 
 
 @native
+def note_sides(newton: Newton, values: Values) -> None:
+    execute(newton.divisors, values)
+    for i in range(len(newton.sides)):
+        newton.sides[i] = newton.divisors.out[i]
+
+
+@native
+def has_passed_pole(newton: Newton, values: Values) -> int:
+    execute(newton.divisors, values)
+    for i in range(len(newton.sides)):
+        if newton.divisors.out[i] / newton.sides[i] < 0 and newton.sides[i] != 0:
+            return 1
+    return 0
+
+
+@native
 def keeps_to_root(newton: Newton, values: Values, share: float, size: float) -> int:
     """Whether a step has crossed no pole or crest. Its end alone could be right by luck."""
-    if not is_foretold(newton, share, size):
+    if has_passed_pole(newton, values) or not is_foretold(newton, share, size):
         return 0
     for check in range(CHECKS + 1):
         part = share * min((check + FIRST_CHECK) / CHECKS, 1.0)
@@ -206,6 +226,8 @@ def iterate(newton: Newton, values: Values, is_careful: int) -> int:
         aim(newton)
         share, extent = 1.0, max(size, min(newton.relative, 1.0))
         stride = max(size, min(newton.relative, LONGEST)) if is_careful else 0.0
+        if stride > HARMLESS:
+            note_sides(newton, values)
         move(newton, values, share)
         following = correction(newton, values)
         if is_stale and not following <= QUICK * size:
@@ -243,11 +265,16 @@ def solve_loops(newton: Newton, values: Values, is_careful: int) -> int:
     """
     for i in range(len(newton.unknowns)):
         newton.guess[i] = values[newton.unknowns[i]]
-    for care in range(is_careful, -1, -1):
+    for care in range(is_careful or newton.is_careful, -1, -1):
         if iterate(newton, values, care):
             return 1
         take_back(newton, values)
     return 0
+
+
+@native
+def take_care(newton: Newton, is_careful: int) -> None:
+    newton.is_careful = is_careful
 
 
 @native

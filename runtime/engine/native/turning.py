@@ -11,7 +11,7 @@ from frazil.runtime.engine.native.branch import guess_on_branch
 from frazil.runtime.engine.native.integrator import Integrator, is_under_ida, load
 from frazil.runtime.engine.native.language import Record
 from frazil.runtime.engine.native.machine_code import native
-from frazil.runtime.engine.native.newton import solve_stage
+from frazil.runtime.engine.native.newton import solve_stage, take_care
 from frazil.runtime.engine.native.orientation import (
     adopt,
     first_turned,
@@ -49,6 +49,7 @@ def judge_again(turning: Turning) -> None:
 @native
 def note_turn(turning: Turning, t: float) -> None:
     turning.suspect = max(turning.suspect, t)
+    take_care(turning.integrator.problem.dynamic.newton, 1)
 
 
 @native

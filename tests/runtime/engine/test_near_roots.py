@@ -113,3 +113,18 @@ def test_roots_that_do_cross_go_straight_on(law, start, exact, has_state):
         assert result["x"] == pytest.approx(exact(result.time), abs=1e-6)
         area = quad(exact, 0, 30)[0]
         assert not has_state or result["z"][-1] == pytest.approx(area, rel=100 * rtol, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "dosing",
+    [
+        lambda s: [Eq(s.z, sympy.Piecewise((0.01, t < 1), (-0.01, True)))],
+        lambda s: [Eq(der(s.z), -1e-3), fz.when(fz.sample(7, 1), {s.z: -fz.pre(s.z)})],
+    ],
+    ids=["step", "sampled"],
+)
+def test_an_event_does_not_pass_a_pole(dosing):
+    model = compiled(lambda s: [Eq(s.H - s.e / s.H, s.z), *dosing(s)], z=0.0043, H=0.01)
+    for rtol in TOLERANCES:
+        result = model.simulate(30, rtol=rtol)
+        assert result["H"] == pytest.approx(upper_root(result["z"], 1e-14), rel=1e-5, abs=0)
