@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from frazil.compiler.family import TIME, find_row
 from frazil.compiler.hooks import Channel, Check
 from frazil.compiler.structure.starts import Starts
 from frazil.runtime.engine import failures
-from frazil.runtime.engine.arrival import failing_on_arrival
+from frazil.runtime.engine.arrival import Arrival
 from frazil.runtime.engine.calls import CallFailed, Calls
 from frazil.runtime.engine.conditions import Conditions
 from frazil.runtime.engine.native import loop
@@ -64,6 +65,10 @@ class Driver:
     @property
     def time(self) -> float:
         return self.integrator.t
+
+    @functools.cached_property
+    def _arrival(self) -> Arrival:
+        return Arrival(self.workspace)
 
     def fail(self, reason: str, at: float | None = None) -> SimulationError:
         return failures.error(reason, self.time if at is None else at)
@@ -156,7 +161,7 @@ class Driver:
         elif status == Status.CHECK:
             self._check(first_failing(run.assertions))
         elif status == Status.ARRIVAL:
-            for number in failing_on_arrival(workspace):
+            for number in self._arrival.failing():
                 self._check(number)
         elif status == Status.CONSTRAINTS_MOVED:
             self._choose_states()

@@ -315,11 +315,13 @@ def settle(instant: Instant) -> int:
         if awaits_calls(instant):
             return Status.CALL
         instant.calls_are_settled = 0
-        if not is_overtaken(instant.triggers) and fire_next(instant.triggers):
+        if instant.triggers.turn == LAST_TURN or is_overtaken(instant.triggers):
+            hold(instant)
+            arm(instant.triggers)
+        if instant.triggers.turn < LAST_TURN:
+            fire_next(instant.triggers)
             continue
-        hold(instant)
-        arm(instant.triggers)
-        if fire_next(instant.triggers):
+        if unlatch(instant.triggers.flags):
             continue
         if not remember(instant) + wind_clocks(instant.timetable, instant.integrator.t):
             return Status.OK
@@ -356,7 +358,8 @@ def end_instant(instant: Instant) -> None:
     note_gaps(instant.locator)
     compare_deadlines(instant.timetable, instant.integrator.t)
     begin_branch(instant.integrator.branch, instant.integrator.t)
-    orient(instant.integrator.branch.orientation, instant.values, instant.integrator.t)
+    if len(instant.integrator.branch.point):
+        orient(instant.integrator.branch.orientation, instant.values, instant.integrator.t)
     if has_disturbed(instant):
         restart_from_values(instant.integrator, instant.integrator.t)
     instant.is_open = instant.must_restart = 0

@@ -164,13 +164,12 @@ def adopt(sense: Orientation, t: float) -> None:
 @native
 def orient(sense: Orientation, values: Values, t: float) -> None:
     """After an instant, in which any sign may change."""
-    if len(sense.signs):
-        for i in range(len(sense.signs)):
-            sense.signs[i] = sense.levels[i] = 0.0
-        first_turned(sense, values)
-        wait, sense.time = sense.due - sense.time, t
-        adopt(sense, t)
-        sense.due = t + wait / SPREAD
+    for i in range(len(sense.signs)):
+        sense.signs[i] = sense.levels[i] = 0.0
+    first_turned(sense, values)
+    wait, sense.time = sense.due - sense.time, t
+    adopt(sense, t)
+    sense.due = t + wait / SPREAD
 
 
 @native

@@ -41,12 +41,13 @@ class Triggers(Record):
     flag_groups: Ints
     has_reset: Ints  # by group
     awaited: Ints  # the turn at which each is to fire in this round, or `LAST_TURN`
+    turn: int  # the first of those
     last_firing: float  # the time
 
     def __init__(self, values: np.ndarray, dae: Dae) -> None:
         super().__init__(values=values, rows=dae.rows(Trigger), calls=dae.rows(Call))
         self.flags = Flags(values, dae, len(self.rows) > 0)
-        self.awaited = np.full(len(self.rows), LAST_TURN)
+        self.awaited, self.turn = np.full(len(self.rows), LAST_TURN), LAST_TURN
 
     def use(self, firing: Firing) -> None:
         self._fill(turns=firing.turns, readings=firing.readings, groups=firing.groups)
@@ -56,7 +57,7 @@ class Triggers(Record):
 
 @native
 def forget_round(triggers: Triggers) -> None:
-    triggers.last_firing = -inf
+    triggers.last_firing, triggers.turn = -inf, LAST_TURN
     unlatch(triggers.flags)
     for i in range(len(triggers.rows)):
         triggers.awaited[i] = LAST_TURN
@@ -80,18 +81,27 @@ def arm(triggers: Triggers) -> None:
     values = triggers.values
     for each in triggers.calls:
         values[each.done] = 0.0
-    drop_stale(triggers)
-    note_armed(triggers.flags)
+    if triggers.turn < LAST_TURN:
+        drop_stale(triggers)
+    triggers.turn = LAST_TURN
     for i in range(len(triggers.rows)):
         trigger = triggers.rows[i]
         values[trigger.fire] = 0.0
         if has_turned_true(triggers, i) or triggers.awaited[i] < LAST_TURN:
-            triggers.awaited[i] = 0
+            triggers.awaited[i] = triggers.turn = 0
         else:
             values[trigger.last] = values[trigger.condition]
+    if triggers.turn < LAST_TURN and len(triggers.readings):
+        put_off_doubtful(triggers)
+
+
+@native
+def put_off_doubtful(triggers: Triggers) -> None:
+    note_armed(triggers.flags)
     for reading in triggers.readings:
         if triggers.awaited[reading.trigger] == 0 and has_jumped(triggers.flags, reading.flag):
             triggers.awaited[reading.trigger] = triggers.turns[reading.trigger]
+    triggers.turn = first_turn(triggers)
 
 
 @native
@@ -105,10 +115,9 @@ def first_turn(triggers: Triggers) -> int:
 @native
 def is_overtaken(triggers: Triggers) -> int:
     """Whether this round has set off a trigger that must come before those still waiting."""
-    turn = first_turn(triggers)
     for i in range(len(triggers.rows)):
         is_new = triggers.awaited[i] == LAST_TURN and has_turned_true(triggers, i)
-        if is_new and triggers.turns[i] < turn:
+        if is_new and triggers.turns[i] < triggers.turn:
             return 1
     return 0
 
@@ -127,21 +136,19 @@ def latch_sound_flags(triggers: Triggers) -> None:
 
 
 @native
-def fire_next(triggers: Triggers) -> int:
-    """Adds the triggers of the next turn to those that fire. Returns 0 if none was waiting."""
-    if first_turn(triggers) == LAST_TURN:
-        return 0
+def fire_next(triggers: Triggers) -> None:
+    """Adds the waiting triggers of the next turn to those that fire."""
     drop_stale(triggers)
     values, turn = triggers.values, first_turn(triggers)
     for i in range(len(triggers.rows) if turn < LAST_TURN else 0):
         if triggers.awaited[i] == turn:
             triggers.awaited[i], triggers.last_firing = LAST_TURN, values[TIME]
             values[triggers.rows[i].fire] = values[triggers.rows[i].last] = 1.0
-    if first_turn(triggers) < LAST_TURN:
+    triggers.turn = first_turn(triggers)
+    if triggers.turn < LAST_TURN:
         latch_sound_flags(triggers)
-    else:
+    elif len(triggers.readings):
         rebase(triggers.flags)
-    return 1
 
 
 @native
