@@ -25,6 +25,8 @@ from frazil.runtime.engine.native.language import Record, Rows
 from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
+STRAIGHT = 0.1  # of its change: an argument that leaves its line by less has not turned round
+DOUBT = 0.5  # of its change: how far an argument may have gone on before a kink turned it
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
 JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
 APART = 0.98  # the ratio of two kinks' distances below which their estimates can
@@ -132,15 +134,41 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
         # Where several kinks fall together, one bends the argument of the next.
         is_excused = count > 1 and not is_event and expected * change > 0
         return bend > BEND * abs(change) and not is_excused
-    margin = room(arguments, i, now)
+    margin = min(room(arguments, i, start), room(arguments, i, now))
+    if count == 0 and group == 0 and bend > BEND * room(arguments, i, now):
+        return 1
     if count == 0:
-        return bend > BEND * max(margin, abs(change))
+        return bend > max(BEND * margin, STRAIGHT * abs(change))
     if group > 0 and not is_event:
         ahead = landmark_beyond(arguments, i, start, 1.0 if expected > 0 else -1.0)
         return (
             margin > noise and abs(expected) > abs(ahead - start) + noise and bend > BEND * margin
         )
     return bend > BEND * margin
+
+
+@native
+def is_any_near(arguments: Arguments) -> int:
+    """Whether one outside the fields ends so near a landmark that its slope cannot clear it."""
+    for i in range(len(arguments.now)):
+        if arguments.followed[i].group == 0 and has_landmarks(arguments, i):
+            now, start = arguments.now[i], arguments.start[i]
+            ahead = arguments.high[i] - now if now > start else now - arguments.low[i]
+            if ahead > 0 and ahead + arguments.noise[i] < DOUBT * abs(now - start):
+                return 1
+    return 0
+
+
+@native
+def closer_to(kink: float) -> float:
+    """The share of the stride that closes in on a kink."""
+    return BENT if kink == inf else 2 * kink if kink < 0.3 else JUST_BEFORE * kink
+
+
+@native
+def has_passed_kink(judge: Judge) -> int:
+    """Outside the fields, in the stride last judged."""
+    return judge.groups[0].count > 0
 
 
 @native
@@ -171,7 +199,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
     """
     arguments, share, is_bent, forcing = judge.arguments, 1.0, 0, 0
     sift(arguments, span)
-    suspects, judge.is_for_kinks = arguments.suspects, 0
+    suspects, judge.is_for_kinks, judge.groups[0].count = arguments.suspects, 0, 0.0
     for k in range(arguments.suspect_count):
         kinks = judge.groups[arguments.followed[suspects[k]].group]
         kinks.first, kinks.second, kinks.count = inf, inf, 0.0
@@ -187,8 +215,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         if has_landmarks(arguments, i):
             own, first = between_kinks(judge, group), judge.groups[group].first
             if own == 1 and may_have_turned(judge, i, span):
-                # Close in on the kink that may have turned it.
-                own = BENT if first == inf else 2 * first if first < 0.3 else JUST_BEFORE * first
+                own = closer_to(first)
         else:
             own = within_scale(arguments, i, span)
         is_bent += own == BENT
@@ -196,9 +223,13 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         if own != BENT and own < share:
             share, judge.is_for_kinks = own, has_landmarks(arguments, i)
             judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
-    if is_bent or share < 1:
+    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(arguments):
+        share, judge.is_for_kinks = closer_to(judge.groups[0].first), 1
+        judge.stops_short = share == JUST_BEFORE * judge.groups[0].first
+    elif is_bent or share < 1:
         judge.is_for_forcing = forcing > 0
-    return BENT if is_bent and share == 1 else share
+    # An argument that rests beside a landmark before it leaves would put its kink at every start.
+    return BENT if is_bent and share == 1 else max(share, LEAST_SHARE)
 
 
 @native

@@ -36,7 +36,14 @@ from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
 from frazil.runtime.engine.native.problem import blame_forcing
 from frazil.runtime.engine.native.schedules import Steps, execute
-from frazil.runtime.engine.native.strides import BENT, Judge, first_corner, passed_landmark, verdict
+from frazil.runtime.engine.native.strides import (
+    BENT,
+    Judge,
+    first_corner,
+    has_passed_kink,
+    passed_landmark,
+    verdict,
+)
 from frazil.runtime.engine.native.vectors import copy
 from frazil.runtime.engine.native.widths import (
     Widths,
@@ -50,7 +57,7 @@ from frazil.runtime.engine.native.widths import (
     try_effects,
 )
 
-PROBE = 0.27  # the share of the first stride at which the arguments' slopes are taken
+PROBE = 0.03  # the share of a stride at which slopes are taken, after a jump or a kink
 SHRINKING, GROWTH = 0.38, 4.0  # of a stride that was bent, and of one that passed
 STRETCH = 1.2  # by which a stride is lengthened, rather than leave a sliver of the step
 MAX_DEFECT = 10.0  # in tolerances; the interpolant of a sound step has several
@@ -193,8 +200,9 @@ def find_stride(survey: Survey, limit: float) -> float:
     stride = max(min(survey.stride, delayed), finest)
     end = limit if t + STRETCH * stride >= limit else t + stride
     survey.is_approaching, share = 0, 1.0
+    needs_slopes = is_first or has_passed_kink(survey.judge)  # a chord across a kink is no slope
     while True:
-        if is_first and share != BENT:  # a chord is a fair slope only if it was within scale
+        if needs_slopes and share != BENT:  # a chord is a fair slope only if it was within scale
             glance(survey, t + PROBE * (end - t))
             take_slopes(arguments, PROBE * (end - t))
         glance(survey, end)
@@ -211,6 +219,8 @@ def find_stride(survey: Survey, limit: float) -> float:
         end = t + max((SHRINKING if share == BENT else share) * (end - t), finest)
         if not is_for_kinks:
             survey.stride = end - t
+    if has_passed_kink(survey.judge):
+        survey.is_approaching = 0
     survey.finest_strides = survey.finest_strides + 1 if share < 1 else 0
     if survey.finest_strides >= ROUGH:
         note_noise(arguments, arguments.start, GROWTH)
