@@ -71,5 +71,7 @@ def check_regrowth(regrowth: Regrowth, begin: float, t: float, stop: float) -> N
         if regrowth.trial[i] != problem.y[i]:
             if not abs(values[problem.rates[i]]) < OWN * abs(regrowth.rates[i]):
                 return
-            found = i
+            # The last evaluation was of an iterate, whose sign may be another.
+            if regrowth.rates[i] / problem.y[i] * (stop - begin) > GROWTH:
+                found = i
     regrowth.state, regrowth.time = found, begin

@@ -21,12 +21,12 @@ from frazil.runtime.engine.native.arguments import (
     room,
     sift,
 )
-from frazil.runtime.engine.native.language import Record, Rows
+from frazil.runtime.engine.native.language import Ints, Record, Rows
 from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
 STRAIGHT = 0.1  # of its change: an argument that leaves its line by less has not turned round
-DOUBT = 0.5  # of its change: how far an argument may have gone on before a kink turned it
+DOUBT = 0.5  # of its change: how far an argument may have gone on before it turned
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
 JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
 APART = 0.98  # the ratio of two kinks' distances below which their estimates can
@@ -47,13 +47,16 @@ class Kinks:
 class Judge(Record):
     arguments: Arguments
     groups: Rows[Kinks]
+    lone: Ints  # the arguments with landmarks that are in no field
     is_for_kinks: int  # whether the last verdict was
     is_for_forcing: int  # whether the last stride that was refused was, by any argument of it
     stops_short: int  # of those kinks
 
     def __init__(self, arguments: Arguments) -> None:
-        count = 1 + Followed(*arguments.followed.T).group.max(initial=0)
-        super().__init__(arguments=arguments, groups=np.zeros((count, len(Kinks.__annotations__))))
+        followed = Followed(*arguments.followed.T)
+        groups = np.zeros((1 + followed.group.max(initial=0), len(Kinks.__annotations__)))
+        lone = np.flatnonzero((followed.group == 0) & (followed.scale <= Scale.STAIR))
+        super().__init__(arguments=arguments, groups=groups, lone=lone.astype(np.int32))
 
 
 @native
@@ -148,14 +151,15 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
 
 
 @native
-def is_any_near(arguments: Arguments) -> int:
-    """Whether one outside the fields ends so near a landmark that its slope cannot clear it."""
-    for i in range(len(arguments.now)):
-        if arguments.followed[i].group == 0 and has_landmarks(arguments, i):
-            now, start = arguments.now[i], arguments.start[i]
-            ahead = arguments.high[i] - now if now > start else now - arguments.low[i]
-            if ahead > 0 and ahead + arguments.noise[i] < DOUBT * abs(now - start):
-                return 1
+def is_any_near(judge: Judge) -> int:
+    """Whether an argument outside the fields ends too near a landmark for one slope to clear it."""
+    arguments = judge.arguments
+    for k in range(len(judge.lone)):
+        i = judge.lone[k]
+        now, start = arguments.now[i], arguments.start[i]
+        ahead = arguments.high[i] - now if now > start else now - arguments.low[i]
+        if ahead > 0 and ahead + arguments.noise[i] < DOUBT * abs(now - start):
+            return 1
     return 0
 
 
@@ -223,7 +227,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         if own != BENT and own < share:
             share, judge.is_for_kinks = own, has_landmarks(arguments, i)
             judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
-    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(arguments):
+    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(judge):
         share, judge.is_for_kinks = closer_to(judge.groups[0].first), 1
         judge.stops_short = share == JUST_BEFORE * judge.groups[0].first
     elif is_bent or share < 1:

@@ -41,6 +41,7 @@ from frazil.runtime.engine.native.strides import (
     Judge,
     first_corner,
     has_passed_kink,
+    is_any_near,
     passed_landmark,
     verdict,
 )
@@ -58,14 +59,13 @@ from frazil.runtime.engine.native.widths import (
 )
 
 PROBE = 0.03  # the share of a stride at which slopes are taken, after a jump or a kink
+SECOND_PROBE = 0.7  # likewise, for a second opinion
 SHRINKING, GROWTH = 0.38, 4.0  # of a stride that was bent, and of one that passed
 STRETCH = 1.2  # by which a stride is lengthened, rather than leave a sliver of the step
 MAX_DEFECT = 10.0  # in tolerances; the interpolant of a sound step has several
 CORNER_DEFECT = 0.3  # likewise, at a kink of the forcing; any less and it has died away
-SECANTS, ON_CORNER = (
-    8,
-    1e-6,
-)  # to find such a kink, and the share of a stride that counts as on it
+SECANTS = 8  # to find such a kink
+ON_CORNER = 1e-6  # the share of a stride that counts as on it
 ROUNDING = 1e-13  # the relative noise in a state or in time, with room for what it passes through
 NOISE_AGE = 20  # strides after which noise is forgotten, and measured again if it is needed
 ROUGH = 3  # finest strides in a row, which no jump explains, so that the rest is noise too
@@ -192,6 +192,12 @@ def anchor(survey: Survey, t: float, is_current: int) -> int:
 
 
 @native
+def probe(survey: Survey, span: float) -> None:
+    glance(survey, survey.t + span)
+    take_slopes(survey.arguments, span)
+
+
+@native
 def find_stride(survey: Survey, limit: float) -> float:
     """Returns the end of the next stride, with the values there."""
     t, arguments, is_first = survey.t, survey.arguments, not survey.has_slopes
@@ -203,10 +209,13 @@ def find_stride(survey: Survey, limit: float) -> float:
     needs_slopes = is_first or has_passed_kink(survey.judge)  # a chord across a kink is no slope
     while True:
         if needs_slopes and share != BENT:  # a chord is a fair slope only if it was within scale
-            glance(survey, t + PROBE * (end - t))
-            take_slopes(arguments, PROBE * (end - t))
+            probe(survey, PROBE * (end - t))
         glance(survey, end)
         share = verdict(survey.judge, end - t, is_first)
+        if share == 1 and is_any_near(survey.judge):  # it may be back on its line by chance
+            probe(survey, SECOND_PROBE * (end - t))
+            glance(survey, end)
+            share = verdict(survey.judge, end - t, is_first)
         if share == 1 or end - t <= STRETCH * finest:
             break
         if survey.noise_age >= NOISE_AGE:
