@@ -137,17 +137,14 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
         # Where several kinks fall together, one bends the argument of the next.
         is_excused = count > 1 and not is_event and expected * change > 0
         return bend > BEND * abs(change) and not is_excused
-    margin = min(room(arguments, i, start), room(arguments, i, now))
-    if count == 0 and group == 0 and bend > BEND * room(arguments, i, now):
-        return 1
+    margin = room(arguments, i, now)
+    if group == 0 or is_event:
+        behind = max(BEND * room(arguments, i, start), STRAIGHT * abs(change))
+        return bend > min(BEND * margin, behind)
     if count == 0:
-        return bend > max(BEND * margin, STRAIGHT * abs(change))
-    if group > 0 and not is_event:
-        ahead = landmark_beyond(arguments, i, start, 1.0 if expected > 0 else -1.0)
-        return (
-            margin > noise and abs(expected) > abs(ahead - start) + noise and bend > BEND * margin
-        )
-    return bend > BEND * margin
+        return bend > BEND * max(margin, abs(change))
+    ahead = landmark_beyond(arguments, i, start, 1.0 if expected > 0 else -1.0)
+    return margin > noise and abs(expected) > abs(ahead - start) + noise and bend > BEND * margin
 
 
 @native
