@@ -25,7 +25,7 @@ from frazil.runtime.engine.native.language import Ints, Record, Rows
 from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
-STRAIGHT = 0.1  # of its change: an argument that leaves its line by less has not turned round
+STRAIGHT = 0.03  # of its change: an argument that leaves its line by less has not turned round
 DOUBT = 0.5  # of its change: how far an argument may have gone on before it turned
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
 JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
@@ -139,8 +139,8 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
         return bend > BEND * abs(change) and not is_excused
     margin = room(arguments, i, now)
     if group == 0 or is_event:
-        behind = max(BEND * room(arguments, i, start), STRAIGHT * abs(change))
-        return bend > min(BEND * margin, behind)
+        least = max(BEND * min(margin, room(arguments, i, start)), STRAIGHT * abs(change))
+        return bend > least or (count > 0 and bend > BEND * margin)
     if count == 0:
         return bend > BEND * max(margin, abs(change))
     ahead = landmark_beyond(arguments, i, start, 1.0 if expected > 0 else -1.0)
@@ -148,14 +148,15 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
 
 
 @native
-def is_any_near(judge: Judge) -> int:
-    """Whether an argument outside the fields ends too near a landmark for one slope to clear it."""
+def is_any_near(judge: Judge, at_start: int) -> int:
+    """Whether an argument outside the fields is too near a landmark for one slope to clear it."""
     arguments = judge.arguments
     for k in range(len(judge.lone)):
         i = judge.lone[k]
         now, start = arguments.now[i], arguments.start[i]
-        ahead = arguments.high[i] - now if now > start else now - arguments.low[i]
-        if ahead > 0 and ahead + arguments.noise[i] < DOUBT * abs(now - start):
+        u, is_below = start if at_start else now, (now > start) != at_start
+        gap = arguments.high[i] - u if is_below else u - arguments.low[i]
+        if gap >= 0 and gap + arguments.noise[i] < DOUBT * abs(now - start):
             return 1
     return 0
 
@@ -224,7 +225,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         if own != BENT and own < share:
             share, judge.is_for_kinks = own, has_landmarks(arguments, i)
             judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
-    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(judge):
+    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(judge, 0):
         share, judge.is_for_kinks = closer_to(judge.groups[0].first), 1
         judge.stops_short = share == JUST_BEFORE * judge.groups[0].first
     elif is_bent or share < 1:

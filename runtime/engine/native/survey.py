@@ -198,37 +198,46 @@ def probe(survey: Survey, span: float) -> None:
 
 
 @native
+def judge_stride(survey: Survey, end: float) -> float:
+    glance(survey, end)
+    return verdict(survey.judge, end - survey.t, not survey.has_slopes)
+
+
+@native
 def find_stride(survey: Survey, limit: float) -> float:
     """Returns the end of the next stride, with the values there."""
-    t, arguments, is_first = survey.t, survey.arguments, not survey.has_slopes
+    t, arguments, judge = survey.t, survey.arguments, survey.judge
     finest = SAME_TIME * survey.integrator.ahead
     delayed = resolved_until(survey.integrator.problem.history, t) - t
     stride = max(min(survey.stride, delayed), finest)
     end = limit if t + STRETCH * stride >= limit else t + stride
     survey.is_approaching, share = 0, 1.0
-    needs_slopes = is_first or has_passed_kink(survey.judge)  # a chord across a kink is no slope
+    needs_slopes = not survey.has_slopes or has_passed_kink(judge)  # a chord across it is no slope
     while True:
-        if needs_slopes and share != BENT:  # a chord is a fair slope only if it was within scale
+        is_probed = needs_slopes and share != BENT  # a probe is fair only if it was within scale
+        if is_probed:
             probe(survey, PROBE * (end - t))
-        glance(survey, end)
-        share = verdict(survey.judge, end - t, is_first)
-        if share == 1 and is_any_near(survey.judge):  # it may be back on its line by chance
+        share = judge_stride(survey, end)
+        # An argument may be back on its line by chance, but hardly on two lines.
+        if share == 1 and not is_probed and is_any_near(judge, 1):
+            probe(survey, PROBE * (end - t))
+            share = judge_stride(survey, end)
+        if share == 1 and (has_passed_kink(judge) or is_any_near(judge, 0)):
             probe(survey, SECOND_PROBE * (end - t))
-            glance(survey, end)
-            share = verdict(survey.judge, end - t, is_first)
+            share = judge_stride(survey, end)
         if share == 1 or end - t <= STRETCH * finest:
             break
         if survey.noise_age >= NOISE_AGE:
             measure_noise(survey)
             continue
-        is_for_kinks = survey.judge.is_for_kinks and share != BENT
+        is_for_kinks = judge.is_for_kinks and share != BENT
         if share == BENT:
             take_slopes(arguments, end - t)
-        survey.is_approaching = is_for_kinks and survey.judge.stops_short
+        survey.is_approaching = is_for_kinks and judge.stops_short
         end = t + max((SHRINKING if share == BENT else share) * (end - t), finest)
         if not is_for_kinks:
             survey.stride = end - t
-    if has_passed_kink(survey.judge):
+    if has_passed_kink(judge):
         survey.is_approaching = 0
     survey.finest_strides = survey.finest_strides + 1 if share < 1 else 0
     if survey.finest_strides >= ROUGH:
