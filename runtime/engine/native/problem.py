@@ -37,6 +37,7 @@ class Problem(Record):
     rate_places: Places
     y: Floats
     rtol: float
+    per_rtol: float
     rtols: Floats  # by state
     atol: Floats  # for an algebraic unknown, the largest size that it has had
     usual_atol: Floats
@@ -59,7 +60,7 @@ class Problem(Record):
         self.caps = np.full(len(plan.states), inf)
 
     def reset(self, rtol: float) -> None:
-        self.rtol, self.evaluations = rtol, 0
+        self.rtol, self.per_rtol, self.evaluations = rtol, 1 / rtol, 0
 
     def scale(self, nominal: np.ndarray, atol: float | None, decay_steps: int) -> None:
         """Sets the absolute tolerances from nominal sizes, unless one is given."""
@@ -72,7 +73,7 @@ class Problem(Record):
 
 @native
 def usual_tolerance(problem: Problem, i: int, value: float) -> float:
-    return problem.rtols[i] * abs(value) + problem.atol[i]
+    return problem.rtols[i] * (abs(value) + problem.atol[i] * problem.per_rtol)
 
 
 @native
