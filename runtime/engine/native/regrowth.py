@@ -22,6 +22,7 @@ MAX_PATIENCE = 64  # steps between trials that find nothing
 class Regrowth(Record):
     problem: Problem
     trial: Floats
+    tried: Floats  # 1 for those whose trial value is to be tested
     rates: Floats
     lost: Floats  # 1 for those that were unresolved after the last step
     any_lost: int
@@ -32,7 +33,7 @@ class Regrowth(Record):
     is_reported: int
 
     def bind(self) -> None:
-        self.trial, self.rates, self.lost = np.zeros((3, len(self.problem.rates)))
+        self.trial, self.tried, self.rates, self.lost = np.zeros((4, len(self.problem.rates)))
 
     def reset(self) -> None:
         self._fill(wait=0, patience=0, state=-1, is_reported=0, any_lost=0)
@@ -40,6 +41,26 @@ class Regrowth(Record):
 
     def note_report(self) -> None:
         self.is_reported = 1
+
+
+@native
+def self_driven(regrowth: Regrowth, t: float, time_left: float) -> int:
+    """A state that grows from its trial value and rests at zero, or -1."""
+    problem, trial, found = regrowth.problem, regrowth.trial, -1
+    if compute_rates(problem, t, trial, regrowth.rates):
+        return -1
+    for i in range(len(trial)):
+        if regrowth.tried[i] > 0:
+            problem.values[problem.unknowns[i]] = 0.0
+    solve_stage(problem.dynamic, problem.values)
+    # One that is forced may be all that drives the others, so each must rest without the rest.
+    for i in range(len(trial)):
+        if regrowth.tried[i] > 0:
+            if not abs(problem.values[problem.rates[i]]) < OWN * abs(regrowth.rates[i]):
+                return -1
+            if regrowth.rates[i] / trial[i] * time_left > GROWTH:
+                found = i
+    return found
 
 
 @native
@@ -57,21 +78,12 @@ def check_regrowth(regrowth: Regrowth, begin: float, t: float, stop: float) -> N
         atol = problem.usual_atol[i] if was_lost else problem.atol[i]
         regrowth.lost[i] = is_lost = abs(x) < min(UNRESOLVED * atol, problem.peaks[i] / UNRESOLVED)
         regrowth.any_lost += is_lost
+        regrowth.tried[i] = 0.0
         if (is_lost or was_lost) and x != 0 and rate / x * (stop - begin) > GROWTH:
-            regrowth.trial[i], count = 0.0, count + 1
-    if count == 0 or regrowth.wait > 0 or compute_rates(problem, t, problem.y, regrowth.rates):
-        return
-    regrowth.wait = regrowth.patience = min(2 * regrowth.patience + 1, MAX_PATIENCE)
-    for i in range(len(regrowth.trial)):
-        values[problem.unknowns[i]] = regrowth.trial[i]
-    solve_stage(problem.dynamic, values)
-    # One that is forced may be all that drives the others, so each must rest without the rest.
-    found = -1
-    for i in range(len(regrowth.trial)):
-        if regrowth.trial[i] != problem.y[i]:
-            if not abs(values[problem.rates[i]]) < OWN * abs(regrowth.rates[i]):
-                return
-            # The last evaluation was of an iterate, whose sign may be another.
-            if regrowth.rates[i] / problem.y[i] * (stop - begin) > GROWTH:
-                found = i
-    regrowth.state, regrowth.time = found, begin
+            # So small a state may have a rate of mere rounding.
+            size = max(abs(x), problem.usual_atol[i])
+            regrowth.trial[i], regrowth.tried[i] = size if x > 0 else -size, 1.0
+            count += 1
+    if count and regrowth.wait <= 0:
+        regrowth.wait = regrowth.patience = min(2 * regrowth.patience + 1, MAX_PATIENCE)
+        regrowth.state, regrowth.time = self_driven(regrowth, t, stop - begin), begin
