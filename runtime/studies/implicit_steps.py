@@ -41,7 +41,9 @@ def _newton(run: FrozenRun) -> bool:
             continue
         size = largest(change / scale)
         sizes = np.abs(tangent.values)
-        sizes[run.states] = np.clip(run.peaks, sizes[run.states], scale)
+        # A state that has died away keeps the rounding of every step that it has taken.
+        steps = 1 + run.driver.integrator.steps * (sizes[run.states] < STILL * run.peaks)
+        sizes[run.states] = steps * np.clip(run.peaks, sizes[run.states], scale)
         with np.errstate(over="ignore", invalid="ignore"):
             noise = tangent.terms(ROUNDING * sizes)[run.rate_places]
         if (np.abs(run.rates) <= noise).all() and np.isfinite(noise).all():
