@@ -15,6 +15,7 @@ from frazil.runtime.engine.native.schedules import Steps, execute
 
 BEND = 0.5  # of its distance from a landmark, by which an argument may leave its straight line
 NEAR = 0.05  # of a stride: a sample this close to a kink shows nothing of what lies beside it
+DOUBT = 0.5  # of its change: how far an argument may have gone on before it turned
 GROWTH_SHARE, POLE_SHARE = 1 / 3, 2 / 3  # of its size, that an argument may travel in a stride
 BATCH = 128  # arguments that are sifted at once, so that few are gone through one by one
 
@@ -36,6 +37,7 @@ class Arguments(Record):
     flags: Ints
     suspects: Ints  # those that have left their window or their line
     suspect_count: int
+    near_count: int  # of those with an end of the stride within doubt of their window's edge
     last_moved: int  # of those with a driver, the last to get a new window
 
     def __init__(self, features: Features) -> None:
@@ -108,6 +110,7 @@ def sift(arguments: Arguments, span: float) -> None:
     """Lists the suspects of a stride. This runs at every step, so it must vectorise."""
     now, start, slopes, noise = arguments.now, arguments.start, arguments.slopes, arguments.noise
     low, high, flags, arguments.suspect_count = arguments.low, arguments.high, arguments.flags, 0
+    near = 0
     for begin in range(0, len(now), BATCH):
         end, count = min(begin + BATCH, len(now)), 0
         for i in range(begin, end):
@@ -116,10 +119,12 @@ def sift(arguments: Arguments, span: float) -> None:
             need = max(abs(change - slopes[i] * span) - noise[i], BEND * NEAR * abs(change))
             is_suspect = not need <= BEND * margin
             flags[i], count = is_suspect, count + is_suspect
+            near += margin < DOUBT * abs(change)
         for i in range(begin, end if count else 0):
             if flags[i]:
                 arguments.suspects[arguments.suspect_count] = i
                 arguments.suspect_count += 1
+    arguments.near_count = near
 
 
 @native

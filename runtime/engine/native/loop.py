@@ -219,9 +219,7 @@ def move_on(run: Run) -> int:
     if len(locator.switches) and run.values[TIME] != limit:
         glance(run.survey, limit)
     reach = search(locator, limit, run.stop)
-    is_watched = (
-        len(locator.switches) > 0 and len(run.survey.saved) > 0
-    )  # so the watch has just run
+    is_watched = min(len(locator.switches), len(run.survey.saved)) > 0  # so the watch has just run
     if history.count and reach < limit:
         fit_piece(run, reach)
     status = record_until(run, reach)

@@ -14,6 +14,7 @@ from frazil.compiler.codegen.features import Followed
 from frazil.compiler.codegen.steepness import Scale
 from frazil.runtime.engine.native.arguments import (
     BEND,
+    DOUBT,
     NEAR,
     Arguments,
     has_landmarks,
@@ -26,7 +27,6 @@ from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
 STRAIGHT = 0.03  # of its change: an argument that leaves its line by less has not turned round
-DOUBT = 0.5  # of its change: how far an argument may have gone on before it turned
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
 JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
 APART = 0.98  # the ratio of two kinks' distances below which their estimates can
@@ -151,7 +151,7 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
 def is_any_near(judge: Judge, at_start: int) -> int:
     """Whether an argument outside the fields is too near a landmark for one slope to clear it."""
     arguments = judge.arguments
-    for k in range(len(judge.lone)):
+    for k in range(len(judge.lone) if arguments.near_count else 0):
         i = judge.lone[k]
         now, start = arguments.now[i], arguments.start[i]
         u, is_below = start if at_start else now, (now > start) != at_start
