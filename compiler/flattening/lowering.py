@@ -7,8 +7,6 @@ no later pass needs to know of them.
 from __future__ import annotations
 
 import functools
-import graphlib
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +15,7 @@ import numpy as np
 import sympy
 
 from frazil.blocks import primitives as p
-from frazil.blocks.errors import ModelError, listing
+from frazil.blocks.errors import ModelError
 from frazil.blocks.expressions import Ref, Shape, Source, refs_in, shape_of
 from frazil.blocks.limits import MAX_VARIABLES
 from frazil.blocks.nesting import require_shallow
@@ -26,7 +24,8 @@ from frazil.blocks.statements import Assertion, Call, Differentiation, Eq, State
 from frazil.compiler import hooks
 from frazil.compiler.family import LAYERS, Dae, Family, Hook, Kind, Origin, slot, solve_linear
 from frazil.compiler.flattening.kinks import is_kink, is_signed_power
-from frazil.compiler.hooks import SAME_TIME, Relation
+from frazil.compiler.flattening.whens import at_ticks, refuse_cycles
+from frazil.compiler.hooks import Relation
 
 FAN_IN = 8  # terms in one partial sum
 LOCAL_TIME = -1
@@ -328,34 +327,16 @@ class Lowering:
     # Assignments
 
     def _when(self, when: When) -> None:
-        condition = self._probe(self._watched(self._at_ticks(when.condition)))
+        exact = at_ticks(when.condition, lambda gap: self._deadline(self._watched(gap)))
+        condition = self._probe(self._watched(exact))
         was, fire = (self._hidden("driven", condition.shape) for _ in range(2))
         self._hook(hooks.Trigger(condition, was, fire))
-        _refuse_cycles(when)
+        refuse_cycles(when)
         for targets, value in when.assignments:
             if isinstance(value, Call):
                 self._call(targets, value, fire)
             else:
                 self._assign(targets[0], p.reduce_to_primitives(value), fire)
-
-    def _at_ticks(self, condition: Any) -> Any:
-        """What is joined to a clock by `And` is asked at its ticks, when time is what it is."""
-
-        def visit(node: Any, is_ticking: bool) -> Any:
-            if isinstance(node, p.Smaller | p.Larger):
-                return p.rebuild(
-                    node, [visit(a, is_ticking or _needs_tick(node)) for a in node.args]
-                )
-            if is_ticking and isinstance(node, p.Above | p.AtLeast):
-                if line := self._deadline(self._watched(node.args[0] - node.args[1])):
-                    margin = SAME_TIME * p.Magnitude(line[0] * time)
-                    margin *= 1 if isinstance(node, p.Above) else -1
-                    return p.NoEvent(node.func(line[0] * time + line[1], margin))
-            elif is_ticking and (node.is_Add or node.is_Mul):  # as `Not` becomes
-                return p.rebuild(node, [visit(a, True) for a in node.args])
-            return node
-
-        return visit(p.reduce_to_primitives(condition), False)
 
     def _assign(self, target: Ref, value: Any, fire: Ref) -> None:
         if shape_of(target, value, fire) != target.shape:
@@ -405,18 +386,6 @@ class Lowering:
         return families
 
 
-def _needs_tick(condition: Any) -> bool:
-    if isinstance(condition, p.Smaller | p.Larger):
-        return (any if isinstance(condition, p.Smaller) else all)(map(_needs_tick, condition.args))
-    if isinstance(condition, p.Above):
-        return (
-            condition.args[1].is_Number
-            and 0 <= condition.args[1] < 1
-            and _needs_tick(condition.args[0])
-        )
-    return isinstance(condition, Ref) and condition.source.kind == "clock"
-
-
 def _bare(expression: Any) -> Any:
     return expression.replace(lambda node: type(node) is p.NoEvent, lambda node: node.args[0])
 
@@ -424,24 +393,3 @@ def _bare(expression: Any) -> Any:
 def _has_narrow_domain(expression: Any) -> bool:
     roots = (not power.exp.is_Integer for power in expression.atoms(sympy.Pow))
     return any(roots) or expression.has(sympy.log, sympy.asin, sympy.acos, sympy.acosh, sympy.atanh)
-
-
-def _refuse_cycles(when: When) -> None:
-    values = {
-        target: refs_in(*value.arguments) if isinstance(value, Call) else refs_in(value)
-        for targets, value in when.assignments
-        for target in targets
-    }
-    needs: dict[Ref, list[Ref]] = {target: [] for target in values}
-    for target, other in itertools.product(values, repeat=2):
-        reads = (r for r in values[target] if r.source is other.source and r.layer == "value")
-        if any(np.isin(ref.index, other.index).any() for ref in reads):
-            needs[target].append(other)
-    try:
-        graphlib.TopologicalSorter(needs).prepare()
-    except graphlib.CycleError as error:
-        cycle = error.args[1]
-        raise ModelError(
-            f"The new value of {listing(cycle)} depends on itself. "
-            f"For the value before the event write fz.pre({cycle[0]})."
-        ) from None
