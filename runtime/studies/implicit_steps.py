@@ -40,12 +40,7 @@ def _newton(run: FrozenRun) -> bool:
             step /= 7
             continue
         size = largest(change / scale)
-        sizes = np.abs(tangent.values)
-        # A state that has died away keeps the rounding of every step that it has taken.
-        steps = 1 + run.driver.integrator.steps * (sizes[run.states] < STILL * run.peaks)
-        sizes[run.states] = steps * np.clip(run.peaks, sizes[run.states], scale)
-        with np.errstate(over="ignore", invalid="ignore"):
-            noise = tangent.terms(ROUNDING * sizes)[run.rate_places]
+        noise = _rounding_of_rates(run, tangent, scale)
         if (np.abs(run.rates) <= noise).all() and np.isfinite(noise).all():
             if size < STILL:
                 run.tries(run.values.copy(), change)
@@ -63,6 +58,16 @@ def _newton(run: FrozenRun) -> bool:
             if (share := share / 4) * size < ROUNDING:
                 return size < STILL and run.tries(here)
     return last < STILL
+
+
+def _rounding_of_rates(run: FrozenRun, tangent: Tangent, scale: np.ndarray) -> np.ndarray:
+    sizes, left = np.abs(tangent.values), np.abs(run.state)
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_stuck = np.abs(run.rates) <= tangent.terms(ROUNDING * sizes)[run.rate_places]
+        # A state that has died away, and falls no further, is the rounding of all its steps.
+        steps = 1 + run.driver.integrator.steps * (is_stuck & (left < STILL * run.peaks))
+        sizes[run.states] = steps * np.clip(run.peaks, left, scale)
+        return tangent.terms(ROUNDING * sizes)[run.rate_places]
 
 
 def damp(run: FrozenRun) -> bool:
