@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 
 import frazil.blocks as fz
-from frazil.compiler import graphs
-from frazil.compiler.family import TIME, joined
-from frazil.runtime.engine.influence import fed_by
+from frazil.runtime.engine.influence import rates_read_time
 from frazil.runtime.engine.sensitivity import places_of, slope_matrix
 from frazil.runtime.model import Model
 from frazil.runtime.results.resuming import Memory
@@ -68,11 +66,10 @@ class Twin:
     @functools.cached_property
     def follows_time(self) -> bool:
         """Whether a rate reads the time, other than through an input, which a filter holds."""
-        program, inputs = self.stepper._program, self.stepper._driver.settings.own_inputs
-        order, held = program.plan.dynamic.order, [each.columns.since for each in inputs.values()]
-        rows, variables = graphs.entries(order.families)
-        timed = np.setdiff1d(rows[variables == TIME], rows[np.isin(variables, joined(held))])
-        return bool(fed_by(program, order.unknown[timed])[program.plan.rates].any())
+        inputs = self.stepper._driver.settings.own_inputs
+        return rates_read_time(
+            self.stepper._program, [each.columns.since for each in inputs.values()]
+        )
 
     def conditions(self) -> np.ndarray:
         """The present value of each condition that raises events."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from frazil.compiler import graphs
+from frazil.compiler.family import TIME, joined
 from frazil.compiler.hooks import Deadline, Delay, Switch
 from frazil.compiler.program import Program
 
@@ -40,3 +41,11 @@ def _graphs(program: Program) -> tuple[Any, Any]:
         forward = graphs.graph(causes, effects, (len(dae.kinds),) * 2)
         _GRAPHS[program] = forward, forward.T.tocsr()
     return _GRAPHS[program]
+
+
+def rates_read_time(program: Program, excused: list[np.ndarray]) -> bool:
+    """Other than through an equation that holds one of the excused variables."""
+    order = program.plan.dynamic.order
+    rows, variables = graphs.entries(order.families)
+    timed = np.setdiff1d(rows[variables == TIME], rows[np.isin(variables, joined(excused))])
+    return bool(fed_by(program, order.unknown[timed])[program.plan.rates].any())
