@@ -15,7 +15,7 @@ from frazil.runtime.engine.native.schedules import Steps, execute
 
 BEND = 0.5  # of its distance from a landmark, by which an argument may leave its straight line
 NEAR = 0.05  # of a stride: a sample this close to a kink shows nothing of what lies beside it
-DOUBT = 0.5  # of its change: how far an argument may have gone on before it turned
+DOUBT = 2.0  # of its change: how far an argument may have gone on before it turned
 GROWTH_SHARE, POLE_SHARE = 1 / 3, 2 / 3  # of its size, that an argument may travel in a stride
 BATCH = 128  # arguments that are sifted at once, so that few are gone through one by one
 
