@@ -27,6 +27,7 @@ from frazil.runtime.engine.native.machine_code import native
 
 BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
 STRAIGHT = 0.03  # of its change: an argument that leaves its line by less has not turned round
+NO_CHANCE = 0.005  # likewise, for one that has hardly come back to its line by chance
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
 JUST_BEFORE = 0.998  # of the way to kinks so close together that their estimates cannot part them
 APART = 0.98  # the ratio of two kinks' distances below which their estimates can
@@ -148,8 +149,11 @@ def may_have_turned(judge: Judge, i: int, span: float) -> int:
 
 
 @native
-def is_any_near(judge: Judge, at_start: int) -> int:
-    """Whether an argument outside the fields is too near a landmark for one slope to clear it."""
+def is_any_near(judge: Judge, at_start: int, span: float) -> int:
+    """Whether an argument outside the fields is too near a landmark for one slope to clear it.
+
+    One that has kept very closely to its slope over this span is cleared all the same.
+    """
     arguments = judge.arguments
     for k in range(len(judge.lone) if arguments.near_count else 0):
         i = judge.lone[k]
@@ -157,7 +161,9 @@ def is_any_near(judge: Judge, at_start: int) -> int:
         u, is_below = start if at_start else now, (now > start) != at_start
         gap = arguments.high[i] - u if is_below else u - arguments.low[i]
         if gap >= 0 and gap + arguments.noise[i] < DOUBT * abs(now - start):
-            return 1
+            bend = abs(now - start - arguments.slopes[i] * span)
+            if bend > NO_CHANCE * abs(now - start):
+                return 1
     return 0
 
 
@@ -225,7 +231,7 @@ def verdict(judge: Judge, span: float, is_first: int) -> float:
         if own != BENT and own < share:
             share, judge.is_for_kinks = own, has_landmarks(arguments, i)
             judge.stops_short = own == JUST_BEFORE * judge.groups[group].first
-    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(judge, 0):
+    if share == 1 and not is_bent and has_passed_kink(judge) and is_any_near(judge, 0, 0.0):
         share, judge.is_for_kinks = closer_to(judge.groups[0].first), 1
         judge.stops_short = share == JUST_BEFORE * judge.groups[0].first
     elif is_bent or share < 1:

@@ -215,14 +215,15 @@ def find_stride(survey: Survey, limit: float) -> float:
     needs_slopes = not survey.has_slopes or has_passed_kink(judge)  # a chord across it is no slope
     while True:
         is_probed = needs_slopes and share != BENT  # a probe is fair only if it was within scale
+        trusted = end - t if share != BENT else 0.0  # a refused stride's chord proves nothing
         if is_probed:
             probe(survey, PROBE * (end - t))
         share = judge_stride(survey, end)
         # An argument may be back on its line by chance, but hardly on two lines.
-        if share == 1 and not is_probed and is_any_near(judge, 1):
+        if share == 1 and not is_probed and is_any_near(judge, 1, trusted):
             probe(survey, PROBE * (end - t))
             share = judge_stride(survey, end)
-        if share == 1 and (has_passed_kink(judge) or is_any_near(judge, 0)):
+        if share == 1 and (has_passed_kink(judge) or is_any_near(judge, 0, trusted)):
             probe(survey, SECOND_PROBE * (end - t))
             share = judge_stride(survey, end)
         if share == 1 or end - t <= STRETCH * finest:
