@@ -219,11 +219,13 @@ def find_stride(survey: Survey, limit: float) -> float:
         if is_probed:
             probe(survey, PROBE * (end - t))
         share = judge_stride(survey, end)
-        # An argument may be back on its line by chance, but hardly on two lines.
+        # An argument may be back on its line by chance, but hardly on two lines. Where the step
+        # takes several strides, each is as long as the functions allow, so that is likeliest.
+        is_long = len(judge.lone) > 0 and (t > survey.integrator.behind or end < limit)
         if share == 1 and not is_probed and is_any_near(judge, 1, trusted):
             probe(survey, PROBE * (end - t))
             share = judge_stride(survey, end)
-        if share == 1 and (has_passed_kink(judge) or is_any_near(judge, 0, trusted)):
+        if share == 1 and (is_long or has_passed_kink(judge) or is_any_near(judge, 0, trusted)):
             probe(survey, SECOND_PROBE * (end - t))
             share = judge_stride(survey, end)
         if share == 1 or end - t <= STRETCH * finest:

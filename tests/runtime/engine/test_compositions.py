@@ -82,7 +82,25 @@ def case(seed):
 
 
 # In these an argument turns round close to a landmark, or rests on one before it leaves.
-HARD = [156, 192, 273, 328, 422, 438, 444, 452, 543, 775, 870, 969, 1063, 1_001_010]
+HARD = [
+    156,
+    192,
+    273,
+    328,
+    422,
+    438,
+    444,
+    452,
+    543,
+    775,
+    870,
+    969,
+    1063,
+    1348,
+    1473,
+    1556,
+    1_001_010,
+]
 
 
 @pytest.mark.parametrize("seed", [*HARD, *range(1000, 1000 + 8 * EXAMPLES)])
