@@ -66,7 +66,14 @@ from frazil.runtime.engine.native.recording import Recorder, next_row_time, writ
 from frazil.runtime.engine.native.regrowth import Regrowth, check_regrowth
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
-from frazil.runtime.engine.native.survey import Survey, anchor, forget_survey, glance, lose_anchor
+from frazil.runtime.engine.native.survey import (
+    Survey,
+    anchor,
+    forget_survey,
+    glance,
+    lose_anchor,
+    pass_corner,
+)
 from frazil.runtime.engine.native.timetable import next_on_timetable
 
 FINEST_PIECE = 1e-3  # of the finest stride: a piece of history this short is kept, fit or not
@@ -254,7 +261,7 @@ def step_ahead(run: Run, is_current: int) -> int:
     horizon = min(run.stop, run.next_event)
     if run.survey.failed_at > end_of_instant(t):
         horizon = min(horizon, run.survey.failed_at)
-    if run.survey.corner_at == t:
+    if pass_corner(run.survey, t):
         start_afresh(integrator)
     if run.continuation.turning.barrier > end_of_instant(t):
         horizon = min(horizon, run.continuation.turning.barrier)

@@ -116,6 +116,15 @@ def lose_anchor(survey: Survey) -> None:
 
 
 @native
+def pass_corner(survey: Survey, t: float) -> int:
+    """Whether t is on a kink of the forcing. It says so once, as a first step may not move t."""
+    if survey.corner_at != t:
+        return 0
+    survey.corner_at = -inf
+    return 1
+
+
+@native
 def glance(survey: Survey, t: float) -> None:
     """IDA's own algebraic unknowns are good enough here, since their defect is tested too."""
     integrator = survey.integrator
