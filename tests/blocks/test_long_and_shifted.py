@@ -2,17 +2,16 @@
 
 import functools
 import math
-import os
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 import frazil as fz
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 t = fz.time
 
 
@@ -71,7 +70,7 @@ READINGS = {
 }
 
 
-@settings(max_examples=15 * EXAMPLES, derandomize=True, deadline=None)
+@seeded(15)
 @given(
     st.lists(st.tuples(st.integers(0, 6), st.integers(-3, 3)), min_size=1, max_size=6),
     st.booleans(),

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
+from seeding import seeded
 
 import frazil as fz
 from frazil.library import thermal
 
 TIMES = [0, 0.3, 2.0]
-quick = settings(max_examples=10, derandomize=True, deadline=None, database=None)
 
 
 class Network(NamedTuple):
@@ -85,7 +85,7 @@ def temperatures(system, network):
     return np.transpose([result[by_leaf[f"body{i}.T"]] for i in range(len(network.bodies))])
 
 
-@quick
+@seeded(10)
 @given(networks())
 def test_network_matches_the_matrix_exponential_and_conserves_energy(network):
     found = temperatures(assemble(parts_of(network))[0], network)
@@ -121,7 +121,7 @@ def nest(parts, chance, depth=0):
     return nest(dict(shuffled(rest.items(), chance)), chance, depth + 1)
 
 
-@quick
+@seeded(10)
 @given(networks(), st.integers(0, 1000))
 def test_order_and_nesting_change_no_result(network, seed):
     chance = random.Random(seed)
@@ -137,7 +137,7 @@ def test_order_and_nesting_change_no_result(network, seed):
     assert temperatures(assemble(nest(parts, chance))[0], network) == pytest.approx(plain, abs=1e-5)
 
 
-@settings(quick, max_examples=25)
+@seeded(25)
 @given(networks(), st.integers(0, 1000), st.booleans())
 def test_one_equation_too_few_or_too_many_names_its_block(network, seed, remove):
     chance = random.Random(seed)

@@ -1,14 +1,12 @@
 """Random networks of liquid lines run, conserve mass, and make up no temperature."""
 
-import os
-
 import numpy as np
 import pytest
+from seeding import EXAMPLES
 
 import frazil as fz
 from frazil.library import fluid
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 COLD, HOT = 280.0, 350.0
 
 

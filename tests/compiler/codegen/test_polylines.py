@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 from frazil.blocks import primitives as p
 from frazil.blocks.numeric import compute
@@ -25,7 +26,7 @@ lines = st.recursive(
 )
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@seeded(100)
 @given(lines)
 def test_a_polyline_has_the_expression_s_values_and_bends_only_at_its_corners(expression):
     line, x = Tracer(IDENTITY)(expression), np.linspace(-30, 30, 601) + 1e-3

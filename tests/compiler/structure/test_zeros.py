@@ -1,19 +1,18 @@
 """A time constant, mass or delay of zero, against the exact solution of the model without it."""
 
-import os
 import pickle
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
+from seeding import seeded
 
 import frazil as fz
 from frazil.library import control, signals, thermal
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 der, t = fz.der, fz.time
 LAGS = {
     "factor": lambda s, u: [fz.Eq(s.tau * der(s.y), u - s.y), fz.Eq(s.w, 0)],
@@ -97,7 +96,7 @@ def linear():
     return fz.compile(Linear())
 
 
-@settings(max_examples=12 * EXAMPLES, derandomize=True, deadline=None)
+@seeded(12)
 @given(st.lists(st.booleans(), min_size=4, max_size=4), st.integers(0, 10**6), st.integers(-9, 9))
 def test_any_rows_of_a_mass_matrix_can_be_zero(linear, has_mass, seed, decades):
     random, slow = np.random.default_rng(seed), np.array(has_mass)

@@ -1,16 +1,15 @@
 """Random nests of kinks and steep functions, of which only the narrow tops count."""
 
-import os
 import random
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sympy
+from seeding import EXAMPLES
 
 import frazil as fz
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 GRID = np.linspace(0, 100, 1_000_001)
 NUMERIC = SimpleNamespace(
     **{name: getattr(np, name) for name in ("maximum", "minimum", "exp", "tanh", "sin", "sqrt")},

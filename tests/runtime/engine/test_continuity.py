@@ -1,18 +1,17 @@
 """A jump under `der` warns, however it is written, and what is continuous does not."""
 
-import os
 import warnings
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 import frazil as fz
 from frazil.library import materials
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 der, t = fz.der, fz.time
 
 
@@ -154,7 +153,7 @@ def follower():
     return probe(lambda s: s.u)
 
 
-@settings(max_examples=40 * EXAMPLES, derandomize=True, deadline=None)
+@seeded(40)
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(-3, 3)), min_size=1, max_size=6))
 def test_a_rate_adds_up_to_the_change_or_the_run_warns(follower, points):
     spans, values = np.array([(0, 0), *points], float).T

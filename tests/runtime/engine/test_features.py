@@ -1,30 +1,19 @@
 """No step passes over a kink, a pulse or a narrow peak, however the model writes it."""
 
 import math
-import os
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special
+from seeding import seeded
 from sympy import Abs, Max, Min, Piecewise, exp, sin, sqrt, tanh
 
 import frazil as fz
 
 t = fz.time
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
-
-
-def seeded(count):
-    return settings(
-        max_examples=count * EXAMPLES,
-        phases=[Phase.generate],
-        derandomize=True,
-        deadline=None,
-        database=None,
-    )
 
 
 def block(equations, **members):

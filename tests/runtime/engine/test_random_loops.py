@@ -4,15 +4,14 @@ Each random system is strictly monotone, and so has exactly one solution at ever
 """
 
 import itertools
-import os
 
 import numpy as np
 import pytest
 import sympy
+from seeding import EXAMPLES
 
 import frazil as fz
 
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 RISING = [
     lambda x: x**3,
     lambda x: x * abs(x),

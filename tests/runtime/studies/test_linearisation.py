@@ -1,19 +1,16 @@
 """Slopes at kinks, idle roots and input rates, against their values by hand and against runs."""
 
-import os
-
 import numpy as np
 import pytest
 import sympy
-from hypothesis import Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from seeding import seeded
 from sympy import Abs, Max, Min, Piecewise, sqrt
 
 import frazil as fz
 from frazil.library import fluid, thermal
-
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 
 
 def lag(outer, inner=lambda x: x, *, rest=0.0, scale=1.0, helped=False):
@@ -239,7 +236,7 @@ terms = st.tuples(
 )
 
 
-@settings(phases=[Phase.generate], max_examples=12 * EXAMPLES, derandomize=True, deadline=None)
+@seeded(12)
 @given(
     st.lists(terms, min_size=1, max_size=4),
     st.lists(st.sampled_from([1e-9, 1.0, 1e9]), min_size=3, max_size=3),

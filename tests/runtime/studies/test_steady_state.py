@@ -1,18 +1,15 @@
 """Steady states, against their values by hand and against long runs."""
 
-import os
-
 import numpy as np
 import pytest
 import sympy
-from hypothesis import Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from seeding import seeded
 from sympy import Abs, Max, Min, Piecewise, sqrt
 
 import frazil as fz
-
-EXAMPLES = int(os.environ.get("FRAZIL_EXAMPLES", "1"))
 
 
 def system(rates, *start):
@@ -170,7 +167,7 @@ terms = st.tuples(
 )
 
 
-@settings(phases=[Phase.generate], max_examples=12 * EXAMPLES, derandomize=True, deadline=None)
+@seeded(12)
 @given(
     st.lists(terms, min_size=2, max_size=5),
     st.lists(st.sampled_from([1e-9, 1.0, 1e9]), min_size=3, max_size=3),
