@@ -113,7 +113,7 @@ def _study(drawing: dict[str, int] | None, **given: Any) -> None:
         *(given["plant_name"], given["settings"], given["starts"], columns),
         *(given["read"], given["rtol"], given["plot"], out),
     )
-    check_writable([out, setup.plot, save])
+    check_writable([out, setup.plot, save], [each.file for each in columns[0].values()])
     study: Any = fz.monte_carlo if drawing else fz.sweep
     vary = texts if drawing else {n: _listed(setup.model, n, text) for n, text in texts.items()}
     keywords = setup.keywords | (drawing or {})

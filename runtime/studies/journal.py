@@ -18,7 +18,13 @@ from frazil.blocks.errors import DataError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
 from frazil.runtime.results import archive, identity
-from frazil.runtime.results.files import FilePath, marked_encoding, write_atomically
+from frazil.runtime.results.files import (
+    FilePath,
+    append,
+    is_stream,
+    marked_encoding,
+    write_atomically,
+)
 from frazil.runtime.results.register import setting_numbers
 from frazil.runtime.results.saved_run import settings_by_name
 from frazil.runtime.studies.cases import Job, Outcome
@@ -123,7 +129,7 @@ class Journal:
         self.path, head = path, archive.heading("sweep") | plan | _circumstances(job)
         self.outcomes: dict[int, Outcome] = {}
         self._mended: bytes | None = None
-        if os.path.exists(path) and not os.path.isfile(path):
+        if is_stream(path):
             raise DataError(f"Cannot save a sweep to {path}: it is not a file.")
         if not os.path.exists(path) or not os.path.getsize(path):
             head["cases"] = [_finite(row) for row in job.table.tolist()]
@@ -146,11 +152,7 @@ class Journal:
             with write_atomically(self.path) as draft:
                 draft.write_bytes(self._mended)
             self._mended = None
-        try:
-            with open(self.path, "ab") as file:
-                file.write(b"".join(lines))
-        except OSError as error:
-            raise DataError(f"Cannot write {self.path}: {error.strerror}.") from error
+        append(self.path, b"".join(lines))
 
 
 def _differences(saved: dict[str, Any], head: dict[str, Any]) -> Iterator[str]:

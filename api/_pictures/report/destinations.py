@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from frazil.blocks.errors import DataError
+from frazil.runtime.results.files import is_stream, refusing_to_write, require_writable
 
 
 def check_suffix(flag: str, path: Path | None, suffixes: Collection[str]) -> None:
@@ -19,25 +20,20 @@ def check_suffix(flag: str, path: Path | None, suffixes: Collection[str]) -> Non
 
 def check_writable(outputs: Iterable[Any], sources: Iterable[Path | None] = ()) -> None:
     """Refuse paths that cannot be written, or that would overwrite a source or each other."""
-    taken = {os.path.realpath(path): "it is an input of this command" for path in sources if path}
-    for path in map(Path, filter(None, outputs)):
-        real = os.path.realpath(path)
-        if reason := taken.get(real) or _obstacle(path, Path(real).parent):
-            raise DataError(f"Cannot write {path}: {reason}.")
-        taken[real] = "another output has the same name"
+    taken = {_identity(path): "it is an input of this command" for path in sources if path}
+    for path in filter(None, outputs):
+        with refusing_to_write(path):
+            require_writable(path)
+            if not os.path.exists(path):
+                tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+            if reason := taken.get(_identity(path)):
+                raise OSError(reason)
+        if not is_stream(path):
+            taken[_identity(path)] = "another output has the same name"
 
 
-def _obstacle(path: Path, folder: Path) -> str | None:
-    try:
-        if path.is_dir():
-            return "it is a folder"
-        if path.exists() and not os.access(path, os.W_OK):
-            return "it is read-only"
-        if path.exists() and not path.is_file():  # a pipe or device is written in place
-            return None
-        if not folder.is_dir():
-            return f"there is no folder {folder}"
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        return error.strerror or str(error)
-    return None
+def _identity(path: Path) -> object:
+    """The same for every name of a file, hard links too."""
+    if os.path.exists(path) and (found := os.stat(path)).st_ino:
+        return found.st_dev, found.st_ino
+    return os.path.realpath(path)
