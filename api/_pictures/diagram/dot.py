@@ -18,6 +18,7 @@ from frazil._pictures.diagram.layout import Junction, Line, Stop, heading, lines
 from frazil._pictures.diagram.sheet import Box, Pin, Sheet, Tap
 from frazil._pictures.diagram.untangle import trial
 from frazil.blocks.errors import FrazilError
+from frazil.runtime.results.files import refusing_to_write, write_atomically
 
 _FONT = "Arial,Helvetica,sans-serif"
 _PADDED = 'BORDER="0" CELLPADDING="3"'
@@ -33,10 +34,19 @@ class Drawing(graphviz.Digraph):
         """Write a picture if the name ends in .svg, .png or .pdf, and otherwise DOT text."""
         path = Path(directory or "", filename or "")
         # `render` saves its DOT text through here too, and is told by its keywords.
-        if keywords or path.suffix.lower() not in (".svg", ".png", ".pdf"):
-            return super().save(filename, directory=directory, **keywords)
-        path.write_bytes(self.pipe(format=path.suffix[1:].lower()))
-        return str(path)
+        if not keywords and path.suffix.lower() in (".svg", ".png", ".pdf"):
+            name, content = str(path), self.pipe(format=path.suffix[1:].lower())
+        else:
+            self.filename = self.filename if filename is None else filename
+            self.directory = self.directory if directory is None else directory
+            name, content = self.filepath, self.source.encode(self.encoding)
+            if keywords.get("skip_existing") and Path(name).exists():
+                return name
+            with refusing_to_write(name):
+                Path(name).parent.mkdir(parents=True, exist_ok=True)
+        with write_atomically(name) as draft:
+            draft.write_bytes(content)
+        return name
 
     def render(self, *args: Any, **keywords: Any) -> Any:
         with _needing_dot():
