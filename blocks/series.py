@@ -11,7 +11,8 @@ from frazil.blocks.errors import ModelError
 from frazil.blocks.expressions import Formula, Ref, Source, as_number, refs_in, shape_of
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import Floor, Knots, Lookup, reduce_to_primitives
-from frazil.blocks.units import convert_to_si, parse_unit, split_quantity, to_si
+from frazil.blocks.unit_parser import parse_unit
+from frazil.blocks.units import convert_to_si, split_quantity, to_si
 
 _same_array = attrs.cmp_using(eq=np.array_equal)
 

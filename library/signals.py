@@ -11,7 +11,8 @@ import numpy as np
 import sympy
 
 import frazil.blocks as fz
-from frazil.blocks.units import Measured, parse_unit
+from frazil.blocks.unit_parser import parse_unit
+from frazil.blocks.units import Measured
 
 __all__ = [
     "Constant",

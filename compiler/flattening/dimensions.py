@@ -14,8 +14,7 @@ from frazil.blocks import primitives as p
 from frazil.blocks.errors import ModelError
 from frazil.blocks.expressions import Ref, refs_in
 from frazil.blocks.statements import Call, Eq, Statement, When
-from frazil.blocks.units import (
-    ANY_DIFFERENCE,
+from frazil.blocks.unit_parser import (
     DIMENSIONLESS,
     TEMPERATURE,
     TIME,
@@ -23,6 +22,7 @@ from frazil.blocks.units import (
     dimension_text,
     parse_unit,
 )
+from frazil.blocks.units import ANY_DIFFERENCE
 
 
 def check_dimensions(statement: Statement) -> None:

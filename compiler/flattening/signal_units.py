@@ -8,7 +8,8 @@ the unit of the inputs that it drives, if they agree.
 from __future__ import annotations
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.units import check_against, is_difference, parse_unit, si_unit
+from frazil.blocks.unit_parser import parse_unit
+from frazil.blocks.units import check_against, is_difference, si_unit
 from frazil.compiler.flattening.hierarchy import Netlist
 from frazil.compiler.flattening.layout import Layout, Leaf
 from frazil.compiler.flattening.trace import Member

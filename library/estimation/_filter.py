@@ -10,7 +10,8 @@ import numpy as np
 
 import frazil.blocks as fz
 from frazil.blocks.block import stand_in
-from frazil.blocks.units import Measured, parse_unit
+from frazil.blocks.unit_parser import parse_unit
+from frazil.blocks.units import Measured
 from frazil.library.estimation import _covariance
 from frazil.library.estimation._layout import Layout
 from frazil.library.estimation._log import Estimates, read_log

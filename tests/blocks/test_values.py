@@ -8,7 +8,8 @@ import pint
 import pytest
 
 import frazil as fz
-from frazil.blocks.units import _EVERYDAY, any_unit, everyday_unit, to_si
+from frazil.blocks.unit_parser import _EVERYDAY, any_unit, everyday_unit
+from frazil.blocks.units import to_si
 from frazil.library import thermal
 
 
