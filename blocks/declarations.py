@@ -174,7 +174,7 @@ class Size(Declaration):
     doc: str = ""
 
     def convert(self, value: Any, name: str) -> int:
-        if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        if isinstance(value, bool | np.timedelta64) or not isinstance(value, int | np.integer):
             raise ModelError(f"{name} = {value!r} must be a whole number.")
         if not self.at_least <= value <= MAX_VARIABLES:
             raise ModelError(

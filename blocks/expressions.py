@@ -6,6 +6,7 @@ as small for a million cells as for one.
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import itertools
 import math
@@ -21,6 +22,7 @@ import sympy
 from frazil.blocks.errors import ModelError
 from frazil.blocks.primitives import Above, power, reduce_to_primitives
 from frazil.blocks.tracing import shortener, written_by_user
+from frazil.blocks.units import refuse_masked, to_si
 
 Shape = tuple[int, ...]
 Layer = Literal["value", "der", "pre", "held"]
@@ -240,17 +242,22 @@ def as_expression(value: Any) -> Any:
         return value
     if isinstance(value, bool | np.bool_):
         return sympy.true if value else sympy.false
+    if isinstance(value, datetime.timedelta) or getattr(value, "dtype", np.dtype(int)).kind == "m":
+        return as_expression(to_si(value, "s", "A duration in an equation"))
     if isinstance(value, int | float | np.number):
         return sympy.sympify(value)
     if isinstance(value, list | tuple):
         return _stack([as_number(each) for each in value])
     if not isinstance(value, np.ndarray):
         raise ModelError(_not_an_expression(value))
+    refuse_masked(value, "An array in an equation")
+    if value.dtype.kind not in "fiubO":
+        raise ModelError(_not_an_expression(value))
     if value.ndim == 0:
         return as_expression(value.item())
     if value.dtype == object:
         return as_expression(value.tolist())
-    return Source("array", "constant", value.shape, definition=value.astype(float)).whole()
+    return Source("array", "constant", value.shape, definition=np.array(value, float)).whole()
 
 
 def _not_an_expression(value: Any) -> str:

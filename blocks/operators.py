@@ -141,7 +141,7 @@ def noise(seed: Any, position: Any) -> Any:
 
 def interpolate(at: Any, x: Any, y: Any) -> Any:
     """The piecewise linear curve through the points (x, y), level beyond its ends."""
-    x, y = np.array(x, float), np.array(y, float)
+    x, y = (np.array(to_si(each, None, "A point of interpolate")) for each in (x, y))
     if x.ndim != 1 or x.shape != y.shape or len(x) < 2:
         raise ModelError("interpolate needs two lists of equal length, with two points or more.")
     if not (np.isfinite(x).all() and np.isfinite(y).all() and (np.diff(x) > 0).all()):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -9,6 +11,7 @@ import numpy as np
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.expressions import Formula, Ref, Source, as_number, refs_in, shape_of
+from frazil.blocks.logged import elapsed, is_timed, readings
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import Floor, Knots, Lookup, reduce_to_primitives
 from frazil.blocks.unit_parser import parse_unit
@@ -24,17 +27,30 @@ class Series:
     Before the first time the first value applies, and after the last time the last value. A
     repeated time is a jump, and at that time the later value applies. `times` and `values` are
     stored in SI; `unit` is the unit that the values were given in, if any.
+
+    A pandas Series with a time index may stand for both times and values. Dates count from the
+    first, and the dated series of one run are put on one clock.
     """
 
     times: np.ndarray = attrs.field(eq=_same_array, hash=False)
     values: np.ndarray = attrs.field(eq=_same_array, hash=False)
     hold: bool
     unit: str | None
+    _origin: datetime.datetime | None = attrs.field(default=None, repr=False)  # the date of time 0
 
-    def __init__(self, times: Any, values: Any, hold: bool = False, unit: str | None = None):
+    def __init__(self, times: Any, values: Any = None, hold: bool = False, unit: str | None = None):
+        column, origin = times, None
+        if values is None:
+            times, values = readings(column)
+            origin = elapsed(column.index[:1])[1]  # of the record, even if it begins with a gap
+        times, first = elapsed(times)
+        if origin is not None and first is not None:
+            times = times + (first - origin)
         times = np.array(to_si(times, "s", "A series' time"), ndmin=1)
-        first = values[0] if isinstance(values, list | tuple) and values else values
-        given = split_quantity(first, "A series' value")[1]
+        if getattr(values, "dtype", None) == np.dtype(object):
+            values = values.tolist()
+        example = values[0] if isinstance(values, list | tuple) and values else values
+        given = split_quantity(example, "A series' value")[1]
         if given is not None and unit is not None:
             raise ModelError(
                 f"The values of the series carry a unit already, so drop unit={unit!r}."
@@ -52,7 +68,7 @@ class Series:
                 f"The times of a series must not fall, but {later:g} follows {earlier:g}."
             )
         times.flags.writeable = values.flags.writeable = False
-        self.__attrs_init__(times, values, bool(hold), given or unit)
+        self.__attrs_init__(times, values, bool(hold), given or unit, origin or first)
 
     def __call__(self, time: Any) -> Any:
         """The value at a time or times in seconds, or in an equation at any expression."""
@@ -62,6 +78,8 @@ class Series:
         if hasattr(time, "free_symbols"):
             at = reduce_to_primitives(as_number(time))
             return _read_at(self, at) if refs_in(at) else self(compute(at, float))
+        if np.asarray(time).dtype.kind not in "fiu" or np.ma.is_masked(time):
+            time = to_si(time, "s", "The time at which a series is read")
         after = np.searchsorted(self.times, time, side="right")
         left, right = np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
         span = self.times[right] - self.times[left]
@@ -69,14 +87,46 @@ class Series:
         return (self.values[left].T + share * (self.values[right] - self.values[left]).T).T
 
 
+def as_series(value: Any) -> Any:
+    """A pandas Series with a time index as a `Series`. Anything else passes as it is."""
+    return Series(value) if is_timed(value) else value
+
+
+def earliest_date(values: Iterable[Any]) -> datetime.datetime | None:
+    """The first date of the dated series among some values, if there are any."""
+    dates = [each._origin for each in values if isinstance(each, Series) and each._origin]
+    _require_comparable(dates)
+    return min(dates, default=None)
+
+
+def counted_from(date: datetime.datetime | None, value: Any) -> Any:
+    """A dated series with its time 0 at `date`. Anything else passes as it is."""
+    if date is None or not isinstance(value, Series) or value._origin is None:
+        return value
+    _require_comparable([date, value._origin])
+    return _moved(value, value.times + (value._origin - date).total_seconds(), date)
+
+
+def _require_comparable(dates: list[datetime.datetime]) -> None:
+    if len({date.tzinfo is None for date in dates}) > 1:
+        raise ModelError(
+            "Some series have a time zone and others have none, so they cannot be put on one "
+            "clock. Use tz_localize on those without."
+        )
+
+
+def _moved(series: Series, times: np.ndarray, origin: datetime.datetime | None) -> Series:
+    moved = object.__new__(Series)
+    moved.__attrs_init__(times, series.values, series.hold, series.unit, origin)
+    return moved
+
+
 def _read_at(series: Series, at: Any) -> Any:
     clock, terms = refs_in(at)[0], at.as_coefficients_dict()
     if clock.source.kind == "time" and terms.keys() <= {clock, 1} and terms[clock] > 0:
         # Shifted or scaled time only moves the knots, which are then met exactly.
-        moved = object.__new__(Series)
         times = (series.times - float(terms.get(1, 0))) / float(terms[clock])
-        moved.__attrs_init__(times, series.values, series.hold, series.unit)
-        return moved(clock)
+        return _moved(series, times, series._origin)(clock)
     if series.values.ndim == 1:
         return Formula(_curve(series, series.values, at))
     columns = series.values.reshape(len(series.times), -1).T

@@ -18,7 +18,7 @@ LIQUID_NITROGEN = 77.0  # K; a colder bare number was most likely meant as Celsi
 
 # Pa declares pressures and their differences alike, so only a name tells them apart.
 _NAMES_A_DROP = re.compile(
-    r"(?<![a-z])(dp|delta_?p|drop|rise|loss|spread|sigma|atol)(?![a-z])", re.I
+    r"^(the spread|sigma|atol)\b|(?<![a-z])(dp|delta_?p|drop|rise|loss)(?![a-z])\w*( |\[|$)", re.I
 )
 _QUANTITY = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan\b|[-+]?inf\b)\s*(.*)", re.S
@@ -98,7 +98,7 @@ def refuse_masked(values: Any, name: str) -> None:
 
 def to_si(value: Any, unit: str | None, name: str) -> Any:
     """A number, text, pint quantity or array of these as a float or array in `unit`."""
-    if getattr(value, "dtype", None) == object and not hasattr(type(value), "magnitude"):
+    if getattr(value, "dtype", None) == np.dtype(object) and not hasattr(type(value), "magnitude"):
         value = value.tolist()  # each element may carry a unit
     if isinstance(value, list | tuple) and not all(type(each) in (int, float) for each in value):
         return _as_numbers([to_si(each, unit, name) for each in value], name)

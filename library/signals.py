@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 
 import frazil.blocks as fz
+from frazil.blocks.series import as_series
 from frazil.blocks.unit_parser import parse_unit
-from frazil.blocks.units import Measured
+from frazil.blocks.units import Measured, si_unit
 
 __all__ = [
     "Constant",
@@ -39,7 +40,7 @@ class Constant(fz.Block):
         yield fz.Eq(self.y, self.value)
 
 
-def _in_degrees(value: Any) -> bool:
+def _has_own_zero(value: Any) -> bool:
     return isinstance(value, Measured) and parse_unit(value.unit).offset != 0
 
 
@@ -55,11 +56,13 @@ class _Change(fz.Block):
         # A default or bare level beside one in degrees would be read as kelvin without a word.
         for name, other in ("before", self.after), ("after", self.before):
             level = getattr(self, name)
-            if _in_degrees(other) and not isinstance(level, Measured) and level <= 1:
+            if _has_own_zero(other) and not isinstance(level, Measured) and level <= 1:
+                si = si_unit(other.unit)
+                difference = "delta_K" if si == "K" else si
                 raise fz.ModelError(
-                    f"{type(self).__name__}.{name} = {level:g} would mean {level:g} K, beside a "
+                    f"{type(self).__name__}.{name} = {level:g} would mean {level:g} {si}, beside a "
                     f'level in {other.unit}. Write {name}="{level:g} {other.unit}", or give a '
-                    "temperature difference in 'delta_K'."
+                    f"difference in {difference!r}."
                 )
 
 
@@ -100,9 +103,9 @@ class Sine(fz.Block):
 
 
 def _series(value: Any) -> fz.Series:
-    if not isinstance(value, fz.Series):
+    if not isinstance(value := as_series(value), fz.Series):
         raise fz.ModelError(
-            f"Table.series is a {type(value).__name__}. Write series=fz.Series(times, values)."
+            f"The series is a {type(value).__name__}. Write series=fz.Series(times, values)."
         )
     return value
 
@@ -156,10 +159,12 @@ class Sum(_Elementwise):
         if round(self.k1 + self.k2, 9) in (0, 1):
             return
         for name, term in ("u1", self.u1), ("u2", self.u2):
-            if _in_degrees(term):
+            if _has_own_zero(term):
+                si = si_unit(term.unit)
+                kind = "temperature" if si == "K" else "pressure"
                 raise fz.ModelError(
-                    f"Sum.{name} in {term.unit} could be a temperature of {term:g} K or a "
-                    "temperature difference. Give it in K."
+                    f"Sum.{name} in {term.unit} could be a {kind} of {term:g} {si} or a "
+                    f"{kind} difference. Give it in {si}."
                 )
 
     def equations(self) -> fz.Equations:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import frazil.blocks as fz
+from frazil.blocks.series import as_series
 from frazil.library import estimation, signals
 from frazil.library._values import number
 from frazil.library.estimation._probes import RadialProbes
@@ -61,7 +62,7 @@ def observed_hp_vessel(
     loop.chain(true.y[:2], sensors, observer.reading)
     loop.connect(observer.x, seen.u)
 
-    if pressure is None or isinstance(pressure, fz.Series):
+    if pressure is None or isinstance(pressure := as_series(pressure), fz.Series):
         steps = loop.add("steps", signals.Table(series=pressure or _NINE_STEPS))
         loop.connect(steps.y, plant.pressure, observer.u[0])
         loop.expose("pressure", steps.y)

@@ -101,6 +101,11 @@ class Stepper:
         """Change inputs, parameters, states or discrete variables now, as an event."""
         program, driver, run = self._program, self._driver, self._run
         settings, starts = driver.settings.changed(parameters, inputs), driver.starts
+        if self.time > 0 and settings.date is not driver.settings.date:
+            raise ModelError(
+                "This run has no date for its time 0, so a series with dates cannot be placed in "
+                "it. Subtract that date from the index."
+            )
         if settings.given is not driver.settings.given:
             flat = settings.given
             if parameters or program.resolver.has_derived_defaults:

@@ -3,6 +3,7 @@
 import enum
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import typer.main
@@ -71,7 +72,8 @@ def promises():
 
 def test_every_recorded_name_is_kept_and_every_new_one_recorded():
     recorded, present = set(RECORD.read_text(encoding="utf-8").splitlines()), set(promises())
-    assert sorted(recorded - present) == [], "these were promised"
+    eased = {re.sub(r"( = .*| \(optional\))$", " (required)", line) for line in present}
+    assert sorted(recorded - present - eased) == [], "these were promised"
     assert sorted(present - recorded) == [], f"run {Path(__file__).name} to promise these"
 
 

@@ -63,7 +63,7 @@ def identify(
 
 def _samples(values: ArrayLike, name: str) -> np.ndarray:
     try:
-        samples = np.asarray(values, float)
+        samples: np.ndarray = np.ma.filled(np.ma.asarray(values, float), np.nan)
     except (TypeError, ValueError):
         raise fz.ModelError(f"{name} must be an array of numbers.") from None
     if (bad := np.argwhere(~np.isfinite(np.atleast_1d(samples)))).size:

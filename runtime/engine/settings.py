@@ -13,7 +13,7 @@ import numpy as np
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.limits import MAX_OUTPUT_BYTES
-from frazil.blocks.series import Series, values_for
+from frazil.blocks.series import Series, as_series, counted_from, earliest_date, values_for
 from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
 from frazil.compiler.flattening.layout import Address
@@ -34,6 +34,19 @@ def items(given: Any, keyword: str) -> Any:
     return (given or {}).items()
 
 
+def timed(given: Any, keyword: str) -> dict[str, Any]:
+    """Values that may be series, pandas' too, with those that have dates put on one clock."""
+    values = {name: as_series(value) for name, value in items(given, keyword)}
+    date = earliest_date(values.values())
+    return {name: counted_from(date, value) for name, value in values.items()}
+
+
+def on_run_clock(program: Program, *groups: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Inputs, and the data that a run is compared with, with their dates on that run's clock."""
+    date = Settings(program).date or earliest_date(v for each in groups for v in each.values())
+    return [{name: counted_from(date, value) for name, value in each.items()} for each in groups]
+
+
 def convert(address: Address, value: Any, name: str) -> Any:
     """A value for a variable, parameter or input, in SI and checked against its declaration."""
     source, declaration = address.member.source, address.member.declaration
@@ -52,7 +65,10 @@ def convert(address: Address, value: Any, name: str) -> Any:
 
 
 class Settings:
-    """The values given to one run. `given` is by flat variable; `series` is by input name."""
+    """The values given to one run. `given` is by flat variable; `series` is by input name.
+
+    `date` is that of time 0: the earliest in the model's own series, or else in the first given.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -63,23 +79,26 @@ class Settings:
             for hook in program.dae.hooked(Channel)
             if isinstance(hook.detail, str)
         }
+        self.date = earliest_date(hook.detail for hook in program.dae.hooked(Channel))
 
     def changed(self, parameters: Any, inputs: Any) -> Settings:
         """A copy with these changes. A wrong value leaves this one as it was."""
         layout = self.program.layout
         new = object.__new__(Settings)
         vars(new).update(vars(self), series=dict(self.series))
-        touched = set()
-        for name, _ in items(inputs, "inputs"):
+        touched, inputs = set(), timed(inputs, "inputs")
+        values = [*items(parameters, "parameters"), *inputs.items()]
+        new.date = self.date or earliest_date(value for _, value in values)
+        for name in inputs:
             if name not in self.own_inputs:
                 hint = suggestion(name, self.own_inputs)
                 if layout.find(str(name)):
                     hint = "Expose it as the system's own input, or give a constant in parameters."
                 raise ModelError(f"{layout.name} has no input {name!r}. {hint}")
-        for name, value in (*items(parameters, "parameters"), *items(inputs, "inputs")):
+        for name, value in values:
             for address in layout.resolve(name, "parameter", "parameter", "input"):
                 if isinstance(value, Series) and name in self.own_inputs:
-                    new.series[name] = _checked_series(address, value, name)
+                    new.series[name] = _checked_series(address, counted_from(new.date, value), name)
                     continue
                 if isinstance(value, Series):
                     raise ModelError(
@@ -107,6 +126,7 @@ class Settings:
         new = Settings(fitting)
         shared = min(len(self.given), len(new.given))  # the rest serve the rates of delays
         new.series, new.given = self.series, np.r_[self.given[:shared], new.given[shared:]]
+        new.date = self.date
         return new
 
     def _check_block(self, instance: int) -> None:
@@ -160,7 +180,7 @@ class Settings:
                     f"Give it a value: inputs={{{series!r}: ...}}."
                 )
             return [(np.zeros(1), np.array([each]), True) for each in constants]
-        series = self.series[series] if isinstance(series, str) else series
+        series = self.series[series] if isinstance(series, str) else counted_from(self.date, series)
         columns = series.values.reshape(len(series.times), -1).T
         channels = [(*_without_idle_knots(series, column), series.hold) for column in columns]
         return channels * (len(hook.table) // max(len(channels), 1))

@@ -191,7 +191,8 @@ def _checked(model: Model, keywords: dict[str, Any], varied: list[str]) -> dict[
     """The shared settings. A mistake in them is an error now, and not one in every case."""
     checked = dict(keywords)
     for keyword in "parameters", "start", "inputs", "until":
-        checked[keyword] = dict(given.items(keywords[keyword], keyword))
+        read = given.timed if keyword == "inputs" else given.items
+        checked[keyword] = dict(read(keywords[keyword], keyword))
         for name in varied if keyword != "until" else ():
             if name in checked[keyword]:
                 raise ModelError(f"{name} is varied, and also has a fixed value. Drop one of them.")

@@ -15,7 +15,7 @@ from frazil.blocks.errors import ModelError, listing, suggestion, warn
 from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
 from frazil.blocks.units import difference_unit, from_si, to_si
-from frazil.runtime.engine.settings import items, whole_number
+from frazil.runtime.engine.settings import items, on_run_clock, timed, whole_number
 from frazil.runtime.model import Model, compile
 from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
@@ -120,10 +120,11 @@ def fit(
     from scipy import stats
 
     model = compile(system)
+    inputs, data = on_run_clock(model._program, timed(inputs, "inputs"), timed(data, "data"))
     trials = Trials(model, parameters, start, inputs, differencing_rtol(rtol), atol)
     names = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
     unknowns = [trials.unknown(n, vary[n] if isinstance(vary, Mapping) else None) for n in names]
-    curves = [_readings(model, *each) for each in items(data, "data")]
+    curves = [_readings(model, *each) for each in data.items()]
     if not unknowns or not curves:
         raise ModelError("A fit needs at least one name to vary and one variable in data.")
     if (count := sum(len(curve.x) for curve in curves)) <= len(unknowns):
@@ -227,7 +228,7 @@ def _readings(model: Model, name: str, given: Any) -> Curve:
         times, values = np.asarray(given[0]), np.asarray(given[1])
         if times.shape != values.shape or values.dtype.kind not in "fiu":
             raise ModelError(f"The data for {name} need one number, or NaN, for each time.")
-        present = ~np.isnan(values)
+        present = ~(np.isnan(values) | np.ma.getmask(given[0]) | np.ma.getmask(given[1]))
         if not present.any():
             raise ModelError(f"The data for {name} hold no readings.")
         # The originals may carry units of their own, as pint's arrays do.

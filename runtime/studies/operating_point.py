@@ -16,7 +16,7 @@ from frazil.compiler.family import Kind
 from frazil.compiler.hooks import Clock, Switch
 from frazil.compiler.structure.naming import SHOWN
 from frazil.runtime.engine.influence import feeding
-from frazil.runtime.engine.settings import items
+from frazil.runtime.engine.settings import timed
 from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 from frazil.runtime.model import Model, compile
 from frazil.runtime.stepper import Stepper, Values
@@ -77,7 +77,7 @@ def steady_state(
     run from the start values ends.
     """
     model = compile(system)
-    for name, value in items(inputs, "inputs"):
+    for name, value in timed(inputs, "inputs").items():
         if isinstance(value, Series):
             raise ModelError(f"A steady state needs a constant for {name}, not a series.")
     point = find_rest(model, model.stepper(parameters=parameters, start=start, inputs=inputs))

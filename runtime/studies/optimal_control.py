@@ -16,7 +16,7 @@ from frazil.blocks.series import Series, values_for
 from frazil.blocks.system import System
 from frazil.blocks.units import difference_unit
 from frazil.compiler.flattening.balance import element_name
-from frazil.runtime.engine.settings import items, whole_number
+from frazil.runtime.engine.settings import items, on_run_clock, timed, whole_number
 from frazil.runtime.model import Model, compile
 from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
@@ -122,6 +122,7 @@ def optimal_control(
     rate_limit: the fastest change of an input, from the middle of an interval to the next.
     """
     model = compile(system)
+    inputs, track = on_run_clock(model._program, timed(inputs, "inputs"), timed(track, "track"))
     trials = Trials(model, parameters, start, inputs, differencing_rtol(rtol), atol)
     unknowns = [free_input(trials, *each) for each in items(vary, "vary")]
     if not unknowns:

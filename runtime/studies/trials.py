@@ -13,7 +13,7 @@ import attrs
 from frazil.blocks.errors import FrazilWarning, ModelError
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
-from frazil.runtime.engine.settings import items, tolerance
+from frazil.runtime.engine.settings import items, timed, tolerance
 from frazil.runtime.model import Model
 from frazil.runtime.results.result import Result
 from frazil.runtime.stepper import Values
@@ -38,7 +38,7 @@ class Trials:
     ) -> None:
         self.model, self.count = model, 0
         self.tolerances = {"rtol": rtol, "atol": atol}
-        given = {"parameters": parameters, "start": start, "inputs": inputs}
+        given = {"parameters": parameters, "start": start, "inputs": timed(inputs, "inputs")}
         self.given = {keyword: dict(items(each, keyword)) for keyword, each in given.items()}
 
     def settings(self, values: Mapping[Unknown, Any]) -> dict[str, Any]:
