@@ -8,7 +8,13 @@ import numpy as np
 
 from frazil.blocks.block import Block
 from frazil.blocks.declarations import REQUIRED, Option, Setting, Size
-from frazil.blocks.display_units import number_text, option_text, quantity_text, unit_label
+from frazil.blocks.display_units import (
+    number_text,
+    option_text,
+    quantity_text,
+    setting_unit,
+    unit_label,
+)
 
 _SIGNS = {"above": ">", "at_least": "≥", "below": "<", "at_most": "≤"}
 
@@ -47,7 +53,7 @@ def _value(block: Block | type[Block], field: Any) -> str:
     if value is None or callable(value):
         return "optional" if value is None else "derived"
     si = value if isinstance(value, float | np.ndarray) else field.convert(value, field.name)
-    return quantity_text(si, field.unit or getattr(si, "unit", None))
+    return quantity_text(si, setting_unit(field.unit, si))
 
 
 def _allowed(member: Any) -> str:

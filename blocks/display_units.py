@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from frazil.blocks.units import ANY_DIFFERENCE, from_si
+from frazil.blocks.units import ANY_DIFFERENCE, LIQUID_NITROGEN, difference_unit, from_si, si_unit
 
 # For each SI unit, the units to show it in, each with the size in SI from which it applies.
 _LADDERS: dict[str, tuple[tuple[float, str], ...]] = {
-    "K": ((0, "degC"),),
+    "K": ((0, "K"), (LIQUID_NITROGEN, "degC")),  # so few kelvin are likely a difference
     "delta_K": ((0, "K"),),
     "W": ((0, "W"), (1e3, "kW"), (1e7, "MW")),
     "J": ((0, "J"), (1e3, "kJ"), (1e6, "MJ")),
@@ -30,6 +30,13 @@ def engineering_unit(unit: str | None, values: Any) -> str | None:
     return next(
         (shown for least, shown in _LADDERS.get(unit or "", ())[::-1] if size >= least), unit
     )
+
+
+def setting_unit(declared: str | None, value: Any) -> str | None:
+    """The SI unit of a field's value: the declared one, or else that in which it was given."""
+    if declared not in (None, ANY_DIFFERENCE) or not hasattr(value, "unit"):
+        return declared
+    return difference_unit(si_unit(value.unit)) if declared else si_unit(value.unit)
 
 
 def unit_label(unit: str | None) -> str:
