@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -14,7 +14,7 @@ import numpy as np
 from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.expressions import Source
-from frazil.blocks.units import si_unit
+from frazil.blocks.units import ANY_DIFFERENCE
 from frazil.compiler.family import SHARED
 from frazil.compiler.flattening.balance import element_name
 from frazil.compiler.flattening.trace import Member, Template
@@ -68,14 +68,15 @@ class Address(NamedTuple):
     numbers: np.ndarray
     member: Member
     instance: int
-    unit: str | None
+    layout: Layout
 
-
-def unit_of(source: Source) -> str | None:
-    """The SI unit of a variable: the declared one, or one that follows from what was given."""
-    if source.given_unit:
-        return si_unit(source.given_unit)
-    return None if source.unit == "delta" else source.unit
+    @property
+    def unit(self) -> str | None:
+        """The declared SI unit, or else the implied one if all the elements share it."""
+        if self.member.source.unit not in (None, ANY_DIFFERENCE):
+            return self.member.source.unit
+        units = set(self.layout.implied_units()[self.numbers.ravel()])
+        return units.pop() if len(units) == 1 else None
 
 
 def split_index(name: str) -> tuple[str, tuple[int, ...]]:
@@ -99,7 +100,8 @@ class Layout:
     exposed: dict[str, list[Leaf]] = attrs.Factory(dict)
     own: list[str] = attrs.Factory(list)
     joints: list[tuple[Leaf, Leaf]] = attrs.Factory(list)
-    inherited: dict[tuple[int, str], str] = attrs.Factory(dict)  # units, by instance and member
+    inherited: dict[tuple[int, str], str] = attrs.Factory(dict)  # units that checks rely on
+    implied_units: Callable[[], np.ndarray] = attrs.field(init=False)  # by variable, on first use
     _found: dict[str, list[Address]] = attrs.field(factory=dict, init=False)
 
     def members(self, *kinds: str) -> Iterator[tuple[Group, Member, np.ndarray]]:
@@ -118,8 +120,10 @@ class Layout:
         numbers = numbers.reshape(member.source.shape)
         for key in leaf.keys:
             numbers = np.asarray(numbers[key])
-        unit = self.inherited.get(leaf[:2]) or unit_of(member.source)
-        return Address(numbers, member, leaf.instance, unit)
+        return Address(numbers, member, leaf.instance, self)
+
+    def member(self, leaf: Leaf) -> Member:
+        return self.instances[leaf.instance].group.template.members[leaf.member]
 
     def is_variable(self, leaf: Leaf) -> bool:
         return leaf.member in self.instances[leaf.instance].group.template.members

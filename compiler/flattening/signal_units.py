@@ -2,27 +2,33 @@
 
 `connect` compares declared units. This pass compares those that follow from a value given with its
 unit, or that pass through an output declared `like` an input. An output that still has none takes
-the unit of the inputs that it drives, if they agree.
+the unit of the inputs that it drives, if they agree. `implied_units` then finds those to show.
 """
 
 from __future__ import annotations
+
+import functools
 
 from frazil.blocks.errors import ModelError
 from frazil.blocks.unit_parser import parse_unit
 from frazil.blocks.units import check_against, is_difference, si_unit
 from frazil.compiler.flattening.hierarchy import Netlist
+from frazil.compiler.flattening.implied_units import implied_units
 from frazil.compiler.flattening.layout import Layout, Leaf
-from frazil.compiler.flattening.trace import Member
+
+Drivers = dict[tuple[int, str], list[Leaf]]  # an array may have one for each element
 
 
 def propagate_units(netlist: Netlist) -> None:
     layout = netlist.layout
     joints = [pair for pair in netlist.joints if layout.is_variable(pair[0])]
-    drivers = {(b.instance, b.member): a for a, b in joints}
+    drivers: Drivers = {}
+    for source, target in joints:
+        drivers.setdefault(target[:2], []).append(source)
     asked: dict[tuple[int, str], set[str]] = {}
     for source, target in joints:
         given = _unit(layout, drivers, source)
-        wanted = _member(layout, target).source.unit
+        wanted = layout.member(target).source.unit
         if given and wanted and given != wanted:
             _compare(layout, source, given, target, wanted)
         if not given and wanted not in (None, "delta"):
@@ -33,45 +39,47 @@ def propagate_units(netlist: Netlist) -> None:
             if unit := _unit(layout, drivers, Leaf(owner, member.source.name)):
                 layout.inherited[owner, member.source.name] = si_unit(unit)
     _check_like_inputs(netlist, drivers)
+    layout.implied_units = functools.cache(lambda: implied_units(netlist))
 
 
-def _check_like_inputs(netlist: Netlist, drivers: dict[tuple[int, str], Leaf]) -> None:
+def _check_like_inputs(netlist: Netlist, drivers: Drivers) -> None:
     """A set point must be of the kind that its measurement turns out to be."""
     layout = netlist.layout
     defaults = {leaf[:2]: value for leaf, value, _ in netlist.defaults}
     for key, unit in list(layout.inherited.items()):
         leaf = Leaf(*key)
-        if _member(layout, leaf).source.kind != "input":
+        if layout.member(leaf).source.kind != "input":
             continue
-        if key in drivers:
-            if given := _unit(layout, drivers, drivers[key]):
-                _compare(layout, drivers[key], given, leaf, unit)
+        for driver in drivers.get(key, ()):
+            if given := _unit(layout, drivers, driver):
+                _compare(layout, driver, given, leaf, unit)
             else:
-                layout.inherited.setdefault(drivers[key][:2], unit)
+                layout.inherited.setdefault(driver[:2], unit)
+        if key in drivers:
             continue
         value = defaults.get(key, getattr(layout.instances[leaf.instance].block, leaf.member))
         if value is not None:
             check_against(value, unit, f"{layout.path(leaf.instance)}.{leaf.member}")
 
 
-def _member(layout: Layout, leaf: Leaf) -> Member:
-    return layout.instances[leaf.instance].group.template.members[leaf.member]
-
-
-def _unit(layout: Layout, drivers: dict[tuple[int, str], Leaf], leaf: Leaf) -> str | None:
-    seen = set()
-    while (key := leaf[:2]) not in seen:
+def _unit(layout: Layout, drivers: Drivers, leaf: Leaf) -> str | None:
+    """The unit at the far end of a signal. None for an array of different quantities."""
+    seen, waiting = set(), [leaf[:2]]
+    found: list[str | None] = []
+    while waiting:
+        if (key := waiting.pop()) in seen:
+            continue
         seen.add(key)
-        member = _member(layout, leaf)
+        member = layout.member(Leaf(*key))
         if member.source.unit not in (None, "delta"):
-            return member.source.unit
-        if like := getattr(member.declaration, "like", None):
-            leaf = Leaf(leaf.instance, like)
+            found.append(member.source.unit)
+        elif like := getattr(member.declaration, "like", None):
+            waiting.append((key[0], like))
         elif key in drivers:
-            leaf = drivers[key]
+            waiting += [each[:2] for each in drivers[key]]
         else:
-            return member.source.given_unit
-    return None
+            found.append(member.source.given_unit)
+    return found[0] if len({each and si_unit(each) for each in found}) == 1 else None
 
 
 def _compare(layout: Layout, source: Leaf, given: str, target: Leaf, wanted: str) -> None:

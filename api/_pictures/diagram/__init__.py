@@ -39,7 +39,7 @@ def diagram(
         raise ModelError(f"diagram draws a system or a block, not {type(system).__name__}.{hint}")
     if depth is not None and (not isinstance(depth, int) or depth < 0):
         raise ModelError(f"depth = {depth!r} must be a whole number, 0 or more.")
-    captions = Captions(parameters, result, time)
+    captions = Captions(system, parameters, result, time)
     if title is None:
         title = system.name + captions.when if isinstance(system, System) else ""
     return draw(flow_sheet(system, depth, fold), captions, str(title), legend)

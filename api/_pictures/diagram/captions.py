@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import warnings
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from frazil._pictures.diagram.sheet import Box
 from frazil.blocks.block import Block
-from frazil.blocks.display_units import list_text, option_text, quantity_text
+from frazil.blocks.display_units import list_text, option_text, quantity_text, setting_unit
 from frazil.blocks.errors import FrazilError, ModelError
-from frazil.blocks.units import si_unit, to_si
+from frazil.blocks.units import ANY_DIFFERENCE, to_si
 from frazil.blocks.wiring import End, look_up
+from frazil.compiler.flattening.hierarchy import dissolve
+from frazil.compiler.flattening.signal_units import propagate_units
 
 _MOST_VALUES = 6
 _VALUE_KINDS = ("output", "variable", "discrete", "input")
@@ -20,8 +26,8 @@ _VALUE_KINDS = ("output", "variable", "discrete", "input")
 class Captions:
     """Rows of a name and a text. `result` is a run or an operating point, read by name."""
 
-    def __init__(self, parameters: bool, result: Any, time: Any) -> None:
-        self.parameters, self.result = parameters, result
+    def __init__(self, system: Any, parameters: bool, result: Any, time: Any) -> None:
+        self.system, self.parameters, self.result = system, parameters, result
         self.row: Any = ...
         self.when = ""
         if result is not None and not hasattr(result, "get"):
@@ -55,21 +61,37 @@ class Captions:
                 continue
             if name in driven:
                 continue
-            values = [
-                self._used(".".join((*path, name)), declaration.kind, _setting(part, name))
-                for path, part in box.copies.items()
-            ]
-            if not (values := [value for value in values if value is not None]):
+            given = {".".join((*path, name)): _setting(x, name) for path, x in box.copies.items()}
+            used = {path: self._used(path, declaration.kind, given[path]) for path in given}
+            paths = [path for path in used if used[path] is not None]
+            if not (values := [used[path] for path in paths]):
                 continue
             if declaration.kind in ("parameter", "input"):
-                unit = declaration.unit or _given_unit(_setting(box.part, name))
-                is_short_list = len(values) == 1 and 1 < np.size(values[0]) <= 4
-                text = list_text if is_short_list else quantity_text
-                rows.append((name, text(_joined(values), unit)))
+                units = [self._unit(path, declaration.unit, given[path]) for path in paths]
+                if len(values) == 1 and 1 < np.size(values[0]) <= 4:
+                    rows.append((name, list_text(np.ravel(values), units[0])))
+                else:
+                    rows.append((name, _ranges(values, units)))
             else:
                 texts = set(map(option_text, values))
                 rows.append((name, texts.pop() if len(texts) == 1 else "varies"))
         return rows
+
+    def _unit(self, path: str, declared: str | None, given: Any) -> str | None:
+        """A setting's unit: as declared, as its wiring implies, or as its value was given."""
+        is_open = declared in (None, ANY_DIFFERENCE)
+        leaves = self._layout.find(path) if is_open and self._layout else []
+        implied = self._layout.address(leaves[0]).unit if leaves else None
+        return implied or setting_unit(declared, given)
+
+    @functools.cached_property
+    def _layout(self) -> Any:
+        """None for a plant whose equations or units are wrong, which must still draw."""
+        with contextlib.suppress(FrazilError), warnings.catch_warnings(action="ignore"):
+            netlist = dissolve(self.system)
+            propagate_units(netlist)
+            return netlist.layout
+        return None
 
     def _used(self, path: str, kind: str, given: Any) -> Any:
         """A run may have overridden the value that a block was given."""
@@ -101,26 +123,27 @@ class Captions:
             return self.value([name])
         declaration = look_up(system, End("", name)).declaration
         value = _setting(system, name) if declaration.kind == "input" else None
-        return "" if value is None else quantity_text(value, declaration.unit)
+        return (
+            "" if value is None else quantity_text(value, self._unit(name, declaration.unit, value))
+        )
 
     def value(self, names: list[str]) -> str:
         """The value, or range of values, of variables; empty if they were not recorded."""
         if self.result is None:
             return ""
         try:
-            values = _joined([np.asarray(self.result[name])[self.row] for name in names])
-            return quantity_text(values, self.result.unit(names[0]))
+            values = [np.asarray(self.result[name])[self.row] for name in names]
+            return _ranges(values, [self.result.unit(name) for name in names])
         except FrazilError:
             return ""
 
 
-def _given_unit(value: Any) -> str | None:
-    """The SI unit of a value for a field that takes any unit."""
-    return si_unit(value.unit) if hasattr(value, "unit") else None
-
-
-def _joined(values: list[Any]) -> np.ndarray:
-    return np.concatenate([np.ravel(each) for each in values])
+def _ranges(values: list[Any], units: list[str | None]) -> str:
+    """A range for each unit, since copies of a block may be wired to different quantities."""
+    by_unit = defaultdict(list)
+    for value, unit in zip(values, units, strict=True):
+        by_unit[unit].append(np.ravel(value))
+    return ", ".join(quantity_text(np.concatenate(each), unit) for unit, each in by_unit.items())
 
 
 def _declarations(part: Any) -> dict[str, Any]:

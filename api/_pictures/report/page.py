@@ -191,7 +191,7 @@ def _settings(run: Run) -> str:
 
 
 def _parameters(system: Any, result: Any) -> str:
-    captions = Captions(True, result, None)
+    captions = Captions(system, True, result, None)
     boxes = list(_boxes(flow_sheet(system, None, fold=True).root, ""))
     cards = [
         _table((path, type(box.part).__name__), rows, [type(box.part).__name__])
