@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,24 @@ MAX_CURVES = 8  # of one array
 _MOST_NAMES = 24
 
 
-def panels(rows: int, columns: int, size: tuple[float, float], **keywords: Any) -> tuple[Any, Any]:
-    """A figure and its two-dimensional array of axes."""
+def _pyplot_figure(**keywords: Any) -> Any:
     from matplotlib import pyplot
 
-    figure, axes = pyplot.subplots(
-        rows, columns, squeeze=False, figsize=size, layout="constrained", **keywords
-    )
+    from frazil.runtime.results.figure import Figure
+
+    return pyplot.figure(FigureClass=Figure, **keywords)
+
+
+def panels(
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    new_figure: Callable[..., Any] = _pyplot_figure,
+    **keywords: Any,
+) -> tuple[Any, Any]:
+    """A figure and its two-dimensional array of axes."""
+    figure = new_figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **keywords)
     for panel in axes.flat:
         panel.grid(alpha=0.3)
         panel.ticklabel_format(useOffset=False)
@@ -34,7 +45,9 @@ def label(name: str, unit: str = "") -> str:
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
-def courses(result: Any, names: Iterable[str]) -> Any:
+def courses(
+    result: Any, names: Iterable[str], new_figure: Callable[..., Any] = _pyplot_figure
+) -> Any:
     """The named variables against time, with a panel for each unit."""
     by_unit: dict[str | None, list[Scalar]] = defaultdict(list)
     for name in list(names)[:_MOST_NAMES]:
@@ -44,7 +57,7 @@ def courses(result: Any, names: Iterable[str]) -> Any:
     span = result.time[-1] if len(result.time) else 0
     clock, tick = ("h", 3600) if span > 7200 else ("min", 60) if span > 300 else ("s", 1)
     count = max(len(by_unit), 1)
-    figure, axes = panels(count, 1, (8, 1.2 + 2.0 * count), sharex=True)
+    figure, axes = panels(count, 1, (8, 1.2 + 2.0 * count), new_figure, sharex=True)
     for panel, (unit, curves) in zip(axes[:, 0], by_unit.items(), strict=False):
         lines, unit = shown(np.array([each.values for each in curves]), unit)
         for curve, values in zip(curves, lines, strict=True):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from pathlib import Path
@@ -22,6 +23,7 @@ from frazil.runtime.results.files import refusing_to_write, write_atomically
 
 _FONT = "Arial,Helvetica,sans-serif"
 _PADDED = 'BORDER="0" CELLPADDING="3"'
+_SVG = "image/svg+xml"
 _ATTEMPTS = 10
 _DETOUR = 200  # points of line that one crossing less is worth
 _MOST_LINES_TO_UNTANGLE = 120
@@ -55,6 +57,20 @@ class Drawing(graphviz.Digraph):
     def pipe(self, *args: Any, **keywords: Any) -> Any:
         with _needing_dot():
             return super().pipe(*args, **keywords)
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None, **_: Any) -> Any:
+        """Adds HTML, which notebooks prefer, since not all of them shrink an image to the cell."""
+        bundle = super()._repr_mimebundle_(include, exclude)
+        if _SVG in bundle and include is None and "text/html" not in (exclude or ()):
+            bundle["text/html"] = fitting(bundle[_SVG])
+        return bundle
+
+
+def fitting(svg: str) -> str:
+    """An SVG file as an element of a page, which shrinks to the width there is but never grows."""
+    # DOT's names would be tooltips that say nothing, and ids that every other diagram has too.
+    rest = re.sub(r'<title>[^<]*</title>|(?<=<g) id="[^"]*"', "", svg.partition("<svg")[2])
+    return f'<svg style="max-width:100%;height:auto"{rest}'
 
 
 @contextlib.contextmanager

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import html
 import inspect
+import re
 
 from frazil._pictures.diagram import diagram
+from frazil._pictures.diagram.dot import fitting
 from frazil._pictures.diagram.sheet import flow_sheet
 from frazil.blocks.block import Block
 from frazil.blocks.datasheet import Row, datasheet
@@ -27,8 +29,7 @@ def overview(system: System | Block, title: str | None = None) -> str:
         raise crowded
     while depth < 3 and _boxes(system, depth + 1) <= _READABLE_BOXES:
         depth += 1
-    svg = diagram(system, depth=depth, title=title).pipe(format="svg", encoding="utf-8")
-    return svg[svg.index("<svg") :]
+    return fitting(diagram(system, depth=depth, title=title).pipe(format="svg", encoding="utf-8"))
 
 
 def _boxes(system: System | Block, depth: int) -> int:
@@ -43,11 +44,16 @@ def as_html(system: System | Block) -> str:
         picture = f"<p><code>{html.escape(repr(system))}</code><br>{html.escape(str(error))}</p>"
     if isinstance(system, System):
         return picture
-    about = inspect.cleandoc(type(system).__doc__ or "")
+    about = _paragraphs(inspect.cleandoc(type(system).__doc__ or ""))
     rows = [("th", Row._fields), *(("td", row) for row in datasheet(system))]
     cells = (
         "".join(f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>' for text in row)
         for tag, row in rows
     )
     table = "".join(f"<tr>{row}</tr>" for row in cells)
-    return f"{picture}<p>{html.escape(about)}</p><table>{table}</table>"
+    return f"{picture}{about}<table>{table}</table>"
+
+
+def _paragraphs(docstring: str) -> str:
+    text = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", html.escape(docstring))
+    return "".join(f"<p>{each}</p>" for each in text.split("\n\n"))
