@@ -19,12 +19,12 @@ from frazil.blocks.block import Block
 from frazil.blocks.expressions import Ref, Source
 from frazil.blocks.series import Series
 from frazil.blocks.statements import Call, Eq, When
+from frazil.blocks.unit_parser import parse_unit
 from frazil.blocks.units import (
     ANY_DIFFERENCE,
     LIQUID_NITROGEN,
     Measured,
     difference_unit,
-    parse_unit,
     si_unit,
 )
 from frazil.compiler import graphs

@@ -32,6 +32,9 @@ _MOST_LINES_TO_UNTANGLE = 120
 class Drawing(graphviz.Digraph):
     """A Graphviz graph that says how to install Graphviz if it is missing."""
 
+    filename: Any
+    directory: Any
+
     def save(self, filename: Any = None, directory: Any = None, **keywords: Any) -> str:
         """Write a picture if the name ends in .svg, .png or .pdf, and otherwise DOT text."""
         path = Path(directory or "", filename or "")
