@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,25 +15,29 @@ from frazil.runtime.results.presentation import Scalar, scalars, with_unit
 
 MAX_CURVES = 8  # of one array
 _MOST_NAMES = 24
+_is_detached = ContextVar("is_detached", default=False)
 
 
-def _pyplot_figure(**keywords: Any) -> Any:
+@contextlib.contextmanager
+def without_pyplot() -> Iterator[None]:
+    """Figures made inside are only for saving: they start no backend, and need no closing."""
+    token = _is_detached.set(True)
+    try:
+        yield
+    finally:
+        _is_detached.reset(token)
+
+
+def panels(rows: int, columns: int, size: tuple[float, float], **keywords: Any) -> tuple[Any, Any]:
+    """A figure and its two-dimensional array of axes."""
     from matplotlib import pyplot
 
     from frazil.runtime.results.figure import Figure
 
-    return pyplot.figure(FigureClass=Figure, **keywords)
-
-
-def panels(
-    rows: int,
-    columns: int,
-    size: tuple[float, float],
-    new_figure: Callable[..., Any] = _pyplot_figure,
-    **keywords: Any,
-) -> tuple[Any, Any]:
-    """A figure and its two-dimensional array of axes."""
-    figure = new_figure(figsize=size, layout="constrained")
+    if _is_detached.get():
+        figure: Any = Figure(size, layout="constrained")
+    else:
+        figure = pyplot.figure(FigureClass=Figure, figsize=size, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **keywords)
     for panel in axes.flat:
         panel.grid(alpha=0.3)
@@ -45,9 +51,7 @@ def label(name: str, unit: str = "") -> str:
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
-def courses(
-    result: Any, names: Iterable[str], new_figure: Callable[..., Any] = _pyplot_figure
-) -> Any:
+def courses(result: Any, names: Iterable[str]) -> Any:
     """The named variables against time, with a panel for each unit."""
     by_unit: dict[str | None, list[Scalar]] = defaultdict(list)
     for name in list(names)[:_MOST_NAMES]:
@@ -57,7 +61,7 @@ def courses(
     span = result.time[-1] if len(result.time) else 0
     clock, tick = ("h", 3600) if span > 7200 else ("min", 60) if span > 300 else ("s", 1)
     count = max(len(by_unit), 1)
-    figure, axes = panels(count, 1, (8, 1.2 + 2.0 * count), new_figure, sharex=True)
+    figure, axes = panels(count, 1, (8, 1.2 + 2.0 * count), sharex=True)
     for panel, (unit, curves) in zip(axes[:, 0], by_unit.items(), strict=False):
         lines, unit = shown(np.array([each.values for each in curves]), unit)
         for curve, values in zip(curves, lines, strict=True):

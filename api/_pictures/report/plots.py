@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from frazil.runtime.results.plotting import courses
+from frazil.runtime.results.plotting import without_pyplot
 
 _STYLE: Any = {
     "axes.spines.right": False,
@@ -18,14 +18,10 @@ _STYLE: Any = {
 
 
 def save_plot(result: Any, names: Sequence[str], file: Any, format: str) -> None:
-    """Write the plot to a path or an open file.
-
-    This avoids pyplot: were it to start inside `rc_context`, a notebook would lose its settings.
-    """
+    """Write the plot of a result, sweep or study to a path or an open file."""
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
     metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"]) if format == "svg" else None
-    with rc_context(_STYLE):
-        figure = courses(result, names or result.outputs, Figure)
-        figure.savefig(file, format=format, dpi=150, metadata=metadata)
+    # A notebook's backend that started in here would lose its settings on the way out.
+    with rc_context(_STYLE), without_pyplot():
+        result.plot(*names).savefig(file, format=format, dpi=150, metadata=metadata)
