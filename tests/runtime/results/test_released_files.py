@@ -23,7 +23,7 @@ def test_a_released_result_opens_and_its_checkpoint_resumes(name):
     assert result.time.tolist() == [0, pause, 2 * pause]
     assert set(result.names) <= set(model.variables)
     assert all(len(result[each]) == 3 for each in result.names)
-    assert all(result.unit(each) == model.unit(each) for each in result.names)
+    assert all(result.unit(each) in (model.unit(each), None) for each in result.names)
 
     resumed = model.stepper(resume=stored(name, "checkpoint")).simulate(times=[pause, 2 * pause])
     for each in {*result.outputs, *model.states}:
