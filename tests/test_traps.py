@@ -11,6 +11,8 @@ from pytest import approx
 import frazil as fz
 from frazil.library import fluid, signals, thermal
 
+pytestmark = pytest.mark.usefixtures("own_kernels")
+
 
 def block(equations, **members):
     """A one-off block from a function that lists its statements."""

@@ -16,6 +16,8 @@ from frazil.compiler.structure.aliases import eliminate_aliases
 from frazil.compiler.structure.pantelides import reduce_index
 from frazil.library import thermal
 
+pytestmark = pytest.mark.usefixtures("own_kernels")
+
 
 def chain(pairs):
     plant = fz.System()

@@ -106,7 +106,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_gyrofreeze_runs_to_its_exit_temperature(frazil):
-    value, unit = frazil("run gyrofreeze --stop 2h").final("T_exit")
+    value, unit = frazil("run gyrofreeze --stop 1h").final("T_exit")
     assert (float(value), unit) == (pytest.approx(-18.8, abs=0.15), "degC")
 
 

@@ -13,6 +13,8 @@ from seeding import seeded
 import frazil as fz
 from frazil.library import control, signals, thermal
 
+pytestmark = pytest.mark.usefixtures("own_kernels")
+
 der, t = fz.der, fz.time
 LAGS = {
     "factor": lambda s, u: [fz.Eq(s.tau * der(s.y), u - s.y), fz.Eq(s.w, 0)],

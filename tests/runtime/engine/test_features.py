@@ -223,8 +223,10 @@ def test_two_waves_that_add_up_now_and_then(phase, period, height, rtol):
     def excess(t, sin=sin, most=Max):
         return most(0, sin(2 * np.pi * t) + sin(2 * np.pi * (t / period + phase)) - 2 + height)
 
-    days = np.linspace(0, 400, 4_000_001)
-    exact = np.trapezoid(excess(days, np.sin, np.maximum), days)
+    # There is an excess only while the daily wave is within `height` of its crest.
+    reach = np.arccos(1 - height) / (2 * np.pi)
+    days = np.arange(0.25, 400)[:, None] + np.linspace(-reach, reach, 1001)
+    exact = np.trapezoid(excess(days, np.sin, np.maximum), days).sum()
     found, _ = area_under(lambda s: excess(t), 400, rtol=rtol)
     assert found == pytest.approx(exact, rel=2e-3, abs=1e-9)
 

@@ -17,6 +17,8 @@ from scipy import integrate, linalg, special
 import frazil as fz
 from frazil.runtime.engine import sundials
 
+pytestmark = pytest.mark.usefixtures("own_kernels")
+
 
 @pytest.fixture(params=["SUNDIALS", "SciPy"])
 def solver(request, monkeypatch):
@@ -225,8 +227,8 @@ def test_repeated_runs_keep_no_memory():
     model = fz.compile(Lambert())
     sizes = []
     tracemalloc.start()
-    for _ in range(2):
-        for _ in range(100):
+    for runs in 20, 100:  # the first round fills the caches
+        for _ in range(runs):
             model.simulate(times=[1], start={"x": 4})
             model.stepper().advance(1)
         gc.collect()
