@@ -96,4 +96,6 @@ def html_summary(result: Any) -> str:
         numbers = values[0].mean(), values[-1].mean(), values.min(), values.max()
         label = f"{name} (mean)" if values.ndim > 1 else name
         rows.append((label, unit, *(f"{number:.5g}" for number in numbers)))
+    if rows and (more := len(result.outputs) - len(rows)):
+        rows.append((f"and {more} more", *[""] * 5))
     return html_table(result, ("", "unit", "first", "last", "least", "most"), rows)
