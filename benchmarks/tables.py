@@ -12,8 +12,9 @@ import pandas as pd
 
 import frazil as fz
 from benchmarks.processes import timed
-from benchmarks.report import speedup
+from benchmarks.report import multiple, speedup
 
+LIMIT = 1.3  # times pandas' time, for a log of plain numbers
 LOGS = {
     "seconds": (None, {}),
     "ISO stamps with offset": ("%Y-%m-%dT%H:%M:%S%z", {}),
@@ -52,10 +53,14 @@ def tables(options):
             with_frazil(path)  # so that imports are not counted
             write(path, rows, *form)
             trials = []
-            for _ in range(options.rounds):
+            for _ in range(options.rounds * (1 if form[0] else 5)):
                 ours, columns = timed(with_frazil, path)
                 theirs, expected = timed(with_pandas, path, *form)
                 np.testing.assert_array_equal(columns, expected)
                 trials.append((ours, theirs))
             times = map(median, zip(*trials, strict=True))
-            yield speedup(f"log of {rows:,} rows, {name}: read", "pandas", *times)
+            work = f"log of {rows:,} rows, {name}: read"
+            if form[0]:
+                yield speedup(work, "pandas", *times)
+            else:
+                yield multiple(work, "pandas", *times, None if options.quick else LIMIT)

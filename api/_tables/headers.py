@@ -5,7 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from itertools import compress, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frazil.blocks.errors import DataError, listing, suggestion
 
 _SECONDS = {
     spelling: seconds
@@ -26,31 +32,25 @@ _TIME_WORDS = re.compile(
     r"uptime|clock|x value|created at|zeit|uhrzeit|zeitstempel|messzeit|tid|tidpunkt|tidspunkt|"
     r"tijd|temps|heure|tiempo|hora|tempo|aika|czas|čas|idő|zaman|время|时间|時間|時刻|시간)\b"
 )
-_UNIT = re.compile(
-    r"\[.*\]|\(.*\)|-|1|ts|rn|(yy|dd|mm|hh).*|.*[°%º℃℉].*|deg(rees?)? ?[cfk]?|celsius|kelvin|"
-    r"fahrenheit|percent|delta_\w+|rpm|ppm|rh|psi[ag]?|m?bar[ag]?|dbm?|volts?|amps?|watts?|[cf]|"
-    r"([kmμuchg]?(m|g|s|a|k|w|j|v|n|l|t|pa|hz|wh|va|ohm|mol|min|h)\^?-?\d?([ /*·.()]+|$))+"
-)
 _TRAILING_UNIT = re.compile(
     r"(.*?\S)(?:\s+\[([^\[\]]*)\]|\[(?![\d, ]+\])([^\[\]]*)\]|\s*\(((?:[^()]|\([^()]*\))*)\)"
     r"|[\s,_/]*(?:\bin )?([°º] ?[CF]|[℃℉])|[\s,_/]+(%|deg ?[CF]))",
     re.S,
 )
-_UNIT_IN_NAME = re.compile(r"(?i:temp).*[ _]([CFcf])$|[ _](kWh?|[hkM]Pa|mbar|m[AV]|mm|psi)$")
-_SPELLINGS = (
-    (r"(?i)(deg(rees?)?\.?[ _]?|Â?[°˚o*] ?)?(c|celsius)", "degC"),
-    (r"(?i)(deg(rees?)?\.?[ _]?|Â?[°˚o*] ?)?(f|fahrenheit)", "degF"),
-    (r"(?i)(deg ?|°)?(k|kelvin)", "K"),
-    (r"(?i)% ?r\.?[hf]\.?|r\.?[hf]\.? ?%", "%"),
-    (r"(?i)bar ?(a|\(a\))?", "bar"),
-    (r"(?i)psia", "psi"),
-)
+_TEMPERATURE_IN_NAME = re.compile(r"(?i:temp).*[ _]([CFcf])$")
+_STATISTICS = ("min", "max", "mean", "avg")
+_LONGEST_HEADING = 500  # characters; beyond that a cell is prose, and is not searched for a unit
 
 
 class Heading(NamedTuple):
     name: str
     unit: str | None
     text: str  # as the file has it
+    aliases: tuple[str, ...] = ()
+    is_fault: Callable[[np.ndarray], np.ndarray] | None = None  # the format's codes for no reading
+    unit_doubt: str = ""  # why its unit, or its lack of one, may be wrong
+    caution: str = ""  # why its series may be wrong
+    shown_as_percent: bool = False  # a workbook's fractions
 
 
 def folded(name: str) -> str:
@@ -89,19 +89,12 @@ def names_date(heading: Heading) -> bool:
     return re.search(rf"\b({_DATE_WORDS})\b", _words(heading.name)) is not None
 
 
-def is_unit_row(cells: list[str]) -> bool:
-    filled = [folded(cell) for cell in cells if cell]
-    units = sum(
-        bool(_UNIT.fullmatch(cell.replace("delta ", "delta_")[:24]) or cell in _SECONDS)
-        for cell in filled
+def date_order(heading: Heading) -> str | None:
+    """The order that a heading such as `Date (MM/DD/YYYY)` states."""
+    stated = re.search(
+        r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])", f"{heading.text} {heading.unit}".lower()
     )
-    return units > 0 and units >= len(filled) / 2
-
-
-def usual_spelling(unit: str) -> str:
-    """A logger's unit as frazil spells it. In a log, C and F are degrees."""
-    unit = unicodedata.normalize("NFKC", unit)
-    return next((own for form, own in _SPELLINGS if re.fullmatch(form, unit)), unit)
+    return "".join(stated.groups()).upper() if stated else None
 
 
 def heading(text: str, unit: str = "") -> Heading:
@@ -109,27 +102,55 @@ def heading(text: str, unit: str = "") -> Heading:
     plain = text.translate(str.maketrans("（）［］", "()[]"))
     if (unit := re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit).strip()) not in ("", "-"):
         return Heading(text, unit, text)
-    if logger := re.fullmatch(r"([^,]+), ([^,()]+?) \(LGR S/N.*\)", plain):
-        return Heading(logger[1], logger[2], text)
+    if len(plain) > _LONGEST_HEADING:
+        return Heading(text, None, text)
     if match := _TRAILING_UNIT.fullmatch(plain):
         return Heading(match[1], match[match.lastindex or 2].strip() or None, text)
-    suffix = _UNIT_IN_NAME.search(plain)
-    return Heading(text, suffix[suffix.lastindex or 1] if suffix else None, text)
+    suffix = _TEMPERATURE_IN_NAME.search(plain)
+    # What stands before a bracket finds the column too.
+    stem = re.match(r"(.+?) ?[(\[].*[)\]] *[- ]", plain)
+    return Heading(text, suffix[1] if suffix else None, text, (stem[1],) if stem else ())
 
 
-def headings(names: list[str], units: list[str], groups: list[str]) -> list[Heading]:
-    """One heading for each cell of `names`, made distinct by its group, unit or count."""
+def headings(
+    names: list[str], units: Sequence[str] = (), groups: Sequence[str] = ()
+) -> list[Heading]:
+    """One heading for each cell of `names`, with the cells below and above it."""
+    units, groups = (padded(row, len(names)) for row in (units, groups))
     found = [
         heading(name or (group if any(names) else ""), unit)
         for name, unit, group in zip(names, units, groups, strict=True)
     ]
-    spans = [next(filter(None, groups[k::-1]), "") for k in range(len(groups))]
+    # Beside `p (max)`, or in a row with max, min is not minutes.
+    is_statistic = [(each.unit or "").lower() in _STATISTICS for each in found]
+    others = [each for each in compress(found, is_statistic) if str(each.unit).lower() != "min"]
+    names = [each.name for each in others]
+    return [
+        own._replace(unit=None, aliases=(f"{each.name} {each.unit}",))
+        if statistic
+        and (each.name in names or (unit and others and not names_time(each._replace(unit=None))))
+        else own
+        for each, own, statistic, unit in zip(
+            found, distinct(found, groups), is_statistic, units, strict=True
+        )
+    ]
+
+
+def padded(cells: Sequence[str], width: int) -> list[str]:
+    return [*cells, *[""] * width][:width]
+
+
+def distinct(found: list[Heading], groups: Sequence[str] = ()) -> list[Heading]:
+    """Headings that share a name, told apart by their group, unit or count."""
+    spans = padded(groups, len(found))
+    for k in range(1, len(spans)):
+        spans[k] = spans[k] or spans[k - 1]
     spellings = (
         [f"{span} {each.name}".strip() for span, each in zip(spans, found, strict=True)],
         [each.text for each in found],
         [f"{each.name} [{each.unit}]" if each.unit else each.name for each in found],
     )
-    distinct = [each.name or str(k) for k, each in enumerate(found)]
+    names = [each.name or str(k) for k, each in enumerate(found)]
     for name, count in Counter(each.name for each in found if each.name).items():
         if count > 1:
             twins = [k for k, each in enumerate(found) if each.name == name]
@@ -137,5 +158,29 @@ def headings(names: list[str], units: list[str], groups: list[str]) -> list[Head
             counted = [f"{name} #{k + 1}" for k in range(count)]
             chosen = next((each for each in options if len(set(each)) == count), counted)
             for k, own in zip(twins, chosen, strict=True):
-                distinct[k] = own
-    return [each._replace(name=name) for each, name in zip(found, distinct, strict=True)]
+                names[k] = own
+    return [each._replace(name=name) for each, name in zip(found, names, strict=True)]
+
+
+_OWN = (lambda h: [h.name], lambda h: [h.text], lambda h: [heading(h.text).name])
+_LOOKUPS: list[tuple[Any, Any]] = [
+    *product((str, folded), _OWN),
+    *product((str, folded), [lambda h: filter(None, h.aliases)]),
+]
+
+
+def position(headings: Sequence[Heading], key: str | int) -> int:
+    """The column that a name, a whole header or a position from 0 stands for."""
+    if isinstance(key, int | np.integer):
+        if not -len(headings) <= key < len(headings):
+            raise DataError(f"there is no column {key}: the {len(headings)} count from 0.")
+        return int(key) % len(headings)
+    key = str(key)
+    for same, spellings in _LOOKUPS:
+        found = [k for k, each in enumerate(headings) if same(key) in map(same, spellings(each))]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            names = listing(repr(headings[k].name) for k in found)
+            raise DataError(f"{key!r} heads {len(found)} columns. Choose among {names}.")
+    raise DataError(f"there is no column {key!r}. {suggestion(key, (h.name for h in headings))}")

@@ -22,6 +22,12 @@ MISSING = frozenset(
     )
     for spelling in (word, word.lower(), word.upper())
 )
+# Among numbers these are no readings either, though a column of words may hold them.
+_OUT_OF_RANGE = re.compile(
+    r"[-+]?(over|under)(load|flow|range)?|[-+]?o\.?l|ovld|burn ?out|err\.|[-+*#]{3,}|[-+]?1\.#\w+"
+    r"|-?nan\(\w+\)|[-+]nan|[-+]?∞|e[0-3]",
+    re.I,
+)
 _SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _NUMBER = re.compile(
@@ -89,7 +95,9 @@ def read_numbers(
     is_word = np.array([each is None for each in matches] + [True]) & ~absent
     if all(text.lower() in _SWITCHES for text, no in zip(texts, absent, strict=False) if not no):
         return np.array([_SWITCHES.get(text.lower(), np.nan) for text in (*texts, "")])[codes], None
-    is_word[:-1] &= np.array([not _INFINITE.fullmatch(text) for text in texts])
+    faulty = np.array([bool(_OUT_OF_RANGE.fullmatch(text)) for text in (*texts, "")])
+    is_word &= ~faulty & np.array([not _INFINITE.fullmatch(text) for text in (*texts, "")])
+    absent |= faulty
     if is_word[codes].sum() > (~absent[codes]).sum() * 0.8:
         return np.array([unicodedata.normalize("NFC", t) for t in (*texts, "")], object)[
             codes
@@ -109,7 +117,7 @@ def read_numbers(
                     f"{where(k)}, which is not a number. Correct it, or give "
                     f"missing=[{texts[k]!r}] if it stands for no reading."
                 )
-            values[k] = float(texts[k])
+            values[k] = -np.inf if texts[k][0] == "-" else np.inf
             continue
         if mark is None and _EITHER.fullmatch(match["digits"]):
             raise DataError(
@@ -126,3 +134,11 @@ def read_numbers(
         one, other, *_ = units.values()
         raise DataError(f"{where(one)} and {where(other)}. Write all rows in one unit.")
     return values[codes], next(iter(units), None)
+
+
+def numbers_among(words: Iterable[str]) -> list[float]:
+    """Those of the user's words for no reading that are numbers."""
+    plain = (word.replace(",", ".") for word in words)
+    return [
+        float(each) for each in plain if re.fullmatch(r"[-+]?(\d+\.?\d*([eE][-+]?\d+)?|inf)", each)
+    ]

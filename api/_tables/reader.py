@@ -2,23 +2,43 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
-from frazil._tables import modelica, workbook
+from frazil._tables import formats, plain, workbook
 from frazil._tables.body import Body, read_body
-from frazil._tables.dates import DATE_ORDERS
+from frazil._tables.columns import Columns
+from frazil._tables.days import DATE_ORDERS
 from frazil._tables.encoding import plain_text
-from frazil._tables.layout import SPACES, find_layout
-from frazil._tables.table import Table, position
-from frazil._tables.time_columns import find_time
-from frazil._tables.timeline import Hints, read_timeline
+from frazil._tables.excerpts import between, under_header
+from frazil._tables.headers import position
+from frazil._tables.layout import Layout, find_layout
+from frazil._tables.source import Source
+from frazil._tables.table import Table
+from frazil._tables.time_columns import find_time, rival_times
+from frazil._tables.timeline import read_timeline
+from frazil._tables.times import Hints
+from frazil._tables.zones import named_zone
 from frazil.blocks.errors import DataError, listing, suggestion, warn
+
+Codes = str | float | Sequence[str | float]
+
+
+class _Request(NamedTuple):
+    """The file's name, and the arguments that apply to each of its tables."""
+
+    name: str
+    time: str | int | Sequence[str | int] | None
+    hints: Hints
+    delimiter: str | None
+    decimal: str | None
+    missing: Mapping[Any, Codes]
+    where: Mapping[str, str | float]
 
 
 def read_table(
@@ -32,12 +52,12 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    missing: str | float | Sequence[str | float] = (),
+    missing: Codes | Mapping[str | int, Codes] = (),
     sheet: str | None = None,
     lines: tuple[int, int | None] | None = None,
     where: Mapping[str, str | float] | None = None,
 ) -> Table:
-    """Read a log saved as delimited text, an xlsx workbook or a Modelica table.
+    """Read a log saved as text or as an xlsx workbook, an instrument's export or a weather year.
 
     The keywords are for files that are ambiguous, and the error then names the one to give.
 
@@ -47,92 +67,144 @@ def read_table(
     timezone: the zone of local times that cross a change of the clocks, such as "Europe/Oslo".
     sort: put rows that are out of order in order of time.
     delimiter, decimal, encoding: the mark between cells, the decimal mark and the code page.
-    missing: further words or numbers that stand for no reading.
-    sheet: the sheet of a workbook, or the table of a Modelica file.
+    missing: further words or numbers that stand for no reading, in all columns or by column.
+    sheet: the sheet of a workbook, or one of several tables in a text.
     lines: the first and last line to read, counted from 1.
     where: keep only the rows with these values, such as {"Tag": "TT101"}.
     """
-    name = Path(path).name
+    path = Path(path)
     hints = Hints(time_unit, date_order and date_order.upper(), timezone, sort)
-    absent = [str(each) for each in np.atleast_1d(np.array(missing, object))]
-
-    def read(text: bytes, separator: str | None) -> tuple[Table, list[str]]:
-        notes: list[str] = []
-        text = _between(text, lines) if lines else text
-        layout = find_layout(text, separator, decimal)
-        source = find_time(layout, time)
-        chosen = {position(layout.headings, key): each for key, each in (where or {}).items()}
-        as_text = [*chosen, *(source.columns if source.form == "text" else ())]
-        body = read_body(text, layout, as_text, absent, notes)
-        for column, value in chosen.items():
-            body = _only(body, column, value)
-        body, seconds, start = read_timeline(body, source, hints, notes)
-        body = _without_margins(body)
-        return Table(name, seconds, start, body.layout.headings, body.values), notes
-
+    codes = missing if isinstance(missing, Mapping) else {None: missing}
+    request = _Request(path.name, time, hints, delimiter, decimal, codes, where or {})
     try:
         _check_arguments(hints, delimiter, decimal)
-        texts, separator = _texts(Path(path), encoding, sheet)
-        found, errors = {}, {}
-        for title, text in texts.items():
-            try:
-                found[title] = read(text, separator or delimiter)
-            except DataError as error:
-                errors[title] = error
-        # A cover sheet is passed over, but never a longer sheet that only needs an argument.
-        longest = max(texts, key=lambda title: len(texts) > 1 and _digits(texts[title]))
-        if longest in errors:
-            place = f"in sheet={longest!r}, " if len(texts) > 1 else ""
-            raise DataError(f"{place}{errors[longest]}")
-        if len(logs := [title for title in found if len(found[title][0]) > 1]) > 1:
-            raise DataError(f"it holds the tables {listing(map(repr, logs))}. Choose with sheet=.")
+        found = None
+        if not (encoding or sheet or lines or where):
+            with contextlib.suppress(DataError):  # which the long way then puts into words
+                found = _read_plain(path, request)
+        table, notes = found or _choose(_sources(path, encoding, sheet), sheet, lines, request)
     except DataError as error:
-        raise DataError(f"{name}: {error}") from None
-    table, notes = found[logs[0] if logs else longest]
+        raise DataError(f"{path.name}: {error}") from None
     for note in notes:
-        warn(f"{name}: {note}")
+        warn(f"{path.name}: {note}")
     return table
 
 
 def _check_arguments(hints: Hints, delimiter: str | None, decimal: str | None) -> None:
     if hints.date_order not in (None, *DATE_ORDERS):
         raise DataError(f"date_order={hints.date_order!r} must be 'DMY', 'MDY' or 'YMD'.")
+    if hints.timezone is not None:
+        named_zone(hints.timezone)
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal={decimal!r} must be '.' or ','.")
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
+    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n\0'):
         raise DataError(f"delimiter={delimiter!r} must be one character, such as ';' or ' '.")
 
 
-def _texts(
-    path: Path, encoding: str | None, sheet: str | None
-) -> tuple[dict[str, bytes], str | None]:
-    """The file's tables as text by title, and their delimiter where the format fixes it."""
+def _read_plain(path: Path, request: _Request) -> tuple[Table, list[str]] | None:
+    source = Source(plain_text(plain.start_of(path), None), file=path)
+    return None if formats.tables(source, None) else _read(source, request)
+
+
+def _sources(path: Path, encoding: str | None, sheet: str | None) -> dict[str, Source]:
+    """The sheets of a workbook by title, or a text without one."""
     try:
         raw = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"cannot read {str(path)!r}: {error.strerror}.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"cannot read {str(path)!r}: {reason}.") from None
     if workbook.is_workbook(raw):
-        return workbook.sheets(raw, sheet), "\t"
+        return workbook.sheets(raw, sheet)
     text = plain_text(raw, encoding)
     if not text or text.isspace():
         raise DataError("it is empty.")
-    if modelica.is_modelica(text):
-        return modelica.tables(text, sheet), SPACES
-    if sheet is not None:
-        raise DataError(f"it is plain text and has no sheets, so drop sheet={sheet!r}.")
-    return {"": text}, None
+    return {"": Source(text)}
+
+
+def _choose(
+    sheets: dict[str, Source], wanted: str | None, lines: Any, request: _Request
+) -> tuple[Table, list[str]]:
+    """The file's one log. A cover sheet is passed over, but not one that only needs an argument."""
+    sources, found, errors = {}, {}, {}
+    for sheet, whole in sheets.items():
+        for title, source in _tables(whole, None if sheet else wanted, lines, request).items():
+            sources[" ".join(filter(None, [sheet, title]))] = source
+    if wanted is not None and "" in sheets:
+        if "" in sources:
+            raise DataError(f"it holds one table and has no sheets, so drop sheet={wanted!r}.")
+        if wanted not in sources:
+            raise DataError(f"it has no table {wanted!r}. {suggestion(wanted, sources)}")
+        sources = {wanted: sources[wanted]._replace(note="")}
+    sources = {title: each for title, each in sources.items() if not each.aside} or sources
+    for title, source in sources.items():
+        try:
+            found[title] = _read(source, request)
+        except DataError as error:
+            errors[title] = error
+    longest = max(sources, key=lambda title: len(sources) > 1 and _digits(sources[title].text))
+    if longest in errors:
+        place = f"in sheet={longest!r}, " if len(sources) > 1 else ""
+        raise DataError(f"{place}{errors[longest]}")
+    logs = [title for title in found if len(found[title][0]) > 1 or sources[title].headings]
+    if len(logs) > 1:
+        raise DataError(f"it holds the tables {listing(map(repr, logs))}. Choose with sheet=.")
+    return found[logs[0] if logs else longest]
+
+
+def _tables(whole: Source, wanted: str | None, lines: Any, request: _Request) -> dict[str, Source]:
+    """The tables in the lines that the user has chosen, as their format has them."""
+    whole = whole._replace(delimiter=whole.delimiter or request.delimiter)
+    part = whole if lines is None else whole._replace(text=between(whole.text, lines))
+    if (known := formats.tables(part, wanted)) or lines is None:
+        return known or {"": part}
+    with contextlib.suppress(DataError):  # the lines left out need not make sense
+        sources = formats.tables(whole, wanted) or {"": whole}
+        excerpts = {title: under_header(each, lines) for title, each in sources.items()}
+        known = {title: each for title, each in excerpts.items() if each}
+    return known or {"": part}
+
+
+def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
+    notes = [source.note] if source.note else []
+    delimiter, decimal = source.delimiter or request.delimiter, request.decimal or source.decimal
+    layout = find_layout(source._replace(delimiter=delimiter, decimal=decimal))
+    time = find_time(layout, source, request.time, request.hints.time_unit is not None)
+    layout = _with_cautions(layout, time.columns) if not source.time else layout
+    missing = {
+        key if key is None else position(layout.headings, key): [
+            str(each) for each in np.atleast_1d(np.array(codes, object))
+        ]
+        for key, codes in request.missing.items()
+    }
+    chosen = {position(layout.headings, key): each for key, each in request.where.items()}
+    if source.file and time.form != "text":
+        body = plain.read_body(source.file, source.text, layout, missing)
+    elif source.file:
+        raise plain.NotPlain
+    else:
+        as_text = [*chosen, *(time.columns if time.form == "text" else ())]
+        body = read_body(source.text, layout, as_text, missing, notes)
+    for column, value in chosen.items():
+        body = _only(body, column, value)
+    if source.clock and source.clock.doubt and not (request.hints.time_unit or request.time):
+        notes.append(source.clock.doubt)
+    body, seconds, start = read_timeline(body, time, request.hints, notes)
+    columns = Columns(body, [*time.columns, *time.added], source.shown, request.decimal)
+    return Table(request.name, seconds, start, columns), notes
+
+
+def _with_cautions(layout: Layout, time: list[int]) -> Layout:
+    """Mark the columns that go with another column of times than the chosen one."""
+    rivals, headings = rival_times(layout, time[0]), list(layout.headings)
+    for first, end in zip(rivals, [*rivals[1:], len(headings)], strict=False):
+        for k in range(first, end) if first != time[0] else ():
+            caution = f"seems to go with other times. For those give time={headings[first].name!r}."
+            headings[k] = headings[k]._replace(caution=caution)
+    return layout._replace(headings=headings)
 
 
 def _digits(text: bytes) -> int:
     return len(text) - len(text.translate(None, b"0123456789"))
-
-
-def _between(text: bytes, lines: Any) -> bytes:
-    """The text with the lines before the first made blank, so that the rest keep their numbers."""
-    match lines:
-        case (int(first), int() | None as last) if 1 <= first <= (last or first):
-            return b"\n" * (first - 1) + b"\n".join(text.split(b"\n")[first - 1 : last]) + b"\n"
-    raise DataError(f"lines={lines!r} must be (first, last), counted from 1. last may be None.")
 
 
 def _only(body: Body, column: int, value: str | float) -> Body:
@@ -142,13 +214,3 @@ def _only(body: Body, column: int, value: str | float) -> Body:
         hint = suggestion(value, dict.fromkeys(cells))
         raise DataError(f"no row has {value!r} in the column {name!r}. {hint}")
     return body.take(rows)
-
-
-def _without_margins(body: Body) -> Body:
-    """Leave out the nameless, empty columns that delimiters at the ends of rows make."""
-    headings, columns = body.layout.headings, body.columns
-    used = [k for k, cells in enumerate(columns) if headings[k].text or (cells == cells).any()]
-    kept = slice(used[0] if body.layout.header_rows else 0, used[-1] + 1)
-    return attrs.evolve(
-        body, layout=body.layout._replace(headings=headings[kept]), columns=columns[kept]
-    )

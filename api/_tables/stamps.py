@@ -30,17 +30,20 @@ _ZONE_HOURS |= {"mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": 
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[a-z]{3,10})\.?"
+_LAST = r"(?:(?P<year>0000)|(?P<third>00))"  # two digits may be the day as well
 _DATES = (
     r"(?P<year>0000)[-/._] ?(?P<month>00?)[-/._] ?(?P<day>00?)\.?",
-    r"(?P<day>00?)\. ?(?P<month>00?)\. ?(?P<year>0000|00)\.?",
-    r"(?P<first>00?)[-/](?P<second_field>00?)[-/](?:(?P<year>0000)|(?P<third>00))",
-    rf"(?P<day>00?)\.?[-/ ]?{_NAME}[-/ ,]*(?P<year>0000|00)",
+    rf"(?P<first>00?)(?P<day_first>\.) ?(?P<second_field>00?)\. ?{_LAST}\.?",
+    rf"(?P<first>00?)[-/] ?(?P<second_field>00?)[-/]{_LAST}",
+    rf"(?P<day>00?)\.?[-/ ]?{_NAME}[-/ ,]*(?P<year>0000)",
+    rf"(?P<first>00?)\.?[-/ ]?{_NAME}[-/ ,]*(?P<third>00)",
     rf"{_NAME}[-/ ](?P<day>00?)(?:st|nd|rd|th)?[-/ ,]+(?P<year>0000|00)",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
 )
+_MORNING, _AFTERNOON = r"a\.? ?m|a|dop|vorm|fm", r"p\.? ?m|p|odp|nachm|em"
 _CLOCK = (
-    r"(?P<hour>0+)MARK(?P<minute>00?)(?:MARK(?P<second>00?)(?:[.,:](?P<fraction>0{1,9})0*)?)?"
-    r" ?(?P<half>[ap]\.? ?m\.?)?"
+    r"(?P<hour>0{1,9})MARK(?P<minute>00?)(?:(?:MARK|')(?P<second>00?)(?:[.,:](?P<fraction>0{1,9})0*)?)?"
+    rf" {{0,2}}(?P<half>(?:{_MORNING}|{_AFTERNOON})\.?)?"
 )
 _ZONE = (
     rf" ?(?P<zone>{'|'.join(_ZONE_HOURS)})?"
@@ -57,10 +60,10 @@ _FORMS = (
     *(rf"{_COLONS}{_ZONE},? +{date}" for date in _DATES),
     *(rf"{date}[t _-]{_PACKED_CLOCK}{_ZONE}" for date in _DATES),
     rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_COLONS}{_ZONE} (?P<year>0000)",
-    rf"{_PACKED_DATE}(?:[t _-]?{_PACKED_CLOCK}{_ZONE})?",
+    rf"{_PACKED_DATE}(?:[t _:-]?{_PACKED_CLOCK}{_ZONE})?",
     rf"{_PACKED_DATE}[t _-]{_COLONS}{_ZONE}",
-    r"(?P<minute>0+):(?P<second>00)[.,](?P<fraction>0{1,9})",
-    rf"(?:(?P<days>0+)(?: ?d(?:ays?)?,? ?|\.(?=00:00:)))?{_COLONS}{_ZONE}",
+    r"(?P<minute>0{1,9}):(?P<second>00)[.,](?P<fraction>0{1,9})",
+    rf"(?:(?P<days>0{{1,9}})(?: ?d(?:ays?)?,? ?|\.(?=00:00:)|:(?=00:00:00:000)))?{_COLONS}{_ZONE}",
 )
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _LONGEST = 60
@@ -70,8 +73,12 @@ Fields = dict[str, np.ndarray]
 
 def _ascii(cell: object) -> str:
     text = re.sub(r"(\d+)年(\d+)月(\d+)日", r"\1-\2-\3", str(cell))
+    text = re.sub(
+        r"^(\d\d)\. (\d+)\. (\d+)\.(?=.*오)", r"20\1-\2-\3", text
+    )  # Korea's is year first
     text = re.sub(r"(上午|午前|오전) ?([\d:]+)", r"\2 am", text)
     text = re.sub(r"(下午|午後|오후) ?([\d:]+)", r"\2 pm", text)
+    text = re.sub("上午|午前|오전", "am", re.sub("下午|午後|오후", "pm", text))
     text = unicodedata.normalize("NFKD", text.replace("−", "-"))
     return re.sub("[\u0300-\u036f]", "", text).encode("ascii", "replace").decode()
 
@@ -95,7 +102,8 @@ def stamp_kind(cell: str) -> str | None:
     match = _match((cell if cell.isascii() else _ascii(cell)).lower().translate(_ZEROS))
     if match is None:
         return None
-    return "clock" if "year" not in match.re.groupindex else "stamp" if match["minute"] else "date"
+    has_date = not match.re.groupindex.keys().isdisjoint({"day", "first"})
+    return "clock" if not has_date else "stamp" if match["minute"] else "date"
 
 
 def read_fields(cells: np.ndarray) -> tuple[Fields, np.ndarray]:
@@ -149,15 +157,19 @@ def _values(match: re.Match[str], digits: np.ndarray) -> dict[str, np.ndarray | 
                 value *= 10
                 value += digits[:, position] & 15
             values[name] = value
-    if "name" in found:
+    if "name" in found and "first" in found:
+        values |= {"second_field": _month(found["name"]), "month_named": 1, "day_first": 1}
+    elif "name" in found:
         values["month"] = _month(found["name"])
+    elif "day_first" in found:
+        values["day_first"] = 1
     if len(found.get("year", "")) == 2:
         values["year"] = full_year(values["year"])
     if "fraction" in found:
         values["fraction"] *= 10 ** (9 - len(found["fraction"]))
     if "half" in found:
         hour = values["hour"]
-        afternoon = found["half"][0] == "p"
+        afternoon = re.match(_AFTERNOON, found["half"]) is not None
         values["hour"] = np.where(hour > 12, hour if afternoon else 99, hour % 12 + 12 * afternoon)
         values["half"] = 1
     if "sign" in found:

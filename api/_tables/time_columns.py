@@ -7,15 +7,23 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from frazil._tables.headers import folded, names_date, names_time, seconds_in, time_scale
+import numpy as np
+
+from frazil._tables.headers import folded, names_date, names_time, position, seconds_in, time_scale
 from frazil._tables.layout import Layout
+from frazil._tables.source import Clock, Source
 from frazil._tables.stamps import stamp_kind
-from frazil._tables.table import position
 from frazil.blocks.errors import DataError, listing
 
 _PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?")
 # A spreadsheet writes a date as a stamp at midnight.
 MIDNIGHT = re.compile(r"(?<=\d)[ T](0?0:00(:00)?|12:00(:00)? AM)$")
+# The time of something that a record reports, such as its maximum, and not of the record.
+_OF_AN_EVENT = re.compile(
+    r"(?<![a-z])(max|min(?!s?$)|maximum|minimum|peak|tmx|tmn|gust|alarm|last|next|sunrise|sunset|"
+    r"calibra\w*|export\w*|upload\w*|download\w*|received|modified|since|due)(?![a-z])|of min$"
+)
+_EPOCH = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 _PLAIN = re.compile(r"\d+([.,]\d*)?")
 _PARTS = ("year|yr|yyyy|yy", "month|mon?|mm", "day|dy|dd", "hours?|hr|hh", "min(ute)?s?|mm|mn")
 _PARTS_OF_A_DATE = (*_PARTS, "sec(ond)?s?|ss")
@@ -28,39 +36,75 @@ class TimeColumns(NamedTuple):
     columns: list[int]
     added: tuple[int, ...] = ()  # columns of hours, minutes and so on that complete the time
     unread: int | None = None  # a column of days that is not understood, and so must not change
+    clock: Clock | None = None
+    typical_year: bool = False
 
 
-def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) -> TimeColumns:
-    kinds = [_kind(layout, k) for k in range(len(layout.headings))]
+def find_time(
+    layout: Layout, source: Source, wanted: str | int | Sequence[str | int] | None, has_unit: bool
+) -> TimeColumns:
+    """`has_unit` says that the user has given a unit of time, so that digits are no date."""
+    kinds = [_kind(layout, k, has_unit) for k in range(len(layout.headings))]
+    columns = [k for k in source.time if k < len(kinds)]
     if wanted is not None:
-        keys = [wanted] if isinstance(wanted, str | int) else wanted
+        keys = [wanted] if isinstance(wanted, str | int | np.integer) else wanted
         columns = [position(layout.headings, key) for key in keys]
-        if any(kinds[k] in ("stamp", "date", "clock") for k in columns):
-            return _as_text(layout, columns)
-        if len(columns) not in (1, 3, 4, 5, 6):
-            raise DataError("time= takes one column, a date and a time, or year, month, day...")
-        return TimeColumns("number" if len(columns) == 1 else "parts", columns)
+    if source.clock and (
+        wanted is None or (columns and tuple(columns) == source.time[: len(columns)])
+    ):
+        return TimeColumns("number", columns, clock=source.clock)
+    if wanted is None and not columns:
+        found = _plain_time(layout, kinds)
+    elif any(kinds[k] in ("stamp", "date", "clock") for k in columns):
+        found = _as_text(layout, columns)
+    elif len(columns) in (1, 3, 4, 5, 6):
+        found = TimeColumns("number" if len(columns) == 1 else "parts", columns)
+    else:
+        raise DataError("time= takes one column, a date and a time, or year, month, day...")
+    return found._replace(typical_year=source.typical_year)
+
+
+def rival_times(layout: Layout, column: int) -> list[int]:
+    """The columns with the heading of this one, if they differ: each channel has its own times."""
+    text = layout.headings[column].text
+    twins = [k for k, each in enumerate(layout.headings) if text and each.text == text]
+    return twins if len(twins) > 1 and len({tuple(_cells(layout, k)) for k in twins}) > 1 else []
+
+
+def _plain_time(layout: Layout, kinds: list[str | None]) -> TimeColumns:
+    titled = [k for k, each in enumerate(layout.headings) if names_time(each) == 2]
+    events = {k for k, each in enumerate(layout.headings) if _OF_AN_EVENT.search(folded(each.name))}
+    stamps = [
+        k for k, each in enumerate(layout.headings) if kinds[k] == "stamp" and names_time(each)
+    ]
+    if any(kinds[k] for k in {*titled, *stamps} - events):
+        kinds = [None if k in events and own != "number" else own for k, own in enumerate(kinds)]
     numeric = [k for k, own in enumerate(kinds) if own == "number"]
     if parts := _date_parts(layout):
         return TimeColumns("parts", parts)
-    named = [k for k in numeric if names_time(layout.headings[k]) == 2]
+    named = [k for k in numeric if k in titled]
     stamped = _stamp_columns(layout, kinds)
     timed = any(kinds[k] != "date" and _changes(layout, k) for k in stamped)
     elapsed = named and time_scale(layout.headings[named[0]]) is not None
     if stamped and not (elapsed and (named[0] < stamped[0] or not timed)):
         return _completed(layout, kinds, _as_text(layout, stamped))
     likely = [k for k in numeric if names_time(layout.headings[k]) == 1]
+    nameless = [k for k in numeric[:2] if not layout.headings[k].text]
+    epochs = [k for k in nameless if _EPOCH.fullmatch(_first(layout, k))]
     if not layout.header_rows:
-        epochs = [
-            k for k in numeric[:2] if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", _first(layout, k))
-        ]
-        likely = epochs or [
-            k for k in numeric if k == len(layout.kinds) - len(layout.kinds.lstrip())
-        ]
+        likely = [k for k in numeric if k == len(layout.kinds) - len(layout.kinds.lstrip())]
+    likely = epochs or likely
+    if not named and (unread := [k for k in titled if _first(layout, k)]):
+        raise DataError(
+            f"its column {layout.headings[unread[0]].name!r} holds {_first(layout, unread[0])!r}, "
+            "which is no form of time that is known. Write it like 2024-01-31 23:59:00, or if "
+            "another column holds the whole time, name that with time=."
+        )
     if len(named) > 1 and names_date(layout.headings[named[0]]):
         raise DataError(
             f"its time is spread over {listing(layout.headings[k].name for k in named)}, all plain "
-            "numbers. Save them as a date and a clock time, or choose one with time=."
+            "numbers. Save them as a date and a clock time. If one of them alone is the whole "
+            "time, name it with time=."
         )
     if chosen := named or (likely if len(likely) == 1 or likely[:1] == [0] else []):
         return _completed(layout, kinds, TimeColumns("number", chosen[:1]))
@@ -73,10 +117,7 @@ def find_time(layout: Layout, wanted: str | int | Sequence[str | int] | None) ->
 def _completed(layout: Layout, kinds: list[str | None], found: TimeColumns) -> TimeColumns:
     """Look at the other columns for a rival time, or for further parts of this one."""
     first, headings = found.columns[0], layout.headings
-    twins = [
-        k for k, each in enumerate(headings) if each.text and each.text == headings[first].text
-    ]
-    if len({tuple(_cells(layout, k)) for k in twins}) > 1:
+    if twins := rival_times(layout, first):
         raise DataError(
             f"its columns {listing(repr(headings[k].name) for k in twins)} hold different times. "
             "Choose the one that goes with the values you need, with time=."
@@ -114,14 +155,15 @@ def _first(layout: Layout, column: int) -> str:
     return next(iter(_cells(layout, column)), "")
 
 
-def _kind(layout: Layout, column: int) -> str | None:
+def _kind(layout: Layout, column: int, has_unit: bool) -> str | None:
     cells, heading = _cells(layout, column), layout.headings[column]
     counts = Counter(row.kinds[column : column + 1] for row in layout.sample)
     if counts["s"] > counts["t"] + counts["n"]:
         kinds = {stamp_kind(MIDNIGHT.sub("", cell)) for cell in cells}
         return "stamp" if "stamp" in kinds else "date" if "date" in kinds else "clock"
     is_time = names_time(heading) or not (heading.text or column)
-    if cells and is_time and not time_scale(heading) and all(map(_PACKED.fullmatch, cells)):
+    is_count = time_scale(heading) or (has_unit and not names_date(heading))
+    if cells and is_time and not is_count and all(map(_PACKED.fullmatch, cells)):
         return stamp_kind(cells[0])
     return "number" if counts["n"] > counts["t"] else None
 
@@ -131,9 +173,19 @@ def _stamp_columns(layout: Layout, kinds: list[str | None]) -> list[int]:
         own = [k for k, each in enumerate(kinds) if each == kind]
         # A column that never changes is when the log was started or exported.
         changing = [k for k in own if _changes(layout, k)]
+        titled = [k for k in changing if names_time(layout.headings[k]) == 2]
+        if (
+            titled
+            and layout.headings[changing[0]].text
+            and not names_time(layout.headings[changing[0]])
+        ):
+            return titled[:1]
         return (changing or own)[:1]
 
     stamp, date, clock = best("stamp"), best("date"), best("clock")
+    # A daily record is stamped with dates, whatever other stamps it holds.
+    if stamp and date and not clock and _is_daily(layout, date[0]) and date < stamp:
+        return date
     if (
         stamp
         and not (date and clock and date < stamp)
@@ -152,6 +204,11 @@ def _stamp_columns(layout: Layout, kinds: list[str | None]) -> list[int]:
     return date + clock
 
 
+def _is_daily(layout: Layout, column: int) -> bool:
+    cells = [row.cell(column) for row in layout.sample]
+    return names_time(layout.headings[column]) == 2 and len(set(cells)) == len(cells) > 1
+
+
 def _as_text(layout: Layout, columns: list[int]) -> TimeColumns:
     """Add the columns that carry on a stamp: AM or PM, the offset, the milliseconds."""
     for after in range(columns[-1] + 1, len(layout.headings)):
@@ -159,6 +216,12 @@ def _as_text(layout: Layout, columns: list[int]) -> TimeColumns:
         if name in ("ms", "msec", "millitm", "millisecond", "milliseconds"):
             small = all(re.fullmatch(r"\d{1,3}", cell) for cell in cells)
             return TimeColumns("text", columns, (after,) if small else ())
+        if (
+            name in ("s", "sec")
+            and cells
+            and all(re.fullmatch(r"0[.,]\d+", cell) for cell in cells)
+        ):
+            return TimeColumns("text", columns, (after,))
         zone = r"[-+]\d\d:\d\d|[-+](0\d|1[0-4])[03]0|UTC|GMT|[CEMPW]E?[SD]?T"
         if not cells or not all(re.fullmatch(rf"[AaPp][Mm]|{zone}", cell) for cell in cells):
             break
@@ -177,3 +240,22 @@ def _date_parts(layout: Layout) -> list[int]:
             break
         columns.append(own[0])
     return columns if len(columns) >= 3 and "s" not in layout.kinds else []
+
+
+def joined(columns: list[np.ndarray]) -> np.ndarray:
+    """The cells of a date, a clock time and so on, joined by spaces."""
+    import pandas as pd
+
+    if len(columns) == 1:
+        return columns[0]
+    # A date may be written once for a whole day.
+    codes, days = pd.factorize(columns[0])
+    codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
+    days = [MIDNIGHT.sub("", str(day).strip()) for day in days]
+    stamps = np.array([*days, ""], object)[codes]
+    for column in columns[1:]:
+        codes, cells = pd.factorize(column)
+        stamps = (
+            stamps + np.array([*(f" {str(cell).strip()}" for cell in cells), ""], object)[codes]
+        )
+    return stamps

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 
+from frazil._tables.rows import SPACES
+from frazil._tables.source import Source
 from frazil.blocks.errors import DataError, suggestion
 
-_DECLARATION = re.compile(rb"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)", re.M)
+_DECLARATION = re.compile(
+    rb"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)", re.M
+)
 
 
-def is_modelica(text: bytes) -> bool:
-    return text.lstrip().startswith(b"#1") and _DECLARATION.search(text) is not None
-
-
-def tables(text: bytes, wanted: str | None) -> dict[str, bytes]:
-    """The table that is wanted, or else all of them. Rows keep their line numbers."""
+def tables(source: Source, wanted: str | None) -> dict[str, Source]:
+    text = source.text
+    if not (re.match(rb"\s*#1", text) and _DECLARATION.search(text)):
+        return {}
     text = re.sub(rb"#.*", b"", text)
     declarations = list(_DECLARATION.finditer(text))
     ends = [each.start() for each in declarations[1:]] + [len(text)]
@@ -29,7 +31,7 @@ def tables(text: bytes, wanted: str | None) -> dict[str, bytes]:
                 f"its table {name} declares {rows} rows of {columns} numbers, but holds {count} "
                 "numbers. The file is cut short, or the declaration needs correcting."
             )
-        found[name] = b"\n" * text.count(b"\n", 0, declaration.end()) + body
+        found[name] = Source(b"\n" * text.count(b"\n", 0, declaration.end()) + body, SPACES)
     if not found:
         names = [each[1].decode() for each in declarations]
         raise DataError(f"it has no table {wanted!r}. {suggestion(wanted, names)}")

@@ -5,23 +5,14 @@ import warnings
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from seeding import seeded
 
 import frazil as fz
 
 VALUES = [-18.5, -19.25, -20.0]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **hints):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fz.read_table(path, **hints)
-
-    return read
 
 
 def log(times, header="time,T"):
@@ -175,7 +166,7 @@ TAGS = "Tag,Time,Value\n" + "".join(f"{tag},2024-01-05 1{k}:00,1\n" for tag in "
         (log([0, "1O:", 2]), "line 3 has '1O:'", {"missing": ["1O:"]}, 2),
         (log([0, 1, 2]) + "\ntime,p\n3,1\n4,1\n", "second table", {"lines": (6, None)}, 4),
         ("Time,a,Time,b\n0,1,0.5,2\n1,1,1.7,2\n", "different times", {"time": "Time #2"}, 1.7),
-        ("Day,Time,T\n1,10:00,1\n3,10:30,2\n", "whole dates", {"time": "Time"}, 1800),
+        ("Day,Time,T\n1,23:45,1\n2,00:15,2\n", "whole dates", {"time": "Time"}, 1800),
         (TAGS, "backwards", {"where": {"Tag": "B"}}, 3600),
         (log([0, 1, 2], "Время,T").encode("cp1251"), "line 1", {"encoding": "cp1251"}, 2),
     ],
@@ -198,7 +189,7 @@ LONG = "time,a,b\n" + "".join(f"{k},1,2\n" for k in range(500))
         ("time,T\n", "no rows of data"),
         (b"PK\x03\x04 cut", "not a whole xlsx"),
         (b"\xd0\xcf\x11\xe0", r"old \.xls"),
-        (b"\x89PNG\r\n\x1a\n\x01\x02", "not a text file|neither UTF-8"),
+        (b"\x89PNG\r\n\x1a\n\x01\x02", "binary"),
         ("time,T\n0,18,5\n1,19,5\n", "decimal marks"),
         ("time,a,b\n0,1,2\n1,1,5,2\n2,1,2\n", "line 3 has 4 cells"),
         (LONG + "500,1,5,2\n501,1,2\n", "line 502 has 4 cells"),
@@ -255,8 +246,8 @@ def test_a_bad_cell_spoils_only_its_own_column(read):
     assert list(table["note"]) == ["x", "y", ""]
     with pytest.raises(fz.DataError, match=r"'a': line 3 has 'about 2'.*missing="):
         table["a"]
-    with pytest.raises(fz.DataError, match=r"missing=\[-9999\]"):
-        table.series("b")
+    with pytest.warns(fz.FrazilWarning, match="-9999, first on line 3"):
+        assert table.series("b")(1) == 5
     with pytest.raises(fz.DataError, match="holds text"):
         table.series("note")
     assert read(text, missing=-9999).series("b")(1) == 5
@@ -293,20 +284,29 @@ def test_values_marked_bad_make_no_series(read):
 
 
 def test_units_of_a_series(read):
-    table = read("time,T [F],Temp (min),p (barg),u (%),x\n0,32,1,1,50,2\n1,212,1,1,50,2\n")
+    table = read(
+        "time,T [F],Temp (min),p (barg),q (rod),u (%),x\n0,32,1,1,1,50,2\n1,212,1,1,1,50,2\n"
+    )
     assert_allclose(table.series("T").values, [273.15, 373.15])
     assert table.series("u")(0) == 0.5
     assert table.series("x", unit="bar")(0) == 2e5
-    for name in "Temp", "p":
+    assert table.series("p")(0) == 201325
+    for name in "Temp", "q":
         with pytest.raises(fz.DataError, match="unit="):
             table.series(name)
     with pytest.warns(fz.FrazilWarning, match="by its header"):
         assert table.series("T", unit="K")(0) == 32
 
 
-@settings(max_examples=15, deadline=None, database=None)
+@seeded(15)
 @example([np.inf, -np.inf, 5e-324, 0.1 + 0.2, -1e300, 0.0, 1.234])
-@given(st.lists(st.floats(allow_nan=False), min_size=7, max_size=7))
+@given(
+    st.lists(
+        st.floats(allow_nan=False).filter(lambda x: not 9e37 < abs(x) < 1e38),
+        min_size=7,
+        max_size=7,
+    )
+)
 def test_full_precision_and_awkward_headers_read_back(tmp_path_factory, row):
     header = ['\'=a, "b" [W/(m2 K)]', "T[0] [K]", "T[1] [K]", "c[2].x[3]", "å;ä [delta_K]", "'-y"]
     path = tmp_path_factory.mktemp("own") / "run.csv"

@@ -1,0 +1,29 @@
+"""NREL's TMY3 weather years: a row for the site, a header, and months from different years."""
+
+from __future__ import annotations
+
+from frazil._tables.headers import headings
+from frazil._tables.source import Source
+
+_NO_READING = -9900
+_NO_CEILING = 77777  # m, for a clear sky, and 88888 for cirrus
+
+
+def tables(source: Source, wanted: str | None) -> dict[str, Source]:
+    delimiter, rows = source.find(r"Date \(MM/DD/YYYY\)¦Time \(HH:MM\)¦ETR", 2)
+    if not rows:
+        return {}
+    found = [
+        each._replace(is_fault=lambda values: (values == _NO_READING) | (values >= _NO_CEILING))
+        if each.name == "CeilHgt"
+        else each._replace(is_fault=lambda values: values == _NO_READING)
+        for each in headings(rows[0].cells)
+    ]
+    table = source._replace(
+        delimiter=delimiter,
+        headings=found,
+        first_line=rows[0].line + 1,
+        time=(0, 1),
+        typical_year=True,
+    )
+    return {"": table}
