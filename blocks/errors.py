@@ -48,7 +48,7 @@ def calling_line() -> Line:
     """The innermost line on the stack that is outside the language and its plants."""
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("frazil.blocks", "frazil.runtime", "frazil.models", "attr.")
+        ("frazil.blocks", "frazil.runtime", "frazil.models", "attr.", "contextlib")
     ):
         frame = frame.f_back
     if frame.f_globals.get("__name__", "").startswith("frazil._cli"):

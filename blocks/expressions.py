@@ -22,7 +22,7 @@ import sympy
 from frazil.blocks.errors import ModelError
 from frazil.blocks.primitives import Above, power, reduce_to_primitives
 from frazil.blocks.tracing import shortener, written_by_user
-from frazil.blocks.units import refuse_masked, to_si
+from frazil.blocks.units import element_kind, refuse_masked, to_si
 
 Shape = tuple[int, ...]
 Layer = Literal["value", "der", "pre", "held"]
@@ -242,7 +242,7 @@ def as_expression(value: Any) -> Any:
         return value
     if isinstance(value, bool | np.bool_):
         return sympy.true if value else sympy.false
-    if isinstance(value, datetime.timedelta) or getattr(value, "dtype", np.dtype(int)).kind == "m":
+    if isinstance(value, datetime.timedelta) or element_kind(value) == "m":
         return as_expression(to_si(value, "s", "A duration in an equation"))
     if isinstance(value, int | float | np.number):
         return sympy.sympify(value)

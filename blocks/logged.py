@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import ModelError
+from frazil.blocks.units import element_kind
 
 
 def is_timed(value: Any) -> bool:
@@ -36,14 +37,13 @@ def readings(column: Any) -> tuple[Any, Any]:
 def elapsed(times: Any) -> tuple[Any, datetime.datetime | None]:
     """Clock times as durations from the first, and that first. Other times pass as they are."""
     first = times[0] if isinstance(times, list | tuple) and times else times
-    kind = str(getattr(first, "dtype", ""))
-    if not (isinstance(first, datetime.date) or kind.startswith(("datetime", "period"))):
+    is_period = element_kind(first) == "O" and str(first.dtype).startswith("period")
+    if not (isinstance(first, datetime.date) or element_kind(first) == "M" or is_period):
         return times, None
     import pandas
 
     try:
         stamps = pandas.Index(np.atleast_1d(times) if np.ndim(times) == 0 else times)
-        is_period = isinstance(stamps, pandas.PeriodIndex)
         stamps = stamps.to_timestamp() if is_period else pandas.DatetimeIndex(stamps)
     except (TypeError, ValueError) as error:
         raise ModelError(f"A series' times are not all dates in one time zone: {error}") from None

@@ -15,7 +15,7 @@ from frazil.blocks.logged import elapsed, is_timed, readings
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import Floor, Knots, Lookup, reduce_to_primitives
 from frazil.blocks.unit_parser import parse_unit
-from frazil.blocks.units import convert_to_si, split_quantity, to_si
+from frazil.blocks.units import convert_to_si, element_kind, split_quantity, to_si
 
 _same_array = attrs.cmp_using(eq=np.array_equal)
 
@@ -47,7 +47,7 @@ class Series:
         if origin is not None and first is not None:
             times = times + (first - origin)
         times = np.array(to_si(times, "s", "A series' time"), ndmin=1)
-        if getattr(values, "dtype", None) == np.dtype(object):
+        if element_kind(values) == "O":
             values = values.tolist()
         example = values[0] if isinstance(values, list | tuple) and values else values
         given = split_quantity(example, "A series' value")[1]

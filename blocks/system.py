@@ -2,64 +2,87 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import networkx as nx
-import numpy as np
 
+from frazil.blocks import replacing, sides, topology
+from frazil.blocks.assembly import Assembly, Link
 from frazil.blocks.block import Block, check_fit, notebook_view
 from frazil.blocks.declarations import Declaration
-from frazil.blocks.errors import ModelError, calling_line, suggestion
+from frazil.blocks.detaching import WHOLE_PART, detach, is_attached, splice
+from frazil.blocks.errors import ModelError, calling_line, warn
 from frazil.blocks.limits import MAX_NESTING
-from frazil.blocks.wiring import (
-    End,
-    Exposure,
-    Member,
-    Part,
-    Terminal,
-    check_joint,
-    check_units,
-    look_up,
-)
+from frazil.blocks.port import Port
+from frazil.blocks.replacing import Renaming
+from frazil.blocks.wiring import End, Exposure, Part, Terminal, member_names
 
-_DOWNSTREAM = ("outlet", "port_b", "y")
-_UPSTREAM = ("inlet", "port_a", "u")
+# To an editor a part is its block, so that it completes the ports and flags a misspelt one.
+SomeBlock = TypeVar("SomeBlock", bound=Block)
+Joinable = Terminal | Port
 
 
-class System:
+class System(Assembly):
     """Blocks and other systems, wired together."""
 
     def __init__(self, name: str = "system") -> None:
-        self.name = str(name)
-        self._graph = nx.MultiDiGraph(name=self.name)
-        self._exposed: dict[str, Exposure] = {}
-        self._drivers: dict[End, End] = {}
+        if isinstance(name, nx.Graph | Assembly | Block):
+            how = "fz.System.from_graph" if isinstance(name, nx.Graph) else "add"
+            raise ModelError(f"A System takes a name, not a {type(name).__name__}. Use {how}.")
+        super().__init__(str(name))
 
     @property
     def graph(self) -> nx.MultiDiGraph:
-        """A read-only view: a node per part, holding its `block`, and an edge per connection."""
-        return self._graph.copy(as_view=True)
+        """A read-only view with a node per part, which holds its `block`.
+
+        A signal is an edge. Parts whose ports meet have an edge each way.
+        """
+        return topology.view(self)
+
+    @property
+    def topology(self) -> nx.MultiDiGraph:
+        """A copy of `graph` with text for every attribute, ready for `networkx.write_graphml`."""
+        return topology.plain(self.graph)
+
+    @classmethod
+    def from_graph(cls, graph: nx.MultiDiGraph) -> System:
+        """The system that a `graph`, a subgraph or an edited copy of it describes."""
+        if not isinstance(graph, nx.DiGraph):
+            raise ModelError(f"from_graph takes a directed graph like System.graph, not {graph!r}.")
+        system = System(graph.name or "system")
+        for name, part in graph.nodes(data="block"):
+            if not isinstance(part, Block | System):
+                raise ModelError(f"The node {name!r} needs a block or a system as its 'block'.")
+            system.add(name, part)
+        topology.wire(system, graph)
+        return system
 
     @overload
-    def add(self, name: str, block: Block | System) -> Part: ...
+    def add(self, name: str, block: SomeBlock) -> SomeBlock: ...
     @overload
-    def add(self, name: str, block: Sequence[Block | System]) -> list[Part]: ...
+    def add(self, name: str, block: System) -> Any: ...
+    @overload
+    def add(self, name: str, block: Sequence[SomeBlock]) -> list[SomeBlock]: ...
+    @overload
+    def add(self, name: str, block: Sequence[Block | System]) -> list[Any]: ...
     def add(self, name: str, block: Any) -> Any:
         """Add a block or system under a name. A list is added as `name[0]`, `name[1]` and so on."""
-        self._check_name(name)
-        if isinstance(block, list | tuple):
-            for i, each in enumerate(block):
-                self._check_name(f"{name}[{i}]")
-                self._check_part(name, each)
-            return [self.add(f"{name}[{i}]", each) for i, each in enumerate(block)]
-        self._check_part(name, block)
-        self._graph.add_node(name, block=block, line=calling_line())
-        return Part(self, name)
+        is_list = isinstance(block, list | tuple)
+        parts = {f"{name}[{i}]": each for i, each in enumerate(block)} if is_list else {name: block}
+        with _at_callers_line():
+            self._check_name(name)
+            for key, part in parts.items():
+                self._check_name(key)
+                self._check_part(name, part)
+        for key, part in parts.items():
+            self._put(key, part)
+        return [Part(self, key) for key in parts] if is_list else Part(self, name)
 
-    def __getitem__(self, name: str) -> Part:
-        """The part that was added under a name."""
+    def __getitem__(self, name: str) -> Any:
+        """The part that was added under a name, or one in a nested system: `site["line.coil"]`."""
         self._part(name)
         return Part(self, name)
 
@@ -79,108 +102,106 @@ class System:
     def __iter__(self) -> Iterator[str]:
         return iter(self._graph)
 
-    def connect(self, a: Terminal, b: Terminal, *more: Terminal) -> None:
+    def connect(self, a: Joinable, b: Joinable, *more: Joinable) -> None:
         """Join ports at one point, or an output to inputs."""
         line = calling_line()
-        try:
-            ends = [(self._end(each), each._member()) for each in (a, b, *more)]
-            ends.sort(key=lambda each: each[1].role != "output")
-            source, first = ends[0]
-            for end, member in ends[1:]:
-                if str(end) == str(source):
-                    raise ModelError(f"Cannot connect {end} to itself.")
-                check_joint(source, first, end, member)
-                driver = (
-                    self._drivers.get(_whole(end), source) if first.role == "output" else source
-                )
-                if not end.keys and str(driver) != str(source):
-                    raise ModelError(
-                        f"Cannot connect {source} to {end}: {driver} drives it already, "
-                        "and an input takes one output. Combine the two with a block."
-                    )
-        except ModelError as error:
-            raise ModelError(f"{error} ({line})") from None
-        for end, _ in ends[1:]:
-            self._graph.add_edge(source.part, end.part, source=source, target=end, line=line)
-            if first.role == "output" and not end.keys:
-                self._drivers[end] = source
+        with _at_callers_line():
+            ends = [self._end(each) for each in (a, b, *more)]
+            source, *targets = sorted(ends, key=lambda end: self._look_up(end).role != "output")
+            for target in targets:
+                self._check_link(source, target)
+        for target in targets:
+            self._link(Link(source, target, line))
 
-    def chain(self, *stages: Part | Terminal) -> None:
+    def chain(self, *stages: Part | Block | Joinable) -> None:
         """Connect each part's `outlet`, `port_b` or `y` to the next one's `inlet`, `port_a` or `u`.
 
         A terminal may stand first or last in place of a part.
         """
         for before, after in itertools.pairwise(stages):
-            pairs = list(itertools.product(_sides(before, _DOWNSTREAM), _sides(after, _UPSTREAM)))
-            fitting = [pair for pair in pairs if _domain(pair[0]) is _domain(pair[1])]
+            pairs = list(
+                itertools.product(_sides(before, sides.DOWNSTREAM), _sides(after, sides.UPSTREAM))
+            )
+            fitting = [p for p in pairs if len({sides.domain(end._member()) for end in p}) == 1]
             self.connect(*(fitting or pairs)[0])
 
-    def expose(self, name: str, inner: Terminal, *more: Terminal, default: Any = None) -> None:
+    def expose(self, name: str, inner: Joinable, *more: Joinable, default: Any = None) -> None:
         """Make an inner port, input, output, variable or parameter the system's own.
 
         Several inputs, or several parameters, may share one name and so one value. `default` is
         the value of an input while nothing drives it.
         """
-        try:
-            self._check_name(name, taken=self._exposed)
+        with _at_callers_line():
+            self._check_name(name, taken=() if name in self._handed_on else self._exposed)
             ends = tuple(self._end(each) for each in (inner, *more))
-            self._check_exposure(name, Exposure(ends, None))
-            first = inner._member()
+            self._check_exposure(name, ends)
+            first = self._look_up(ends[0])
             if default is not None:
                 if first.role != "input":
                     raise ModelError(f"Only an input takes a default, and {ends[0]} is not one.")
-                for each in (*more, inner):
-                    si = each._member().declaration.convert(default, name)
+                for end in ends[::-1]:
+                    si = self._look_up(end).declaration.convert(default, name)
                 check_fit(si, first.shape, name)
                 default = si
-        except ModelError as error:
-            raise ModelError(f"{error} ({calling_line()})") from None
         self._exposed[name] = Exposure(ends, default)
+        self._handed_on.discard(name)
 
-    def replace(self, name: str, block: Block | System) -> Part:
-        """Put another block in a part's place, keeping its connections. `name` may be a path."""
-        if "." in name:
-            return self._replace_inside(name, block)
-        old = self._part(name)
-        self._check_part(name, block)
-        self._graph.nodes[name]["block"] = block
-        try:
-            for a, b in self._connections(name):
-                check_joint(a, self._look_up(a), b, self._look_up(b))
-            for exposed, exposure in self._exposed.items():
-                self._check_exposure(exposed, exposure)
-        except ModelError as error:
-            self._graph.nodes[name]["block"] = old
-            raise ModelError(f"Cannot replace {name}: {error} ({calling_line()})") from None
+    def disconnect(self, terminal: Joinable) -> None:
+        """Take a port or input away from its point, or an output from the inputs that it drives.
+
+        All else at that point stays joined, and keeps any exposed name.
+        """
+        with _at_callers_line():
+            detach(self, self._attached(terminal))
+
+    @overload
+    def insert(self, name: str, block: SomeBlock, at: Joinable) -> SomeBlock: ...
+    @overload
+    def insert(self, name: str, block: System, at: Joinable) -> Any: ...
+    def insert(self, name: str, block: Any, at: Joinable) -> Any:
+        """Add a block between a port or signal and all that it is joined to."""
+        with _at_callers_line():
+            end = self._attached(at)
+            self._check_name(name)
+            self._check_part(name, block)
+            near, far = sides.way_through(name, block, sides.domain(self._look_up(end)))
+            if not sides.leads_out(self, end):
+                near, far = far, near
+            trial = self.copy()
+            trial.add(name, block)
+            splice(trial, end, near, far)
+        vars(self).update(vars(trial), _notes=self._notes)
         return Part(self, name)
 
-    def _replace_inside(self, path: str, block: Block | System) -> Part:
-        outer, _, rest = path.partition(".")
-        inner = self._part(outer)
-        if not isinstance(inner, System):
-            raise ModelError(f"Cannot replace {path}: {outer} is a block and has no parts.")
-        inner = inner.copy()  # it may be in use elsewhere too
-        part = inner.replace(rest, block)
-        self.replace(outer, inner)
-        return part
+    @overload
+    def replace(self, name: str, block: SomeBlock, rename: Renaming | None = None) -> SomeBlock: ...
+    @overload
+    def replace(self, name: str, block: System, rename: Renaming | None = None) -> Any: ...
+    def replace(self, name: str, block: Any, rename: Renaming | None = None) -> Any:
+        """Put another block in a part's place, keeping its connections. `name` may be a path.
+
+        `rename` maps members of the old block to their successors, or to None. An exposed name
+        that the new block cannot serve is dropped, with a warning.
+        """
+        self._part(name)
+        self._check_part(name, block)
+        with _at_callers_line(f"Cannot replace {name}: "):
+            notes = replacing.replace(self, name, block, rename or {})
+        if notes:
+            title = block.name if isinstance(block, System) else type(block).__name__
+            warn(
+                f"{name} is now a {title}. {' '.join(notes)} To choose a member's successor, or "
+                "None, give replace rename={'old': 'new'}."
+            )
+        return Part(self, name)
 
     def remove(self, name: str) -> None:
-        """Take a part out, with its connections and whatever it alone exposed."""
-        self._part(name)
-        self._graph.remove_node(name)
-        self._drivers = {a: b for a, b in self._drivers.items() if name not in (a.part, b.part)}
-        for exposed, exposure in list(self._exposed.items()):
-            if ends := tuple(end for end in exposure.ends if end.part != name):
-                self._exposed[exposed] = exposure._replace(ends=ends)
-            else:
-                del self._exposed[exposed]
+        """Take a part out, with whatever it alone exposed. `name` may be a path.
 
-    def copy(self) -> System:
-        """A system with the same parts and connections, to change without changing this one."""
-        twin = System(self.name)
-        twin._graph = self._graph.copy()
-        twin._exposed, twin._drivers = dict(self._exposed), dict(self._drivers)
-        return twin
+        What else met at its ports stays joined.
+        """
+        self._part(name)
+        detach(self, End(name, WHOLE_PART))
 
     def __repr__(self) -> str:
         parts, connections = len(self._graph), self._graph.number_of_edges()
@@ -189,19 +210,12 @@ class System:
     def _repr_html_(self) -> str:
         return notebook_view(self)
 
-    def _part(self, name: str) -> Any:
-        try:
-            return self._graph._node[name]["block"]
-        except KeyError:
-            hint = suggestion(name, self._graph)
-            raise ModelError(f"{self.name} has no part {name!r}. {hint}") from None
-
-    def _look_up(self, end: End) -> Member:
-        return look_up(self._part(end.part), end)
-
-    def _connections(self, name: str) -> list[tuple[End, End]]:
-        edges = (*self._graph.in_edges(name, data=True), *self._graph.out_edges(name, data=True))
-        return [(data["source"], data["target"]) for _, _, data in edges]
+    def _attached(self, terminal: Any) -> End:
+        if not is_attached(self, end := self._end(terminal)):
+            raise ModelError(f"{end} is not connected to anything.")
+        if self._look_up(end).role not in ("port", "input", "output"):
+            raise ModelError(f"{end} is a parameter, not a port or signal.")
+        return end
 
     def _end(self, terminal: Any) -> End:
         if isinstance(terminal, Part):
@@ -228,7 +242,7 @@ class System:
         if (owner := terminal._part._system) is not self:
             raise ModelError(
                 f"{terminal} belongs to another system, {owner.name}, not to {self.name}. "
-                "To reach into a nested system, expose the port there."
+                f"To reach into a nested system, write system['outer.{terminal._end.part}']."
             )
         return terminal._end
 
@@ -236,9 +250,7 @@ class System:
         if not isinstance(name, str) or not name or "." in name:
             raise ModelError(f"The name {name!r} must be text, not empty and without a dot.")
         if name in (self._graph if taken is None else taken):
-            raise ModelError(
-                f"{self.name} has something called {name!r} already ({calling_line()})."
-            )
+            raise ModelError(f"{self.name} has something called {name!r} already.")
 
     def _check_part(self, name: str, block: Any) -> None:
         if isinstance(block, Block):
@@ -258,29 +270,13 @@ class System:
                 return
         raise ModelError(f"Cannot add {name}: the limit is {MAX_NESTING} levels of nesting.")
 
-    def _check_exposure(self, name: str, exposure: Exposure) -> None:
-        first, *others = (self._look_up(end) for end in exposure.ends)
-        if first.role in ("size", "option"):
-            raise ModelError(f"Cannot expose {exposure.ends[0]}: it is fixed at compilation.")
-        for end, other in zip(exposure.ends[1:], others, strict=True):
-            cannot = f"Cannot expose {exposure.ends[0]} and {end} as {name}"
-            if not (first.role == other.role in ("input", "parameter")):
-                raise ModelError(f"{cannot}: only inputs, or parameters, can share a name.")
-            if first.shape != other.shape:
-                raise ModelError(f"{cannot}: their shapes differ.")
-            check_units(cannot, first, other)
-            values = (getattr(each.block, each.declaration.name) for each in (first, other))
-            if first.role == "parameter" and not np.array_equal(*values):
-                raise ModelError(f"{cannot}: their values differ.")
 
-
-def _whole(end: End) -> End:
-    return End(end.part, end.member)
-
-
-def _domain(terminal: Terminal) -> type | None:
-    member = terminal._member()
-    return type(member.declaration) if member.role == "port" else None
+@contextlib.contextmanager
+def _at_callers_line(opening: str = "") -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{opening}{error} ({calling_line()})") from None
 
 
 def _sides(stage: Any, names: tuple[str, ...]) -> list[Terminal]:
@@ -288,8 +284,8 @@ def _sides(stage: Any, names: tuple[str, ...]) -> list[Terminal]:
         return [stage]
     if not isinstance(stage, Part):
         raise ModelError(f"chain takes the parts that add returns, not {stage!r}.")
-    members = dir(stage)
-    sides = [getattr(stage, name) for name in (*names, "port") if name in members]
-    if not sides:
+    members = member_names(stage._system._part(stage._name))
+    found = [getattr(stage, name) for name in (*names, "port") if name in members]
+    if not found:
         raise ModelError(f"Cannot chain {stage._name}: it has no {', '.join(names)} or port.")
-    return sides
+    return found

@@ -66,6 +66,11 @@ def declared_unit(text: str | None, name: str) -> Unit | None:
     return unit
 
 
+def element_kind(value: Any) -> str:
+    """numpy's letter for what an array, or a column of pandas, holds. Empty for anything else."""
+    return getattr(value.dtype, "kind", "") if hasattr(type(value), "dtype") else ""
+
+
 def split_quantity(value: Any, name: str) -> tuple[Any, str | None]:
     """A user's value as its magnitude and the unit that it carries, if any."""
     if isinstance(value, str):
@@ -75,7 +80,7 @@ def split_quantity(value: Any, name: str) -> tuple[Any, str | None]:
         return float(match[1]), match[2].strip() or None
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(seconds=1), "s"
-    if getattr(getattr(value, "dtype", None), "kind", None) == "m":
+    if element_kind(value) == "m":
         return _seconds(value, name), "s"
     if hasattr(type(value), "magnitude") and hasattr(value, "units"):
         return value.magnitude, format(value.units, "D") or "1"
@@ -98,7 +103,7 @@ def refuse_masked(values: Any, name: str) -> None:
 
 def to_si(value: Any, unit: str | None, name: str) -> Any:
     """A number, text, pint quantity or array of these as a float or array in `unit`."""
-    if getattr(value, "dtype", None) == np.dtype(object) and not hasattr(type(value), "magnitude"):
+    if element_kind(value) == "O" and not hasattr(value, "magnitude"):
         value = value.tolist()  # each element may carry a unit
     if isinstance(value, list | tuple) and not all(type(each) in (int, float) for each in value):
         return _as_numbers([to_si(each, unit, name) for each in value], name)
@@ -158,7 +163,7 @@ def _as_numbers(magnitude: Any, name: str) -> Any:
                 "For a value that changes, expose the input and give simulate an fz.Series in "
                 "inputs=, or connect it to a block such as signals.Table."
             )
-        elif "datetime" in str(getattr(magnitude, "dtype", type(magnitude).__mro__)):
+        elif isinstance(magnitude, datetime.date) or element_kind(magnitude) == "M":
             what, hint = "a date", "Subtract the date at which the run starts."
         elif type(magnitude).__name__ == "Terminal":
             hint = "To drive an input with a signal, use connect."

@@ -14,11 +14,23 @@ from frazil.blocks.units import declared_unit
 
 
 class End(NamedTuple):
-    """A member of a part in a system, with the indices applied to it, by name alone."""
+    """A member of a part in a system, with the indices applied to it, by name alone.
+
+    `part` is a dotted path if the part lies in a nested system.
+    """
 
     part: str
     member: str
     keys: tuple[Any, ...] = ()
+
+    @property
+    def node(self) -> str:
+        """The part of the system itself that this is, or lies in."""
+        return self.part.partition(".")[0]
+
+    def within(self, path: str) -> End:
+        """The same end as seen from outside the system at `path`."""
+        return self._replace(part=f"{path}.{self.part}")
 
     def __str__(self) -> str:
         return f"{self.part}.{self.member}" + "".join(f"[{key_text(key)}]" for key in self.keys)
@@ -45,10 +57,15 @@ class Member(NamedTuple):
         return kind if kind in ("port", "input", "parameter", "size", "option") else "output"
 
 
+def member_names(part: Any) -> dict[str, Any]:
+    """A block's declarations, or a system's exposures, by name."""
+    return part._members if isinstance(part, Block) else part._exposed
+
+
 def look_up(part: Any, end: End) -> Member:
     """Follow an end through exposures to its declaration."""
     name, _, variable = end.member.partition(".")
-    known = part._members if isinstance(part, Block) else part._exposed
+    known = member_names(part)
     if name not in known:
         raise ModelError(f"{end.part} has no port or variable {name!r}. {suggestion(name, known)}")
     if isinstance(part, Block):
@@ -148,17 +165,28 @@ class Terminal:
 
 
 class Part:
-    """A block or system in its place in a system. Its attributes are its terminals."""
+    """A block or system in its place in a system. Its attributes are its terminals.
+
+    Those of a nested system are the names that it exposes, and failing that its own parts.
+    """
 
     __slots__ = ("_name", "_system")
 
     def __init__(self, system: Any, name: str) -> None:
         self._system, self._name = system, name
 
-    def __getattr__(self, member: str) -> Terminal:
+    def __getattr__(self, member: str) -> Any:
         if member.startswith("_"):
             raise AttributeError(member)
+        part = self._system._part(self._name)
+        if not isinstance(part, Block) and member not in part._exposed and member in part:
+            return self[member]
         return Terminal(self, End(self._name, member))
+
+    def __getitem__(self, name: str) -> Any:
+        return self._system[f"{self._name}.{name}"]
+
+    __iter__ = None  # or Python would index it with 0, 1, 2
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in self.__slots__:
@@ -171,7 +199,7 @@ class Part:
 
     def __dir__(self) -> list[str]:
         part = self._system._part(self._name)
-        return list(part._members if isinstance(part, Block) else part._exposed)
+        return [*member_names(part), *(() if isinstance(part, Block) else part)]
 
     def __repr__(self) -> str:
         return f"<part {self._name} of {self._system.name}>"

@@ -45,6 +45,7 @@ def plate_freezer(
 
     plant = fz.System("plate_freezer")
     plates = plant.add("plates", thermal.TemperatureSource(T=T_plate))
+    product: Any
     if scheme == "published":
         contact = si([resistance, top_resistance], "m2 K/W", "resistance")
         if materials.named(material) != materials.named("fish") or contact.any():

@@ -172,6 +172,6 @@ def _with_setting(part: Any, path: str, value: Any) -> Any:
         part._exposed[path] = part._exposed[path]._replace(default=field.convert(value, path))
     else:
         for end in part._exposed[path].ends:  # all at once: replace would find that they differ
-            changed = _with_setting(part._part(end.part), end.member, value)
-            part._graph.nodes[end.part]["block"] = changed
+            inside = str(end).partition(".")[2] if end.part != end.node else end.member
+            part._put(end.node, _with_setting(part._part(end.node), inside, value))
     return part

@@ -135,7 +135,7 @@ class Bench:
             ] + of_kind(port, "stream")
             yielding = tuple(key for key in fixed if f"{name}.{key}" in soft)
             block = boundary(port, member.shape, tuple(fixed), yielding)
-            part = system.add(
+            part: Any = system.add(
                 f"bench_{name}", block(**{f"held_{k}": resting(port, k) for k in fixed})
             )
             system.connect(part.port, ends[name])

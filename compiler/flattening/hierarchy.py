@@ -35,6 +35,7 @@ def dissolve(top: System | Block) -> Netlist:
     layout = Layout(top.name if isinstance(top, System) else type(top).__name__)
     groups: dict[Any, Group] = {}
     joints = layout.joints
+    checked: set[System] = set()
     defaults: list[tuple[Leaf, Any, int]] = []
 
     def add_block(block: Block, path: str) -> None:
@@ -52,10 +53,6 @@ def dissolve(top: System | Block) -> Netlist:
         if path in layout.paths:
             return [Leaf(layout.paths[path], end.member, end.keys)]
         name, dot, variable = end.member.partition(".")
-        if f"{path}.{name}" not in layout.exposed:
-            raise ModelError(
-                f"{path} is connected through {name!r}, which it has ceased to expose."
-            )
         inner = layout.exposed[f"{path}.{name}"]
         return [Leaf(i, member + dot + variable, keys + end.keys) for i, member, keys in inner]
 
@@ -66,8 +63,11 @@ def dissolve(top: System | Block) -> Netlist:
                 add_system(part, prefix + name, depth + 1)
             else:
                 add_block(part, prefix + name)
-        for _, _, edge in system._graph.edges(data=True):
-            joints.append((leaves(prefix, edge["source"])[0], leaves(prefix, edge["target"])[0]))
+        if system not in checked:
+            system._check_nested()
+            checked.add(system)
+        for source, target, _ in system._links():
+            joints.append((leaves(prefix, source)[0], leaves(prefix, target)[0]))
         for name, (ends, default) in system._exposed.items():
             found = [leaf for end in ends for leaf in leaves(prefix, end)]
             layout.exposed[join(path, name)] = found

@@ -30,7 +30,7 @@ def test_the_graph_has_a_node_per_block_and_cannot_be_edited():
     graph = cooling().graph
     assert isinstance(graph, nx.MultiDiGraph)
     assert list(graph) == ["mass", "wall[0]", "wall[1]", "outside"]
-    assert graph.number_of_edges() == 3
+    assert graph.number_of_edges() == 6
     with pytest.raises(nx.NetworkXError):
         graph.remove_node("mass")
 

@@ -67,9 +67,9 @@ def _wiring(system: System, name: str) -> Hashable:
     stem = _stem(name)
     return frozenset(
         (own.member, _stem(other.part), other.member)
-        for ends in system._connections(name)
-        for own, other in (ends, ends[::-1])
-        if own.part == name and (_stem(other.part), other.member) != (stem, own.member)
+        for source, target, _ in system._links(name)
+        for own, other in ((source, target), (target, source))
+        if own.node == name and (_stem(other.part), other.member) != (stem, own.member)
     )
 
 

@@ -143,10 +143,12 @@ class _Survey:
         return isinstance(part, System) and len(part._graph) > 0 and not deep
 
     def _points(self, system: System, path: Path, end: End) -> list[_Point]:
-        part, here = system._part(end.part), (*path, end.part)
-        keys = tuple(map(_key_text, end.keys))
+        part, here = system._part(end.node), (*path, end.node)
+        keys, inside = tuple(map(_key_text, end.keys)), end.part.partition(".")[2]
         if not self._opens(part, here):
-            return [_Point(here, end.member, keys)]
+            return [_Point(here, f"{inside}.{end.member}".removeprefix("."), keys)]
+        if inside:
+            return self._points(part, here, end._replace(part=inside))
         name, dot, variable = end.member.partition(".")
         return [
             _Point(inner.path, inner.member + dot + variable, inner.keys + keys)
@@ -263,17 +265,28 @@ def _bracketed(keys: tuple[str, ...]) -> str:
     return "".join(f"[{key}]" for key in keys)
 
 
+def _owner(part: Any, name: str) -> tuple[Any, End]:
+    """A pin of a closed box may lie on a part inside it, and is then named by its path."""
+    inner, _, rest = name.partition(".")
+    if rest and isinstance(part, System) and inner in part:
+        head = rest.partition(".")[0]
+        if inner not in part._exposed or head in dir(part[inner]):
+            return _owner(part._part(inner), rest)
+    return part, End("", name)
+
+
 def _pin(box: Box | None, part: Any, name: str) -> Pin:
-    member = look_up(part, End("", name))
+    member = look_up(*_owner(part, name))
     return Pin(box, name, member.role, type(member.declaration) if member.role == "port" else None)
 
 
 def _is_declared_output(part: Any, pin: Pin) -> bool:
-    return look_up(part, End("", pin.name)).declaration.kind == "output"
+    return look_up(*_owner(part, pin.name)).declaration.kind == "output"
 
 
 def _has_value(part: Any, name: str) -> bool:
     """Whether an input has a value to rest at while nothing drives it."""
+    part, (_, name, _) = _owner(part, name)
     if isinstance(part, Block):
         return getattr(part, name) is not None or callable(part._members[name].default)
     ends, default = part._exposed[name]
