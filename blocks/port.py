@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from frazil.blocks.declarations import Declaration, collect
+from frazil.blocks.declarations import Declaration, Input, collect
 from frazil.blocks.errors import ModelError
+
+_MATTER = ("kg/s", "m3/s", "mol/s")
 
 
 class Port(Declaration):
@@ -15,9 +17,14 @@ class Port(Declaration):
 
     `medium` names an option of the block, such as its refrigerant, that must be the same in all
     blocks that are joined through this port.
+
+    All else is optional, and serves `frazil.testing`. `held_by` declares what a bench may hold in
+    place of the port's variables. `trial_media` are tried in turn where a block names no medium.
     """
 
     kind = "port"
+    held_by: ClassVar[Mapping[str, Input]] = {}
+    trial_media: ClassVar[Sequence[Any]] = (None,)
     _members: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, *, shape: Any = (), medium: str | None = None, doc: str = "") -> None:
@@ -43,6 +50,33 @@ class Port(Declaration):
     def carried(self) -> Mapping[str, Any]:
         """The rates of conserved quantities into the block, such as `{"energy": self.Q_flow}`."""
         return {}
+
+    def carried_entropy(self, medium: Any) -> Any:
+        """The rate of entropy into the block in W/K, or the least that it can be, or None.
+
+        The variables are numpy arrays here, and a stream is the value in what crosses the port.
+        Where no matter flows, the default takes energy for heat if the port has a temperature, and
+        for work if it has none.
+        """
+        members = self._members
+        if any(each.kind == "stream" or each.unit in _MATTER for each in members.values()):
+            return None
+        for name, each in members.items():
+            if (each.kind, each.unit) == ("potential", "K"):
+                return self.carried()["energy"] / getattr(self, name) if len(members) == 2 else None
+        return 0.0
+
+    def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The variables that follow from those of `held_by` among all that a bench is `given`.
+
+        It must take numbers and expressions alike.
+        """
+        return {}
+
+    @classmethod
+    def trial_states(cls, medium: Any) -> Sequence[Mapping[str, float]]:
+        """Potentials and streams for `check_block` to try, in SI, the most ordinary first."""
+        return ()
 
     def __getitem__(self, key: Any) -> Any:
         """In equations, some of an array of ports."""

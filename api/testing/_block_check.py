@@ -1,28 +1,31 @@
-"""`check_block`: is a block well formed, and does it conserve what it says it does?"""
+"""`check_block`: is a block well formed, and does it keep the laws of thermodynamics?"""
 
 from __future__ import annotations
 
-import itertools
 import warnings
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import sympy
 
 import frazil.blocks as fz
 from frazil.blocks.errors import ModelError, listing, warn
-from frazil.blocks.expressions import refs_in
-from frazil.blocks.units import to_si
-from frazil.runtime.model import compile
-from frazil.testing._balance import UNITS
+from frazil.compiler.flattening.layout import join
+from frazil.testing import _conservation as conservation
+from frazil.testing._audit import Audit, Duty, amount, described
 from frazil.testing._bench import Bench
-from frazil.testing._boundary import of_kind, resting, typical
-from frazil.testing._ledger import Entry, Ledger, Terms, symbolic
+from frazil.testing._boundary import of_kind
+from frazil.testing._conditions import Condition, Kind
+from frazil.testing._ledger import Entry
+from frazil.testing._rig import Failure, Rig, Run, Survey
+from frazil.testing._runaway import Bounds
+from frazil.testing._second_law import CannotJudge, check_second_law
 
-_STOPS = (1e3, 1e5, 1e7)
-_RTOL = 1e-8
-_TRIAL_INPUTS = {"K": 280.0, "Pa": 1e5}
+_STOPS = tuple(10.0**k for k in range(8))
+_USUAL_STOP = 1e3
+# The steps and events after which a run is not lengthened: once it has lasted the usual time,
+# before that, and while it has not yet shown a balance to close.
+_EFFORT, _EARLY_EFFORT, _MOST_EFFORT = 1000, 20_000, 1_000_000
+_CHOOSE = "check_block(Bench(block).hold(...))"
 
 
 class CheckFailed(ModelError, AssertionError):
@@ -32,169 +35,240 @@ class CheckFailed(ModelError, AssertionError):
 def check_block(
     block: fz.Block | fz.System | Bench, *, stop: Any = None, tolerance: float = 1e-5
 ) -> None:
-    """Fail unless a block's equations balance, its units agree and it conserves what it stores.
+    """Fail unless a block is well formed, conserves what its ports carry and destroys no entropy.
 
-    Ports are driven one way and then the other. Give a bench to choose some or all conditions.
-    `tolerance` is the gap allowed, as a share of what flows.
+    It must also stay finite when a flow stops or reverses. What cannot be judged brings a warning.
+    Give a bench to choose some or all conditions. `tolerance` is the gap allowed in a balance, as a
+    share of what flows.
     """
     __tracebackhide__ = True
     bench = block if isinstance(block, Bench) else Bench(block)
+    stop = None if stop is None else fz.parameter("s", above=0).convert(stop, "stop")
+    tolerance = fz.parameter("1", at_least=0).convert(tolerance, "tolerance")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fz.FrazilWarning)  # trial conditions may be unusual
-            unchecked = _check(
-                bench, _STOPS if stop is None else [to_si(stop, "s", "stop")], tolerance
-            )
+            doubts = _Check(Rig(bench), stop, tolerance).doubts()
     except ModelError as error:
         raise CheckFailed(str(error)) from None
-    if unchecked:
-        warn(
-            f"Conservation was not checked in {listing(unchecked)}, for lack of stored(). Say what "
-            'the block holds, like {"energy": C * T}, and in supplied() what comes from outside.'
+    for doubt in doubts:
+        warn(doubt)
+
+
+class _Check:
+    def __init__(self, rig: Rig, stop: float | None, tolerance: float) -> None:
+        self._rig, self._name, self._tolerance = rig, rig.bench._name, tolerance
+        self._stop = stop
+        self._audits = {path: Audit(rig, path) for path in rig.ledger.blocks}
+        self._duties = {(p, q): d for p, a in self._audits.items() for q, d in a.duties.items()}
+        self._owed = {key for key, duty in self._duties.items() if duty is Duty.OWED}
+        self._bounds = Bounds(rig.bench, self._audits.values())
+        self._usual: dict[tuple[str, str], float] = {}
+        self._flowed: set[tuple[str, str]] = set()
+        self._proven: set[tuple[str, str]] = set()
+        self._open: set[str] = set()  # the blocks with a store or source that they do not declare
+        self._doubts: dict[Any, str] = {}
+        self._ended = ""  # why a run ended early
+        self._runaway = ""
+
+    def doubts(self) -> list[str]:
+        """Raise for a fault. Otherwise, say what could not be judged."""
+        rig = self._rig
+        if not (rig.bench._ports or self._audits):
+            return []
+        try:
+            start = rig.start()
+        except fz.SimulationError as error:
+            message = f"{self._name} cannot be solved under any of the conditions tried: {error}"
+            message += f" If it needs others, choose them with {_CHOOSE}."
+            if self._owed:
+                raise ModelError(message) from None
+            return [message]
+        surveys = [first := rig.survey(start)]
+        if self._audits and first.conditions:
+            self._usual = {
+                (path, q): conservation.usual_flow(self._audits[path], first, q)
+                for path, q in self._duties
+            }
+            for condition in rig.conditions.for_running(first.centre):
+                if (state := self._run(start, condition)) is not None:
+                    surveys.append(rig.survey(state, condition))
+            for survey in (each for each in surveys if each.conditions):
+                self._follow_suspects(survey)
+            self._check_entropy(surveys)
+        self._check_solved(first.failures + rig.failure_at_rest(first))
+        self._check_flowed()
+        return list(self._doubts.values())
+
+    def _run(self, state: Any, condition: Condition) -> Any:
+        """Raise for a leak. Returns the last state that the blocks allow, if it is a new one."""
+        sound, is_within = None, True
+        stops = _STOPS if self._stop is None else [self._stop * 10.0**k for k in range(-3, 1)]
+        for run in self._rig.run(state, condition, stops, self._bounds.names):
+            entries = self._rig.ledger.entries(run.record)
+            end = conservation.runs_dry(entries, self._tolerance)
+            if is_within := is_within and end is None:
+                end = self._runs_away(entries, run, condition)
+            self._check_balances(entries, run, condition, end)
+            if run.error:
+                self._note_ending(run, condition, is_within)
+            is_within = is_within and not any(run.record[n][-1] for n in self._rig.warnings)
+            if is_within and not (run.error or self._runaway):
+                has_changed = any(np.ptp(run.record[n], axis=0).any() for n in self._rig.rates)
+                sound = run.state if has_changed else None
+            if self._stop is None and (self._runaway or run.effort > self._effort(run, entries)):
+                break
+        return sound
+
+    def _effort(self, run: Run, entries: list[Entry]) -> int:
+        flowing = {e.terms.quantity for e in entries if e.moved}
+        if flowing & {q for _, q in self._owed} - {q for _, q in self._proven & self._owed}:
+            return _MOST_EFFORT
+        return _EARLY_EFFORT if run.record.time[-1] < _USUAL_STOP else _EFFORT
+
+    def _check_balances(
+        self, entries: list[Entry], run: Run, condition: Condition, end: int | None
+    ) -> None:
+        time = run.record.time
+        # Matter that leaks takes energy with it, and is the cause.
+        for entry in sorted(entries, key=lambda each: each.terms.quantity == "energy"):
+            key = path, quantity = entry.path, entry.terms.quantity
+            audit = self._audits[path]
+            if conservation.has_flowed(entry):
+                self._flowed.add(key)
+            at = conservation.leak_in(entry, time[:end], self._usual[key], self._tolerance)
+            if at is None:
+                self._proven |= {key} if conservation.is_proven(entry, self._tolerance) else set()
+                continue
+            account = conservation.account(entry, time, at)
+            if key in self._owed:
+                raise ModelError(
+                    f"{audit.name} does not conserve {quantity}: {account}. "
+                    f"{self._under(condition)}{conservation.advice(entry, audit)}"
+                )
+            self._open.add(path)
+            if self._duties[key] is Duty.DOUBTFUL:
+                self._doubts.setdefault(
+                    path,
+                    f"Conservation was not checked in {audit.name}, for lack of stored(). Unless "
+                    f"it holds or is supplied with {quantity}, {account}. Say what it holds, like "
+                    '{"energy": C * T}, and in supplied() what comes from outside.',
+                )
+
+    def _follow_suspects(self, survey: Survey) -> None:
+        found = {
+            id(condition): condition
+            for path, quantity in self._duties
+            if path not in self._open and self._duties[path, quantity] is not Duty.BOUNDARY
+            for condition in conservation.suspects(
+                self._audits[path], survey, quantity, self._tolerance
+            )
+        }
+        for condition in found.values():
+            self._run(survey.state, condition)
+
+    def _runs_away(self, entries: list[Entry], run: Run, condition: Condition) -> int | None:
+        """The first row in which blocks that nothing drives have left all bounds."""
+        if self._open or any(each.supplied.any() for each in entries):
+            return None
+        if not (found := self._bounds.first_breach(run.record)):
+            return None
+        row, text = found
+        self._runaway = self._runaway or (
+            f"{self._name} breaks the second law. With no work supplied it runs away, and {text}. "
+            f"{self._under(condition)}Heat flows uphill: check the signs of its heat flows and "
+            "capacities, and which side of each cell is upstream."
         )
+        return row + 1
 
+    def _note_ending(self, run: Run, condition: Condition, is_within: bool) -> None:
+        self._ended = f" The run failed: {run.error}"
+        is_early = run.record.time[-1:].sum() < (self._stop or _USUAL_STOP)
+        if is_within and is_early and run.error and not self._rig.anatomy.is_refusal(run.error):
+            self._doubts.setdefault(
+                "run",
+                f"{self._name} was checked only until its run failed: {run.error} "
+                f"{self._under(condition)}State its limits with fz.require, or use {_CHOOSE}.",
+            )
 
-def _check(bench: Bench, stops: Any, tolerance: float) -> list[str]:
-    """Raise for a fault. Otherwise, the blocks with a state and ports that declare no store."""
-    free = bench._free_potentials(bench._held)
-    trials = [_conditions(bench, free, sign) for sign in ((1, -1) if free else (1,))]
-    wired = [bench._wire(held, free, soft=free) for held in trials]
-    system = wired[0][0]
-    try:
-        ledger = Ledger(system)
-    except ModelError:
-        compile(system)  # without meters, so that the error speaks of the block as written
-        raise
-    boundaries = {f"bench_{name}" for name in bench._ports}
-    owed = {
-        (path, terms.quantity): (block, terms)
-        for path, (block, all_terms) in ledger.blocks.items()
-        for terms in all_terms
-        if path not in boundaries and (terms.declared or _only_passes_on(block, terms))
-    }
+    def _check_entropy(self, surveys: list[Survey]) -> None:
+        for audit in self._audits.values():
+            if audit.path in self._open or Duty.BOUNDARY in audit.duties.values():
+                continue
+            for survey in surveys:
+                try:
+                    check_second_law(audit, survey)
+                except CannotJudge as reason:
+                    if survey is surveys[0]:
+                        message = f"The second law was not checked in {audit.name}: {reason}."
+                        self._doubts.setdefault(str(reason), message)
+        if self._runaway:
+            raise ModelError(self._runaway)
 
-    unchecked = [
-        path or type(block).__name__
-        for path, (block, all_terms) in ledger.blocks.items()
-        if path not in boundaries and all_terms and not any(t.declared for t in all_terms)
-        if _has_state(symbolic(block))
-    ]
+    def _check_solved(self, failures: list[Failure]) -> None:
+        for condition, error in sorted(failures, key=lambda each: -each.condition.kind):
+            message = f"{error} {self._under(condition)}"
+            if condition.kind is Kind.ORDINARY:
+                raise ModelError(
+                    f"{self._name} has no finite solution when a flow stops or reverses. {message}"
+                    "Write each law for flow either way and for none, with no root of a difference "
+                    "and no division by a flow. Or state what it cannot take with fz.require."
+                )
+            if condition.kind is Kind.UNUSUAL:
+                self._doubts.setdefault(
+                    "solved",
+                    f"{self._name} was not checked under all conditions. {message}"
+                    "Mend that law, or state its limits with fz.require.",
+                )
 
-    def cannot_flow(quantity: str) -> bool:
-        return all(_is_sealed(*each) for key, each in owed.items() if key[1] == quantity)
-
-    unproven, failure = {quantity for _, quantity in owed}, ""
-    for stop in stops:
-        if not unproven:
-            break
-        times = np.linspace(0, 1, 201) ** 3 * stop
-        for _, inputs in wired:
-            try:
-                result = ledger.run(times=times, inputs=inputs, rtol=_RTOL)
-            except fz.SimulationError as error:  # a store may well run dry; judge the run so far
-                result, failure = error.result, f" The run failed: {error}"
-            entries = [e for e in ledger.entries(result) if (e.path, e.terms.quantity) in owed]
-            unproven -= {e.terms.quantity for e in entries if _judge(e, result.time, tolerance)}
-            unproven -= {quantity for quantity in unproven if entries and cannot_flow(quantity)}
-    if unproven:
-        raise ModelError(
-            f"Cannot tell whether {bench._name} conserves {listing(sorted(unproven))}: too little "
-            f"of it flowed.{failure} Give the block values that let it flow, or choose the "
-            "conditions with check_block(Bench(block).hold(...))."
+    def _check_flowed(self) -> None:
+        """A quantity that never flows, as water in dry air, is no doubt if another one does."""
+        owed = {quantity for _, quantity in self._owed}
+        flowed, proven = (
+            {q for _, q in each & self._owed} for each in (self._flowed, self._proven)
         )
-    return unchecked
+        idle = set() if self._flowed or self._is_sealed() else owed
+        if unproven := flowed - proven | idle:
+            raise ModelError(
+                f"Cannot tell whether {self._name} conserves {listing(sorted(unproven))}: too "
+                f"little of it flowed.{self._ended} Give the block values that let it flow, or "
+                f"choose the conditions with {_CHOOSE}."
+            )
+        for (path, _), duty in self._duties.items():
+            if duty is Duty.DOUBTFUL and not any(p == path for p, _ in self._proven):
+                self._doubts.setdefault(
+                    path,
+                    f"Conservation was not checked in {self._audits[path].name}, for lack of "
+                    'stored(). Say what it holds, like {"energy": C * T}.',
+                )
+
+    def _is_sealed(self) -> bool:
+        """Whether the equations themselves say that nothing can flow, as a sensor's do."""
+        flows = (
+            join(path, f"{name}.{key}")
+            for path, audit in self._audits.items()
+            for name, port in audit.ports.items()
+            for key in _flows(port)
+        )
+        is_supplied = any(terms.supplied for *_, terms in self._rig.ledger.accounts())
+        return not is_supplied and all(map(self._rig.anatomy.is_zero, flows))
+
+    def _under(self, condition: Condition) -> str:
+        """A sentence with the reservoirs and inputs of a condition."""
+        bench, values, parts = self._rig.bench, condition.values, []
+        for name, member in bench._ports.items():
+            port = member.declaration
+            own = {k: values[f"{name}.{k}"] for k in port._members if f"{name}.{k}" in values}
+            if any(values.get(f"{name}.conductance_{key}") == 0 for key in own):
+                parts.append(f"{name} closed")
+            elif own:
+                parts.append(described(f"{name} joined to a reservoir", port, own))
+        inputs = ((name, each) for name, each in bench._inputs.items() if name in values)
+        parts += [
+            f"{name} = {amount(values[name], each.declaration.unit)}" for name, each in inputs
+        ]
+        return f"This was with {'; '.join(parts)}. " if parts else ""
 
 
-def _conditions(bench: Bench, free: list[str], sign: int) -> dict[str, Any]:
-    """What the bench holds, and for all else values that differ from port to port."""
-    held: dict[str, Any] = {}
-    offsets: dict[type, Any] = defaultdict(lambda: itertools.cycle((1.0, -1.0, 0.6, -0.4)))
-    for name, member in bench._ports.items():
-        port = type(member.declaration)
-        spread = np.linspace(1, 0.7, int(np.prod(member.shape))).reshape(member.shape)
-        offset = sign * next(offsets[port]) * spread
-        for key in of_kind(port, "potential"):
-            if f"{name}.{key}" in free:
-                held[f"{name}.{key}"] = resting(port, key) + 0.03 * typical(port, key) * offset
-        for key in of_kind(port, "stream"):
-            held[f"{name}.{key}"] = resting(port, key) + typical(port, key) * (0.2 + 0.1 * offset)
-    for name, member in bench._inputs.items():
-        if bench._lacks_value(name, member):
-            held[name] = _trial_value(member.declaration)
-    return held | bench._held
-
-
-def _trial_value(signal: Any) -> float:
-    def in_si(bound: Any) -> float:
-        return to_si(bound, signal.unit, signal.name) if isinstance(bound, str) else bound
-
-    low, high = (
-        next((in_si(each) for each in bounds if each is not None), None)
-        for bounds in ((signal.above, signal.at_least), (signal.below, signal.at_most))
-    )
-    value = _TRIAL_INPUTS.get(signal.unit, 1.0)
-    if low is not None and high is not None:
-        return value if low < value < high else (low + high) / 2
-    if low is not None and value <= low:
-        return low + max(abs(low), 1.0) / 10
-    return high - max(abs(high), 1.0) / 10 if high is not None and value >= high else value
-
-
-def _equations(own: Any) -> list[sympy.Expr]:
-    yielded = own.equations() or ()
-    statements = [yielded] if isinstance(yielded, fz.Eq) else yielded
-    return [sympy.Add(s.lhs, sympy.Mul(-1, s.rhs)) for s in statements if isinstance(s, fz.Eq)]
-
-
-def _only_passes_on(block: fz.Block, terms: Terms) -> bool:
-    """Whether a block that declares nothing lies between ports, with no state to store in."""
-    own = symbolic(block)
-    if len(terms.ports) < 2 or own.stored():
-        return False
-    return not _has_state(own)
-
-
-def _has_state(own: Any) -> bool:
-    return any(ref.layer == "der" for ref in refs_in(*_equations(own)))
-
-
-def _is_sealed(block: fz.Block, terms: Terms) -> bool:
-    """Whether the block's own equations say that nothing can cross, as a sensor's do."""
-    own = symbolic(block)
-    zero = {each.as_coeff_Mul()[1] for each in _equations(own)}
-    ports = (getattr(own, name) for name in terms.ports)
-    flows = {getattr(port, key) for port in ports for key in of_kind(type(port), "flow")}
-    return not terms.supplied and flows <= zero
-
-
-def _judge(entry: Entry, time: np.ndarray, tolerance: float) -> bool:
-    """Raise for a leak. Otherwise, whether enough flowed for a leak to have shown."""
-    gap = abs(entry.gap).max()
-    noise = 100 * _RTOL * entry.content + 1e-12
-    if gap <= tolerance * entry.moved:
-        return entry.moved > 1e-9 * max(entry.content, 1.0)
-    if gap <= tolerance * entry.moved + noise:
-        return False
-    if gap <= tolerance * entry.content and _is_sealed(entry.block, entry.terms):
-        return False
-    raise ModelError(_leak(entry, time))
-
-
-def _leak(entry: Entry, time: np.ndarray) -> str:
-    at, quantity = np.argmax(abs(entry.gap)), entry.terms.quantity
-
-    def amount(value: float) -> str:
-        return f"{value + 0.0:.6g} {UNITS.get(quantity, '')}".strip()
-
-    advice = "Check its equations, and declare in supplied() what enters other than by a port."
-    if not entry.terms.declared:
-        advice = "With no state it can store none. Correct it, or declare stored() and supplied()."
-    elif any(member.kind == "discrete" for member in entry.block._members.values()):
-        advice += " Count what an event adds in a discrete variable, and subtract that in stored()."
-    return (
-        f"{entry.path or type(entry.block).__name__} does not conserve {quantity}: it "
-        f"{'creates' if entry.gap[at] > 0 else 'leaks'} {amount(abs(entry.gap[at]))} in "
-        f"{time[at]:g} s, {100 * abs(entry.gap[at]) / entry.moved:.3g} % of what moved. Its ports "
-        f"carried in {amount(entry.carried[at])}, {amount(entry.supplied[at])} was supplied, and "
-        f"its store changed by {amount(entry.change[at])}. {advice}"
-    )
+def _flows(port: Any) -> list[str]:
+    return of_kind(type(port), "flow")

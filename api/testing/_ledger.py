@@ -6,7 +6,8 @@ Each block is replaced by a subclass with a further state for each port and quan
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,15 @@ import numpy as np
 import frazil.blocks as fz
 from frazil.blocks.block import Block
 from frazil.blocks.expressions import as_number, shape_of
+from frazil.blocks.statements import Assertion
 from frazil.compiler.flattening.layout import join
-from frazil.compiler.flattening.trace import explained, structure_of, symbolic_copy
+from frazil.compiler.flattening.trace import explained, left_out, structure_of, symbolic_copy
 from frazil.runtime.model import compile
 
 # While a meter's nominal size is this large, it has no say in the solver's steps.
 _UNMETERED = 1e20
+# In `supplied`, power that the energy balance leaves out because it warms nothing in the model.
+WORK = "work"
 
 
 class Terms(NamedTuple):
@@ -47,22 +51,26 @@ class Entry(NamedTuple):
     change: np.ndarray
     carried: np.ndarray
     supplied: np.ndarray
-    moved: float  # the most that went to and fro through any one port, the supply or the store
-    content: float  # the most that was stored
+    turnover: np.ndarray  # the most that went to and fro by any one port, the supply or the store
+    stored: np.ndarray
+
+    @property
+    def moved(self) -> float:
+        return self.turnover[-1]
+
+    @property
+    def content(self) -> float:
+        return abs(self.stored).max()
 
     @property
     def gap(self) -> np.ndarray:
         return self.change - self.carried - self.supplied
 
 
-def symbolic(block: Block) -> Any:
-    """The block with symbols for its members, as its own methods see it."""
-    return symbolic_copy(block)[0]
-
-
 def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
     with explained(path or type(block).__name__, block):
-        own = symbolic(block)
+        own = symbolic_copy(block)[0]
+        vars(own).update(dict.fromkeys(left_out(block)))
         stored, supplied = own.stored(), own.supplied()
         ports = [name for name, member in block._members.items() if member.kind == "port"]
         carried = {name: getattr(own, name).carried() for name in ports}
@@ -71,7 +79,11 @@ def terms_of(block: Block, path: str) -> tuple[Terms, ...]:
             f'{type(block).__name__}: stored and supplied return a dict, like {{"energy": C * T}}.'
         )
     quantities = dict.fromkeys(
-        [*stored, *supplied, *(q for each in carried.values() for q in each)]
+        [
+            *stored,
+            *(q for q in supplied if q != WORK),
+            *(q for each in carried.values() for q in each),
+        ]
     )
     found = []
     for q in quantities:
@@ -107,19 +119,49 @@ def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
     return type(base.__name__, (base,), members | {"equations": equations})
 
 
-class Ledger:
-    """A plant, compiled with its meters."""
+@functools.cache
+def _probed(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
+    """A metered block that also shows its meters' rates and its work, and counts its warnings."""
+    metered = _metered(base, all_terms)
+    meters = {
+        f"audit{k}_{meter}": shape
+        for k, terms in enumerate(all_terms)
+        for meter, shape in terms.meters.items()
+    }
+    members = {f"{meter}_rate": fz.variable(shape=shape) for meter, shape in meters.items()}
+    members |= {"audit_work": fz.variable(), "audit_warnings": fz.variable()}
 
-    def __init__(self, plant: fz.System | Block) -> None:
+    @functools.wraps(base.equations)
+    def equations(self: Any) -> fz.Equations:
+        count = 0
+        for statement in metered.equations(self):
+            if isinstance(statement, Assertion) and statement.action == "warn":
+                count += fz.sum(1 - statement.condition)
+            yield statement
+        for meter in meters:
+            yield fz.Eq(getattr(self, f"{meter}_rate"), fz.der(getattr(self, meter)))
+        yield fz.Eq(self.audit_work, fz.sum(self.supplied().get(WORK, 0)))
+        yield fz.Eq(self.audit_warnings, count)
+
+    members |= {"__module__": base.__module__, "equations": equations}
+    return type(base.__name__, (metered,), members)
+
+
+class Ledger:
+    """A plant, compiled with its meters. With `probed`, only those parts have any, and probes."""
+
+    def __init__(self, plant: fz.System | Block, probed: Collection[str] | None = None) -> None:
+        self._probed = probed
         self.blocks: dict[str, tuple[Block, tuple[Terms, ...]]] = {}
         self._terms: dict[Any, tuple[Terms, ...]] = {}
-        self._model = compile(self._with_meters(plant, ""))
+        self.model = compile(self._with_meters(plant, ""))
 
     def _with_meters(self, part: Any, path: str) -> Any:
         if isinstance(part, fz.System):
             part = part.copy()
             for name, node in part._graph.nodes(data=True):
-                node["block"] = self._with_meters(node["block"], join(path, name))
+                if path or self._probed is None or name in self._probed:
+                    node["block"] = self._with_meters(node["block"], join(path, name))
         elif isinstance(part, Block):
             base: Any = type(part)
             if (structure := structure_of(part)) not in self._terms:
@@ -127,26 +169,34 @@ class Ledger:
             if terms := self._terms[structure]:
                 self.blocks[path] = part, terms
                 scales = {f"audit{k}_scale": _UNMETERED for k in range(len(terms))}
-                metered = object.__new__(_metered(base, terms))
+                subclass = _metered if self._probed is None else _probed
+                metered = object.__new__(subclass(base, terms))
                 vars(metered).update(part.__getstate__() | scales)
                 return metered
         return part
 
-    def _accounts(self) -> Iterator[tuple[str, str, Block, Terms]]:
+    def accounts(self) -> Iterator[tuple[str, str, Block, Terms]]:
+        """For each block and quantity: the prefix of its meters, the path, the block, its terms."""
         for path, (block, all_terms) in self.blocks.items():
             for k, terms in enumerate(all_terms):
                 yield join(path, f"audit{k}_"), path, block, terms
 
-    def run(self, parameters: Mapping[str, Any] | None = None, **options: Any) -> Any:
-        """A result for `entries`. A rough run comes first, to find each meter's nominal size."""
-        names = [
+    @property
+    def outputs(self) -> list[str]:
+        """What `entries` reads from a result."""
+        return [
             prefix + name
-            for prefix, _, _, terms in self._accounts()
+            for prefix, _, _, terms in self.accounts()
             for name in ("stored", *terms.meters)
         ]
-        simulate = functools.partial(self._model.simulate, outputs=names, **options)
+
+    def run(self, parameters: Mapping[str, Any] | None = None, **options: Any) -> Any:
+        """A result for `entries`. A rough run comes first, to find each meter's nominal size."""
+        simulate = functools.partial(self.model.simulate, outputs=self.outputs, **options)
         try:
-            rough = simulate(parameters=parameters, rtol=max(options.get("rtol") or 0, 1e-5))
+            with warnings.catch_warnings():  # where a rough run strays says nothing of the plant
+                warnings.simplefilter("ignore", fz.FrazilWarning)
+                rough = simulate(parameters=parameters, rtol=max(options.get("rtol") or 0, 1e-5))
         except fz.SimulationError as error:
             rough = error.result
         entries = self.entries(rough)
@@ -155,7 +205,7 @@ class Ledger:
             most[entry.terms.quantity] = max(most.get(entry.terms.quantity, 0.0), entry.moved)
         scales = {
             prefix + "scale": max(entry.moved, 1e-3 * most[entry.terms.quantity], 1e-6)
-            for (prefix, *_), entry in zip(self._accounts(), entries, strict=False)
+            for (prefix, *_), entry in zip(self.accounts(), entries, strict=False)
         }
         return simulate(parameters={**(parameters or {}), **scales})
 
@@ -163,13 +213,13 @@ class Ledger:
         if result is None or len(result.time) < 2:
             return []
         entries = []
-        for prefix, path, block, terms in self._accounts():
+        for prefix, path, block, terms in self.accounts():
             stored = result[prefix + "stored"]
             amounts = [stored, *(result[prefix + meter] for meter in terms.meters)]
             change, *meters = ((a - a[0]).reshape(len(stored), -1).sum(axis=1) for a in amounts)
             supplied = meters.pop() if terms.supplied else np.zeros_like(change)
             carried = sum(meters, np.zeros_like(change))
-            moved = max(abs(np.diff(each, axis=0)).sum() for each in amounts)
-            content = abs(stored).max()
-            entries.append(Entry(path, block, terms, change, carried, supplied, moved, content))
+            steps = (abs(np.diff(a, axis=0, prepend=a[:1])).reshape(len(a), -1) for a in amounts)
+            turnover = np.max([each.sum(axis=1).cumsum() for each in steps], axis=0)
+            entries.append(Entry(path, block, terms, change, carried, supplied, turnover, stored))
         return entries

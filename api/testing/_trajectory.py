@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from frazil.blocks.errors import ModelError
 from frazil.blocks.series import Series
 from frazil.blocks.units import difference_unit, to_si
+from frazil.compiler.hooks import SAME_TIME
 
 _ROWS_SHOWN = 5
 
@@ -20,7 +22,7 @@ def assert_trajectory(
 
     `expected` is a function of time, an `fz.Series`, another result, an array or a constant.
     The error allowed is `atol` plus `rtol` times the largest expected size; with neither given,
-    `rtol` is 1e-5.
+    `rtol` is 1e-5. As in a run, times within 1e-12 of their size are one instant.
     """
     __tracebackhide__ = True
     time, actual, unit = result.time, result[name], result.unit(name)
@@ -29,6 +31,8 @@ def assert_trajectory(
     wanted = _expected(expected, name, time, actual.shape, unit)
     rtol = rtol if rtol is not None else 1e-5 if atol is None else 0.0
     allowed = to_si(atol or 0.0, difference_unit(unit), "atol") + rtol * abs(wanted).max()
+    if callable(expected) and not isinstance(expected, Series):
+        wanted = _after_jumps(expected, time, wanted, actual, allowed)
     error = np.nan_to_num(abs(actual - wanted), nan=np.inf, posinf=np.inf).reshape(len(time), -1)
     wrong = np.flatnonzero(~(error.max(axis=1) <= allowed))
     if not wrong.size:
@@ -53,15 +57,15 @@ def assert_trajectory(
 def _expected(
     expected: Any, name: str, time: np.ndarray, shape: tuple[int, ...], unit: str | None
 ) -> np.ndarray:
-    if isinstance(expected, Series) and not expected.hold:
-        first, last = expected.times[[0, -1]]
-        if time[0] < first or time[-1] > last:
+    if isinstance(expected, Series):
+        time, (first, last) = _on_knots(time, expected.times), expected.times[[0, -1]]
+        if not expected.hold and (time[0] < first or time[-1] > last):
             raise ModelError(
                 f"The expected {name} spans {first:g} to {last:g} s, but the result spans "
                 f"{time[0]:g} to {time[-1]:g} s. Simulate with times= that it covers."
             )
     if hasattr(expected, "time"):
-        if not np.array_equal(expected.time, time):
+        if len(expected.time) != len(time) or not np.allclose(expected.time, time, SAME_TIME, 0):
             raise ModelError("The two results have different times. Give both the same times=.")
         values = expected[name]
     elif callable(expected):
@@ -73,3 +77,21 @@ def _expected(
     if not np.isfinite(values).all():
         raise ModelError(f"The expected {name} is not finite.")
     return np.broadcast_to(values, shape)
+
+
+def _on_knots(time: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Each time, moved to the last knot of its instant if that has any."""
+    last = knots[np.maximum(np.searchsorted(knots, time * (1 + SAME_TIME), side="right") - 1, 0)]
+    return np.where(np.isclose(last, time, SAME_TIME, 0), last, time)
+
+
+def _after_jumps(
+    function: Any, time: np.ndarray, wanted: np.ndarray, actual: np.ndarray, allowed: float
+) -> np.ndarray:
+    """A row holds the values after its instant, and the function may jump late within that."""
+    wanted = wanted.copy()
+    for k in np.flatnonzero(abs(actual - wanted).reshape(len(time), -1).max(axis=1) > allowed):
+        with contextlib.suppress(ValueError, TypeError, LookupError):  # it may end at this time
+            later = np.array(function(float(time[k]) * (1 + SAME_TIME)), float)
+            wanted[k] = np.where(abs(actual[k] - later) <= allowed, later, wanted[k])
+    return wanted

@@ -1,12 +1,14 @@
 """The air port, the properties of moist air, and the base of blocks that air flows through."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import sympy
 
 import frazil.blocks as fz
-from frazil.library._constants import ATMOSPHERE, ZERO_CELSIUS
+from frazil.library._constants import ATMOSPHERE, ROOM_TEMPERATURE, ZERO_CELSIUS
 from frazil.library._functions import exp, least, power_law
 from frazil.library._values import si
 
@@ -55,6 +57,14 @@ def fan_curve(flow: Any, speed: Any = 1) -> Any:
     return speed * abs(speed) - power_law(flow)
 
 
+@functools.cache
+def _vapour_entropy() -> tuple[np.ndarray, np.ndarray]:
+    """Against humidity: each gram that air takes up brings its latent heat at the dew point."""
+    T_dew = np.arange(150.0, 368.0, 0.01)
+    x = np.r_[0, humidity(T_dew, 1.0)]
+    return x, np.r_[0, np.cumsum(np.diff(x) * SUBLIMATION / (T_dew - 0.005))]
+
+
 class AirPort(fz.Port):
     """A cross-section of an air stream. Flow, enthalpy and humidity refer to the dry air in it."""
 
@@ -63,12 +73,43 @@ class AirPort(fz.Port):
     h = fz.stream("J/kg", start=0.0, nominal=1e5, doc="Enthalpy")
     x = fz.stream("1", start=0.0, nominal=1e-2, doc="Humidity, as kg of vapour per kg of dry air")
 
+    held_by = {
+        "T": fz.Input("K", above=0),
+        "relative_humidity": fz.Input("1", at_least=0, at_most=1),
+        "T_dew": fz.Input("K", above=0),
+    }
+
     def carried(self) -> Mapping[str, Any]:
         return {
             "mass": self.m_flow,
             "water": self.m_flow * fz.actual_stream(self.x),
             "energy": self.m_flow * fz.actual_stream(self.h),
         }
+
+    def carried_entropy(self, medium: Any) -> Any:
+        warmth = CP * np.log1p((self.h - SUBLIMATION * self.x) / (CP * ZERO_CELSIUS))
+        compression = ATMOSPHERE / (DENSITY * ROOM_TEMPERATURE) * np.log(self.p / ATMOSPHERE)
+        vapour = np.interp(self.x, *_vapour_entropy(), right=np.nan)
+        return self.m_flow * (warmth - compression + vapour)
+
+    def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        values = {}
+        if "relative_humidity" in given:
+            if "T_dew" in given:
+                raise fz.ModelError("Both give the humidity. Hold one of them.")
+            if "T" not in given:
+                raise fz.ModelError("A relative humidity needs a temperature. Hold T with it.")
+            values["x"] = humidity(given["T"], given["relative_humidity"])
+        elif "T_dew" in given:
+            values["x"] = humidity(given["T_dew"], 1.0)
+        if "T" in given:
+            values["h"] = enthalpy(given["T"], values.get("x", given.get("x", 0.0)))
+        return values
+
+    @classmethod
+    def trial_states(cls, medium: Any) -> Sequence[Mapping[str, float]]:
+        states = (ROOM_TEMPERATURE, 3e-3), (305.0, 0.015), (255.0, 4e-4), (278.0, 0), (300.0, 0)
+        return [{"h": enthalpy(T, x), "x": x} for T, x in states]
 
 
 def entering(port: Any) -> tuple[Any, Any]:

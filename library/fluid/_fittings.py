@@ -1,5 +1,8 @@
 """Pumps and valves, which hold no liquid."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import sympy
 
 import frazil.blocks as fz
@@ -25,6 +28,9 @@ class IdealPump(_Fitting):
         yield from super().equations()
         message = "the flow needs over 1000 bar. Is a valve shut? A Pump would stall instead"
         yield fz.warn_unless(abs(self.dp) < 1e8, message)
+
+    def supplied(self) -> Mapping[str, Any]:
+        return {"work": sympy.Max(-self.dp * self.m_flow / self.medium.density, 0)}
 
 
 class Pump(_Fitting):
@@ -53,6 +59,9 @@ class Pump(_Fitting):
         yield fz.Eq(-self.dp, self.dp_max * (n * abs(n) - loss))
         hydraulic = -self.dp * self.m_flow / self.medium.density
         yield fz.Eq(self.power, sympy.Max(hydraulic, 0) / self.efficiency)
+
+    def supplied(self) -> Mapping[str, Any]:
+        return {"work": self.power}
 
 
 class Valve(_Fitting):

@@ -40,6 +40,22 @@ _MEDIA = {
 NAMES = tuple(_MEDIA)
 
 
+class _FromAbsoluteZero(Medium):
+    def enthalpy(self, T: Any) -> Any:
+        return self.cp * si(T, "K", "T")
+
+    def temperature(self, enthalpy: Any) -> Any:
+        return si(enthalpy, "J/kg", "enthalpy") / self.cp
+
+
+# What a block that names no medium may have in mind: from oil to water, in steps of 2 %.
+LIKELY = (
+    _MEDIA["water"],
+    *(Medium(density=1300, cp=4400 / 1.02**i) for i in range(60)),
+    *(_FromAbsoluteZero(density=1300, cp=4400 / 1.02**i) for i in range(60)),
+)
+
+
 def named(name: str | Medium) -> Medium:
     """The medium that one of `NAMES` stands for. A medium passes as it is."""
     return name if isinstance(name, Medium) else _MEDIA[choice(name, NAMES, "medium")]

@@ -1,11 +1,13 @@
 """The liquid port, what all blocks with such ports share, and the boundary."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 import frazil.blocks as fz
-from frazil.library._constants import ATMOSPHERE
-from frazil.library.fluid._media import named
+from frazil.library._constants import ATMOSPHERE, ROOM_TEMPERATURE
+from frazil.library.fluid._media import LIKELY, named
 
 
 class FluidPort(fz.Port):
@@ -15,8 +17,25 @@ class FluidPort(fz.Port):
     m_flow = fz.flow("kg/s", doc="Mass flow into the block")
     h = fz.stream("J/kg", nominal=1e5, doc="Specific enthalpy of what leaves the block")
 
+    held_by = {"T": fz.Input("K", above=0)}
+    trial_media = LIKELY
+
     def carried(self) -> Mapping[str, Any]:
         return {"mass": self.m_flow, "energy": self.m_flow * fz.actual_stream(self.h)}
+
+    def carried_entropy(self, medium: Any) -> Any:
+        # Friction warms no liquid here, so what it produces is counted at a fixed temperature.
+        liquid = named(medium)
+        T = liquid.temperature(0.0) + self.h / liquid.cp
+        compression = (self.p - ATMOSPHERE) / (liquid.density * ROOM_TEMPERATURE)
+        return self.m_flow * (liquid.cp * np.log(T / ROOM_TEMPERATURE) - compression)
+
+    def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"h": named(medium).enthalpy(given["T"])}
+
+    @classmethod
+    def trial_states(cls, medium: Any) -> Sequence[Mapping[str, float]]:
+        return [{"h": named(medium).enthalpy(T)} for T in (ROOM_TEMPERATURE, 315.0, 279.0)]
 
 
 class _Wetted(fz.Block):

@@ -1,11 +1,14 @@
 """The refrigerant port, what all blocks with such ports share, and the boundaries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 import frazil.blocks as fz
 from frazil.library import refrigerants
 from frazil.library._functions import symbolic
+from frazil.library.refrigerants._entropy import entropy_bounds
 
 
 class RefrigerantPort(fz.Port):
@@ -15,8 +18,40 @@ class RefrigerantPort(fz.Port):
     m_flow = fz.flow("kg/s", nominal=0.1, doc="Mass flow into the block")
     h = fz.stream("J/kg", nominal=1e5, doc="Specific enthalpy of what leaves the block")
 
+    held_by = {"T": fz.Input("K", above=0), "quality": fz.Input("1", at_least=0, at_most=1)}
+    trial_media = tuple(map(refrigerants.named, refrigerants.NAMES))
+
     def carried(self) -> Mapping[str, Any]:
         return {"mass": self.m_flow, "energy": self.m_flow * fz.actual_stream(self.h)}
+
+    def carried_entropy(self, medium: Any) -> Any:
+        low, high = entropy_bounds(refrigerants.named(medium), self.p, self.h)
+        return np.minimum(self.m_flow * low, self.m_flow * high)
+
+    def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """`T` is the saturation temperature. Without a quality or `h`, what enters is vapour."""
+        fluid, quality, p = refrigerants.named(medium), given.get("quality", 1.0), self.p
+        values = {}
+        if "T" in given:
+            p = quality * fluid.p_dew(given["T"]) + (1 - quality) * fluid.p_bubble(given["T"])
+            if "m_flow" not in given:
+                values["p"] = p
+            elif "quality" not in given:
+                raise fz.ModelError("With a flow, T says what enters, so hold its quality too.")
+        elif not symbolic(p):  # the pressure is known only in the run
+            p = np.mean(fluid.p_range)
+        if "quality" in given or "h" not in given:
+            values["h"] = fluid.h_liquid(p) + quality * fluid.latent_heat(p)
+        return values
+
+    @classmethod
+    def trial_states(cls, medium: Any) -> Sequence[Mapping[str, float]]:
+        """Subcooled liquid comes first, since no machine needs less work for anything else."""
+        fluid = refrigerants.named(medium)
+        low, high = fluid.p_range
+        p = float(np.clip(2e5, 2 * low, high / 1.4))
+        wet = (fluid.h_liquid(p) + quality * fluid.latent_heat(p) for quality in (1, 0.2, 0.7, 0))
+        return [{"p": p, "h": h} for h in (fluid.h_liquid(max(p / 2, low)), *wet)]
 
 
 class _Filled(fz.Block):

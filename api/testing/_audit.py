@@ -1,0 +1,116 @@
+"""What one block of a bench must answer for, and what it did under each condition of a survey."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frazil.compiler.flattening.layout import join
+from frazil.testing._boundary import of_kind
+from frazil.testing._ledger import Terms
+from frazil.testing._rig import Rig, Survey
+
+# A state whose rate is the same under all conditions, and below this share of the largest, has
+# settled: its rate is the solver's error.
+_SETTLED = 1e-6
+_RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
+
+
+class Duty(enum.Enum):
+    """Why a block's balance of a quantity might not close."""
+
+    OWED = "it is wrong"
+    DOUBTFUL = "it declares nothing, and may have a store or a source"
+    BOUNDARY = "it has one port and no state, so it can only be a source or a sink"
+
+
+class Flows(NamedTuple):
+    """The rates of one quantity, under each condition."""
+
+    gross: np.ndarray  # the sum of the sizes of all flows
+    supplied: np.ndarray
+    net: np.ndarray
+    unexplained: np.ndarray  # the size of the net inflow that no change of state accounts for
+
+
+class Audit:
+    def __init__(self, rig: Rig, path: str) -> None:
+        self.path, (self.block, all_terms) = path, rig.ledger.blocks[path]
+        self.name = path or type(self.block).__name__
+        self.terms = {terms.quantity: terms for terms in all_terms}
+        self.ports = {n: each for n, each in self.block._members.items() if each.kind == "port"}
+        self._meters = {q: join(path, f"audit{k}_") for k, q in enumerate(self.terms)}
+        has_state = rig.anatomy.has_state(path)
+        self.duties = {q: self._duty(terms, has_state) for q, terms in self.terms.items()}
+        variables = [join(path, f"{n}.{key}") for n, p in self.ports.items() for key in p._members]
+        stored = [prefix + "stored" for prefix in self._meters.values()]
+        self.stores = rig.anatomy.stores(path, stored, variables)
+
+    def _duty(self, terms: Terms, has_state: bool) -> Duty:
+        is_silent = not any(each.declared for each in self.terms.values())
+        is_open = is_silent or any(each.supplied for each in self.terms.values())
+        if terms.declared:
+            return Duty.OWED
+        if is_open and not has_state and sum(map(math.prod, terms.shapes)) == 1:
+            return Duty.BOUNDARY
+        return Duty.DOUBTFUL if is_silent and (has_state or len(terms.ports) < 2) else Duty.OWED
+
+    def changes(self, survey: Survey) -> np.ndarray:
+        """The rates of the block's stores under each condition, as independent columns."""
+        rates = survey.rates[:, self.stores]
+        sizes = abs(rates).max(axis=0, initial=0)
+        has_settled = (np.ptp(rates, axis=0) == 0) & (sizes <= _SETTLED * sizes.max(initial=0))
+        return independent(rates[:, ~has_settled] / sizes[~has_settled])
+
+    def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:
+        terms, count = self.terms[quantity], len(survey.conditions)
+        meters = (survey.record[f"{self._meters[quantity]}{each}_rate"] for each in terms.meters)
+        rates = np.hstack([np.zeros((count, 1)), *(each.reshape(count, -1) for each in meters)])
+        net = rates.sum(axis=1)
+        supplied = rates[:, -1] if terms.supplied else np.zeros(count)
+        return Flows(abs(rates).sum(axis=1), supplied, net, abs(net - changes @ (changes.T @ net)))
+
+    def stored(self, survey: Survey, quantity: str) -> np.ndarray:
+        return survey.record[f"{self._meters[quantity]}stored"]
+
+    def crossing(self, survey: Survey, port: str) -> dict[str, np.ndarray]:
+        """A port's variables under each condition, with each stream as it crosses."""
+        kind: Any = type(self.ports[port])
+        values = {key: survey.record[join(self.path, f"{port}.{key}")] for key in kind._members}
+        for key in of_kind(kind, "stream"):
+            entering = survey.record[join(self.path, f"in_stream({port}.{key})")]
+            values[key] = np.where(values[of_kind(kind, "flow")[0]] > 0, entering, values[key])
+        return values
+
+    def described(self, survey: Survey, row: int) -> str:
+        """The ports under one condition."""
+        return "; ".join(
+            described(name, port, {k: v[row] for k, v in self.crossing(survey, name).items()})
+            for name, port in self.ports.items()
+        )
+
+
+def independent(columns: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span the same. A row of zeros stays one."""
+    if not columns.size:
+        return columns
+    _, singular, directions = np.linalg.svd(columns, full_matrices=False)
+    kept = singular > _RANK * singular[0]
+    return columns @ directions[kept].T / singular[kept]
+
+
+def described(name: str, port: Any, values: dict[str, Any]) -> str:
+    amounts = (f"{k} = {amount(v, port._members[k].unit)}" for k, v in values.items())
+    return f"{name} at {', '.join(amounts)}"
+
+
+def amount(value: Any, unit: str | None) -> str:
+    numbers: Iterable[str] = (f"{each + 0.0:.6g}" for each in np.ravel(value)[:4])
+    text = ", ".join(numbers) + (", ..." if np.size(value) > 4 else "")
+    return (f"[{text}]" if np.size(value) > 1 else text) + (
+        "" if unit in (None, "1") else f" {unit}"
+    )
