@@ -42,7 +42,7 @@ class Anatomy:
 
     def is_refusal(self, error: Exception) -> bool:
         """Whether a run was ended by a block's own `fz.require`."""
-        return any(f"({line})" in str(error) for line in self._requirements)
+        return any(str(error).endswith(f" ({line}).") for line in self._requirements)
 
     def stores(self, path: str, stored: list[str], ports: list[str]) -> np.ndarray:
         """Marks the states on which a block's entropy may depend.

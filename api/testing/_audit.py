@@ -14,7 +14,7 @@ from frazil.testing._boundary import of_kind
 from frazil.testing._ledger import Terms
 from frazil.testing._rig import Rig, Survey
 
-# A state whose rate is the same under all conditions, and below this share of the largest, has
+# A state whose rate is the same under all conditions, and below this share of a usual one, has
 # settled: its rate is the solver's error.
 _SETTLED = 1e-6
 _RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
@@ -63,7 +63,8 @@ class Audit:
         """The rates of the block's stores under each condition, as independent columns."""
         rates = survey.rates[:, self.stores]
         sizes = abs(rates).max(axis=0, initial=0)
-        has_settled = (np.ptp(rates, axis=0) == 0) & (sizes <= _SETTLED * sizes.max(initial=0))
+        usual = np.median(abs(rates).max(axis=1, initial=0))
+        has_settled = (np.ptp(rates, axis=0) == 0) & (sizes <= _SETTLED * usual)
         return independent(rates[:, ~has_settled] / sizes[~has_settled])
 
     def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:

@@ -93,6 +93,8 @@ class _Check:
             for condition in rig.conditions.for_running(first.centre):
                 if (state := self._run(start, condition)) is not None:
                     surveys.append(rig.survey(state, condition))
+            if not self._flowed:  # it may open, or accept the conditions, only further out
+                self._run(start, conservation.busiest(self._audits.values(), first))
             for survey in (each for each in surveys if each.conditions):
                 self._follow_suspects(survey)
             self._check_entropy(surveys)
@@ -111,7 +113,7 @@ class _Check:
                 end = self._runs_away(entries, run, condition)
             self._check_balances(entries, run, condition, end)
             if run.error:
-                self._note_ending(run, condition, is_within)
+                self._note_ending(run, condition, is_within and not self._open)
             is_within = is_within and not any(run.record[n][-1] for n in self._rig.warnings)
             if is_within and not (run.error or self._runaway):
                 has_changed = any(np.ptp(run.record[n], axis=0).any() for n in self._rig.rates)
@@ -212,7 +214,8 @@ class _Check:
                 raise ModelError(
                     f"{self._name} has no finite solution when a flow stops or reverses. {message}"
                     "Write each law for flow either way and for none, with no root of a difference "
-                    "and no division by a flow. Or state what it cannot take with fz.require."
+                    "and no division by a flow. A one-way block needs that too, as in "
+                    "sqrt(Max(dp, 0)), and can then refuse the other way with fz.require."
                 )
             if condition.kind is Kind.UNUSUAL:
                 self._doubts.setdefault(
@@ -229,11 +232,13 @@ class _Check:
         )
         idle = set() if self._flowed or self._is_sealed() else owed
         if unproven := flowed - proven | idle:
-            raise ModelError(
+            self._doubts["flow"] = (
                 f"Cannot tell whether {self._name} conserves {listing(sorted(unproven))}: too "
                 f"little of it flowed.{self._ended} Give the block values that let it flow, or "
                 f"choose the conditions with {_CHOOSE}."
             )
+            if self._rig.bench._ports or not idle:  # a closed plant may well be at rest
+                raise ModelError(self._doubts["flow"])
         for (path, _), duty in self._duties.items():
             if duty is Duty.DOUBTFUL and not any(p == path for p, _ in self._proven):
                 self._doubts.setdefault(

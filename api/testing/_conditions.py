@@ -102,6 +102,11 @@ class Conditions:
         chosen = (own[i % len(own)] for own, i in zip(self.feeds.values(), choices, strict=False))
         return {name: value for state in chosen for name, value in state.items()}
 
+    def widen(self, reservoir: Reservoir, conductance: float) -> None:
+        """Give a reservoir at least this conductance from now on."""
+        name = reservoir.conductance
+        self.ordinary = self.ordinary.given({name: max(conductance, self.ordinary.values[name])})
+
     def stiffened(self, condition: Condition) -> Condition:
         names = (each.conductance for each in self.reservoirs)
         return condition.given({name: _STIFF * condition.values[name] for name in names})
@@ -140,6 +145,8 @@ class Conditions:
             yield (driven := self.driven(centre, spans))
             if own:
                 yield driven._replace(kind=Kind.EXTREME, mirrored=own)
+            if abs(spans) == 1:
+                yield self.stiffened(driven)._replace(kind=Kind.EXTREME, mirrored=own)
         for alone, sign in itertools.product(np.eye(len(self.reservoirs)), (1, -1)):
             yield self.moved(centre, sign * alone)
             yield self.moved(centre, sign * _SLIGHT * alone, Kind.EXTREME)._replace(mirrored=own)

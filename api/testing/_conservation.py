@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -20,6 +20,12 @@ _TRICKLE = 0.1  # of a port's usual flow. Below it, laws that divide by the flow
 
 def usual_flow(audit: Audit, survey: Survey, quantity: str) -> float:
     return _usual(audit.flows(survey, quantity, audit.changes(survey)).gross)
+
+
+def busiest(audits: Iterable[Audit], survey: Survey) -> Condition:
+    """The condition under which most flows."""
+    flows = (a.flows(survey, q, a.changes(survey)).gross for a in audits for q in a.terms)
+    return survey.conditions[np.argmax(sum(flows))]
 
 
 def suspects(audit: Audit, survey: Survey, quantity: str, tolerance: float) -> Iterator[Condition]:

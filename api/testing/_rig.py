@@ -22,6 +22,7 @@ from frazil.testing._ledger import Ledger
 RTOL = 1e-8
 _NEARLY_SHUT = 1e-7  # the factor on a conductance that leaves a port as good as closed
 _FARTHEST = 100.0  # the factor by which a block's own potential may differ from the usual one
+_NEAR = 1.5  # spans
 _AT_REST = 1e-4  # the share of a port's largest flow that is a solver's attempt at none
 _MOST_FAILURES = 3  # after which unusual conditions are no longer tried
 _HALVINGS = 7  # which bring a wide range of temperatures down to about 1 K
@@ -50,6 +51,7 @@ class Survey(NamedTuple):
     conditions: list[Condition]
     record: Record
     rates: np.ndarray  # of the states, each over its nominal size
+    is_mild: np.ndarray  # mild feeds, and potentials near the centre
     failures: list[Failure]
 
 
@@ -77,14 +79,29 @@ class Rig:
 
     def start(self) -> Any:
         """The first instant, under any condition that can be solved. Else the first error."""
-        errors = []
-        for condition in self._and_stiffened(self.conditions.for_starting()):
+        errors, conditions = [], self.conditions
+        for stiffness, condition in itertools.product((1, 0), conditions.for_starting()):
             try:
-                self._stepper = self._afresh(condition)
-                return self._stepper.save()
+                stiff = conditions.stiffened(condition)
+                self._stepper = self._afresh(stiff if stiffness else condition)
             except fz.SimulationError as error:
                 errors.append(error)
+                continue
+            state = self._stepper.save()
+            self._match_conductances(state, stiff)
+            return state
         raise errors[0]
+
+    def _match_conductances(self, state: Any, stiff: Condition) -> None:
+        """Let a large flow pass within a span, if it is the block that decides its size."""
+        reservoirs, seen = self.conditions.reservoirs, []
+        for condition in stiff, self.conditions.stiffened(stiff):
+            if self._set(state, condition):
+                return
+            seen.append([np.max(abs(self._stepper[each.flow])) for each in reservoirs])
+        for each, flow, again in zip(reservoirs, *seen, strict=True):
+            if again < 2 * flow:
+                self.conditions.widen(each, flow / each.span)
 
     def _centre(self, state: Any) -> tuple[Condition, list[Reservoir]]:
         """The condition with each reservoir at the potential that the block has there at no flow.
@@ -104,7 +121,8 @@ class Rig:
         own = self._own_streams(state, centre)
         wanted = [*more, *self.conditions.around(centre, own)]
         wanted += [centre.given({each.conductance: 0.0}) for each in decided]  # no flow at all
-        conditions, rows, failures = [], [], []
+        conditions, rows = [], []
+        failures: list[Failure] = []
         self._stepper.restore(state)
         time, frozen = self._stepper.time, self._stepper.state
 
@@ -140,7 +158,11 @@ class Rig:
 
         record = Record(np.full(len(rows), time), read)
         rates = table[:, self.anatomy.rates] / self._stepper.state_scale
-        return Survey(state, centre, conditions, record, rates, failures)
+        is_mild = np.array([each.is_mild for each in conditions], bool)
+        for each in self.conditions.reservoirs if rows else ():
+            offset = abs(record[each.potential] - centre.values[each.potential])
+            is_mild &= offset.reshape(len(rows), -1).max(axis=1) < _NEAR * each.span
+        return Survey(state, centre, conditions, record, rates, is_mild, failures)
 
     def failure_at_rest(self, survey: Survey) -> list[Failure]:
         """A law that gives NaN only at no flow, which a solver finds its way around.
@@ -167,7 +189,7 @@ class Rig:
         self, state: Any, condition: Condition, stops: Sequence[float], watched: Iterable[str]
     ) -> Iterator[Run]:
         """A run from a state under one condition, as far as each of the durations in turn."""
-        if self._set(state, condition):
+        if all(self._set(state, each) for each in self._and_stiffened([condition])):
             return
         stepper, results = self._stepper, []
         names = [*self.ledger.outputs, *self.rates, *self.warnings, *watched]

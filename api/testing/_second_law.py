@@ -16,6 +16,7 @@ import numpy as np
 from scipy import optimize
 
 from frazil.blocks.errors import ModelError, listing
+from frazil.blocks.units import LIQUID_NITROGEN
 from frazil.compiler.flattening.layout import join
 from frazil.compiler.flattening.trace import explained
 from frazil.testing._audit import Audit, independent
@@ -47,7 +48,7 @@ class _Books(NamedTuple):
     changes: np.ndarray
     is_closed: np.ndarray  # so that the ports carry all the entropy that comes or goes
     leak: np.ndarray  # the largest share of any quantity that is not accounted for
-    allowance: np.ndarray  # the entropy that the work supplied may remove
+    allowance: np.ndarray  # the entropy that may leave by way of work supplied, or energy lost
 
 
 def check_second_law(audit: Audit, survey: Survey) -> None:
@@ -56,22 +57,25 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
     if not ports or not survey.conditions:
         return
     books = _books(audit, survey)
-    if not books.is_closed.any():
-        return
     crossing = {name: audit.crossing(survey, name) for name in ports}
+    flows = (crossing[n][key] for n in ports for key in of_kind(type(audit.ports[n]), "flow"))
+    telling = books.is_closed & np.hstack([f.reshape(len(f), -1) for f in flows]).any(axis=1)
+    if not telling.any():
+        return
     unnamed = [name for name in ports if _lacks_medium(audit, name)]
     first = None
     for media in _media(audit, ports):
         carried = {name: _carried(audit, name, crossing[name], media[name]) for name in ports}
-        inflow, gross = sum(each.sum(axis=1) for each in carried.values()), _gross(carried.values())
+        every = np.hstack(list(carried.values()))
+        inflow, gross = every.sum(axis=1), abs(every).sum(axis=1)
         is_known = books.is_closed & np.isfinite(inflow)
-        if not is_known.any() or (first and is_known.sum() < books.is_closed.sum() / 2):
+        if (is_known & telling).sum() <= (telling.sum() / 2 if first else 0):
             continue
         gross = np.where(np.isfinite(gross), gross, 0)
         excess = inflow - books.allowance - books.leak * gross - _ROUNDING * gross.max()
         heat = [each for n, each in carried.items() if not of_kind(type(audit.ports[n]), "stream")]
         if len({(type(audit.ports[name]), id(media[name])) for name in ports}) > 1:
-            excess -= _TEMPERATURE_ERROR * _gross(heat or carried.values())
+            excess -= _TEMPERATURE_ERROR * (abs(np.hstack(heat)).sum(axis=1) if heat else gross)
         cycle = _cycle(np.flatnonzero(is_known), books.changes, excess, gross)
         if cycle is None:
             return
@@ -86,7 +90,10 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
             f"it would destroy entropy if {listing(unnamed)} all carried one medium. Give it each "
             "medium as an option, and the option's name in the port's medium="
         )
-    raise ModelError(_complaint(audit, survey, first))
+    guessed = (
+        f" Every likely medium was tried for {listing(unnamed)}: name the right one in medium=."
+    )
+    raise ModelError(_complaint(audit, survey, first) + (guessed if unnamed else ""))
 
 
 def _books(audit: Audit, survey: Survey) -> _Books:
@@ -101,16 +108,18 @@ def _books(audit: Audit, survey: Survey) -> _Books:
         if quantity == "energy":  # what is supplied may all be work, which brings no entropy
             work = uncounted + np.where(supplied > noise, supplied, 0)
             is_closed &= supplied >= -noise
+            lost = unexplained / LIQUID_NITROGEN
         else:
             is_overdrawn = (audit.stored(survey, quantity) <= 0) & (net < -noise)
             is_closed &= (abs(supplied) <= noise) & ~is_overdrawn
-    # A machine is made for one kind of feed: a pump's work would not compress vapour.
-    is_closed &= (work == 0) | np.array([each.is_mild for each in survey.conditions])
+    # A machine is made for one job: a pump's work would not compress vapour, and a fixed
+    # coefficient of performance does not hold at any lift.
+    is_closed &= (work == 0) | survey.is_mild
     return _Books(
         _at_each_pressure(audit, survey, changes),
         is_closed,
         leak,
-        (uncounted + _WORK_ERROR * work) / _T_WORK,
+        (uncounted + _WORK_ERROR * work) / _T_WORK + lost,
     )
 
 
@@ -159,10 +168,6 @@ def _carried(audit: Audit, name: str, values: dict[str, np.ndarray], medium: Any
     raise CannotJudge(
         f"{kind.__name__} does not say what entropy it carries. Give it a method carried_entropy"
     )
-
-
-def _gross(carried: Any) -> np.ndarray:
-    return sum(abs(each).sum(axis=1) for each in carried)
 
 
 def _cycle(

@@ -92,6 +92,11 @@ class Fan(_Heated):
         yield fz.Eq(self.power, self.power_rated * abs(self.speed) ** 3)
         yield from self._heat(self.power)
 
+    def supplied(self) -> Mapping[str, Any]:
+        # With power_rated=0 its heat is left out, but it still works on the air.
+        work = sympy.Piecewise((-self.dp * self.V_flow, self.power_rated <= 0), (0, True))
+        return {**super().supplied(), "work": work}
+
 
 class TemperatureSensor(Duct):
     """Reads the temperature of passing air. In still air it reads the mean of its two sides."""

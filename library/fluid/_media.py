@@ -40,19 +40,26 @@ _MEDIA = {
 NAMES = tuple(_MEDIA)
 
 
-class _FromAbsoluteZero(Medium):
+@attrs.frozen(kw_only=True)
+class _Shifted(Medium):
+    """A liquid whose enthalpy is zero at another temperature."""
+
+    T_zero: float
+
     def enthalpy(self, T: Any) -> Any:
-        return self.cp * si(T, "K", "T")
+        return super().enthalpy(T) + self.cp * (ZERO_CELSIUS - self.T_zero)
 
     def temperature(self, enthalpy: Any) -> Any:
-        return si(enthalpy, "J/kg", "enthalpy") / self.cp
+        return super().temperature(enthalpy) + self.T_zero - ZERO_CELSIUS
 
 
-# What a block that names no medium may have in mind: from oil to water, in steps of 2 %.
+# What a block that names no medium may have in mind: from water to oil in steps of 2 %, and water
+# on other scales.
 LIKELY = (
     _MEDIA["water"],
     *(Medium(density=1300, cp=4400 / 1.02**i) for i in range(60)),
-    *(_FromAbsoluteZero(density=1300, cp=4400 / 1.02**i) for i in range(60)),
+    *(_Shifted(density=1300, cp=4400 / 1.02**i, T_zero=0) for i in range(60)),
+    *(_Shifted(density=1300, cp=4184, T_zero=T) for T in (293.15, 298.15)),
 )
 
 

@@ -39,5 +39,5 @@ def entropy_bounds(fluid: Refrigerant, p: Any, h: Any) -> tuple[Any, Any]:
     superheat = np.maximum(h - h_vapour, 0)
     low = s_liquid + (h - superheat - h_liquid) / T_dew + cp * np.log1p(superheat / (cp * T_dew))
     high = s_liquid + (h - h_liquid) / T_bubble
-    is_subcooled = h < h_liquid - 1e-6
+    is_subcooled = np.where(p > line[0, -1], h <= line[1, -1], h < h_liquid - 1e-6)
     return np.where(is_subcooled, subcooled, low), np.where(is_subcooled, subcooled, high)
