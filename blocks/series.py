@@ -37,6 +37,7 @@ class Series:
     hold: bool
     unit: str | None
     _origin: datetime.datetime | None = attrs.field(default=None, repr=False)  # the date of time 0
+    _period: float | None = attrs.field(default=None, repr=False)  # see `repeated`
 
     def __init__(self, times: Any, values: Any = None, hold: bool = False, unit: str | None = None):
         column, origin = times, None
@@ -87,6 +88,15 @@ class Series:
         return (self.values[left].T + share * (self.values[right] - self.values[left]).T).T
 
 
+def repeated(series: Series, period: float, time: Any) -> Any:
+    """In an equation: a series that begins again after each period, both ways in time."""
+    ring = object.__new__(Series)
+    ring.__attrs_init__(
+        series.times, series.values, series.hold, series.unit, series._origin, period
+    )
+    return ring(time)
+
+
 def as_series(value: Any) -> Any:
     """A pandas Series with a time index as a `Series`. Anything else passes as it is."""
     return Series(value) if is_timed(value) else value
@@ -117,7 +127,7 @@ def _require_comparable(dates: list[datetime.datetime]) -> None:
 
 def _moved(series: Series, times: np.ndarray, origin: datetime.datetime | None) -> Series:
     moved = object.__new__(Series)
-    moved.__attrs_init__(times, series.values, series.hold, series.unit, origin)
+    moved.__attrs_init__(times, series.values, series.hold, series.unit, origin, series._period)
     return moved
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import sympy
 
 import frazil.blocks as fz
-from frazil.blocks.series import as_series
+from frazil.blocks.series import as_series, repeated
 from frazil.blocks.unit_parser import parse_unit
 from frazil.blocks.units import Measured, si_unit
+from frazil.library._values import number
 
 __all__ = [
     "Constant",
@@ -22,6 +23,7 @@ __all__ = [
     "Integrator",
     "Multiplier",
     "Ramp",
+    "Schedule",
     "Sensor",
     "Sine",
     "Step",
@@ -121,6 +123,30 @@ class Table(fz.Block):
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.y, self.series(fz.time))
+
+
+class Schedule(Table):
+    """Plays an `fz.Series` over and over, such as a day's tariff or the opening hours.
+
+    The series is taken as a ring: its last value is held until, or leads in a straight line to,
+    its first value in the next period.
+    """
+
+    period: Any = fz.option(
+        converter=lambda value: number(value, "s", "Schedule.period", above=0),
+        doc="Time after which it repeats",
+    )
+
+    def __attrs_post_init__(self) -> None:
+        first, last = self.series.times[[0, -1]]
+        if last - first > self.period * (1 + 1e-12):
+            raise fz.ModelError(
+                f"Schedule.series runs from {first:g} s to {last:g} s, which is longer than its "
+                f"period of {self.period:g} s."
+            )
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(self.y, repeated(self.series, self.period, fz.time))
 
 
 def _shape(block: Any) -> Any:

@@ -9,6 +9,7 @@ from frazil.library.control._design import (
 from frazil.library.control._identification import identify
 from frazil.library.control._least_squares import RecursiveLeastSquares
 from frazil.library.control._linear import Feedforward, LowPass, StateSpace, TransferFunction
+from frazil.library.control._logic import Sequence, Timer
 from frazil.library.control._nonlinear import (
     DeadBand,
     GainSelector,
@@ -45,7 +46,9 @@ __all__ = [
     "Selector",
     "SelfTuningLQG",
     "SelfTuningMinimumVariance",
+    "Sequence",
     "StateSpace",
+    "Timer",
     "TransferFunction",
     "TriggeredPID",
     "diophantine",

@@ -21,6 +21,7 @@ from frazil.compiler.flattening.trace import left_out
 from frazil.compiler.hooks import Channel
 from frazil.compiler.program import Program
 from frazil.compiler.structure.helpers import with_helpers
+from frazil.runtime.engine.native.timetable import Course
 
 DEFAULT_RTOL = 1e-7
 DEFAULT_POINTS = 501
@@ -169,8 +170,8 @@ class Settings:
             overrides.append((address.numbers, convert(address, value, f"The start of {name}")))
         return overrides
 
-    def series_of(self, hook: Hook, flat: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-        """The times, values and hold flag for each row of a channel hook."""
+    def series_of(self, hook: Hook, flat: np.ndarray) -> list[Course]:
+        """The course of each row of a channel hook."""
         series = hook.detail
         if isinstance(series, str) and series not in self.series:
             constants = flat[self.program.layout.resolve(series)[0].numbers.ravel()]
@@ -179,10 +180,10 @@ class Settings:
                     f"The input {series} is not connected and has no default. "
                     f"Give it a value: inputs={{{series!r}: ...}}."
                 )
-            return [(np.zeros(1), np.array([each]), True) for each in constants]
+            return [Course(np.zeros(1), np.array([each]), True) for each in constants]
         series = self.series[series] if isinstance(series, str) else counted_from(self.date, series)
         columns = series.values.reshape(len(series.times), -1).T
-        channels = [(*_without_idle_knots(series, column), series.hold) for column in columns]
+        channels = [_course(series, column) for column in columns]
         return channels * (len(hook.table) // max(len(channels), 1))
 
 
@@ -197,10 +198,17 @@ def require_fit(program: Program, values: np.ndarray) -> None:
         )
 
 
-def _without_idle_knots(series: Series, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    changes = np.diff(values) != 0
+def _course(series: Series, values: np.ndarray) -> Course:
+    if (period := series._period) and np.ptp(values) > 0:
+        times = series.times - period * np.floor(series.times[0] / period)
+        # Begin a lap early, so that time 0 has a knot before it wherever the first one lies.
+        times = np.r_[times[-1] - period, times, times[0] + period] - period
+        return Course(
+            np.maximum.accumulate(times), np.r_[values[-1], values, values[0]], series.hold, True
+        )
+    changes = np.diff(values) != 0  # a knot that changes nothing need not stop the solver
     keep = np.r_[True, changes] | (not series.hold and np.r_[changes, False])
-    return series.times[keep], values[keep]
+    return Course(series.times[keep], values[keep], series.hold)
 
 
 def _checked_series(address: Address, series: Series, name: str) -> Series:

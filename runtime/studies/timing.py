@@ -73,7 +73,10 @@ class Timing:
                 self._cause[hook.columns.flag] = self._enter(hook) * ((due > 0) & (due < np.inf))
         for hook in dae.hooked(hooks.Channel):
             series = driver.settings.series_of(hook, driver.starts.flat)
-            ahead = (levels[max((times <= 0).sum() - 1, 0) :] for times, levels, _ in series)
+            ahead = (
+                levels if repeats else levels[max((times <= 0).sum() - 1, 0) :]
+                for times, levels, _, repeats in series
+            )
             causes = self._enter(hook) * np.array([np.ptp(each) > 0 for each in ahead], bool)
             self._cause[hook.columns.value] = self._cause[hook.columns.slope] = causes
 

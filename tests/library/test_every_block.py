@@ -31,7 +31,13 @@ class Cell(fz.Block):
         yield fz.Eq(self.ice, 0)
 
 
-BLOCKS = exported_blocks()
+class TwoSteps(control.Sequence):
+    def steps(self):
+        yield self.step("on", duration=100)
+        yield self.step("off", duration=200)
+
+
+BLOCKS = exported_blocks() | {"control.Sequence": TwoSteps}
 PLANT = control.ARMAX(A=[1, -0.8], B=[0.5], period=1.0)
 COIL = {"area": 50, "h": 30, "V_flow_rated": 2}
 FAN = {"dp_max": 400, "V_flow_max": 3}
@@ -100,6 +106,7 @@ EXAMPLES = {
     "signals.Delay": {"delay": 1},
     "signals.Gain": {"k": 2},
     "signals.Ramp": {"duration": 1},
+    "signals.Schedule": {"series": fz.Series([0, 100], [0, 1]), "period": 300},
     "signals.Sine": {"period": 1},
     "signals.Table": {"series": fz.Series([0, 1], [0, 1])},
     "thermal.Conductor": {"G": 10},

@@ -29,6 +29,7 @@ from frazil.runtime.engine.native.orientation import orient
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.native.status import Status
 from frazil.runtime.engine.native.timetable import (
+    Course,
     Timetable,
     compare_deadlines,
     has_passed,
@@ -115,7 +116,7 @@ class Instant(Record):
         self.count = 0
         self.timetable.reset()
 
-    def follow(self, series: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
+    def follow(self, series: Sequence[Course]) -> None:
         """Takes on the series of each channel, from the present time."""
         self.timetable.follow(series)
         self.must_restart |= pass_knots(self.timetable, self.integrator.t)

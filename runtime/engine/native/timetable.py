@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import floor, inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,26 @@ from frazil.runtime.engine.native.machine_code import native
 ROUNDING = 1e-14  # relative: by how much two ways of working out one time may differ
 
 
+class Course(NamedTuple):
+    times: np.ndarray
+    values: np.ndarray
+    holds: bool
+    repeats: bool = False
+
+
 class Knots:
-    """The series of one channel."""
+    """The series of one channel.
+
+    One that repeats has the last knot of the lap before, its own, and the next lap's first.
+    """
 
     times: int  # an address, as is the next
     values: int
     count: int
     holds: int
+    repeats: int
     passed: int
+    laps: int
 
 
 class Timetable(Record):
@@ -39,21 +52,24 @@ class Timetable(Record):
     def __init__(self, values: np.ndarray, dae: Dae) -> None:
         super().__init__(values=values, deadlines=dae.rows(Deadline), clocks=dae.rows(Clock))
         self._fill(channels=dae.rows(Channel), uses=np.zeros(len(self.deadlines)))
+        self._series: Sequence[Course] = ()
 
     def reset(self) -> None:
         self.uses[:] = self.merged_span = 0
 
-    def follow(self, series: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
-        """Takes on the times, values and hold flag of each channel."""
+    def follow(self, series: Sequence[Course]) -> None:
+        """Takes on the course of each channel."""
         self._series = series  # the rows hold addresses alone
         rows = [
-            (t.ctypes.data, values.ctypes.data, len(t), holds, 0) for t, values, holds in series
+            (t.ctypes.data, values.ctypes.data, len(t), holds, repeats, 0, 0)
+            for t, values, holds, repeats in series
         ]
         self._fill(knots=rows)
 
     @property
     def shortest_period(self) -> float:
-        return self.values[Clock(*self.clocks.T).period].min() if len(self.clocks) else inf
+        laps = [each.times[-1] - each.times[1] for each in self._series if each.repeats]
+        return min([self.values[Clock(*self.clocks.T).period].min(initial=inf), *laps])
 
 
 @native
@@ -119,23 +135,37 @@ def compare_deadlines(timetable: Timetable, t: float) -> None:
 
 
 @native
+def knot_time(timetable: Timetable, i: int, k: int) -> float:
+    """When knot k of channel i falls in the present lap."""
+    knots = timetable.knots[i]
+    times = floats_at(knots.times, knots.count)
+    if knots.laps == 0:
+        return times[k]
+    return times[k] + knots.laps * (times[knots.count - 1] - times[1])
+
+
+@native
 def pass_knots(timetable: Timetable, t: float) -> int:
     """Points each series at the segment that begins at or before t. Returns 1 if any is new."""
     values, is_new = timetable.values, 0
     for i in range(len(timetable.channels)):
         channel, knots = timetable.channels[i], timetable.knots[i]
         times, levels = floats_at(knots.times, knots.count), floats_at(knots.values, knots.count)
-        while knots.passed < knots.count and times[knots.passed] <= end_of_instant(t):
+        while knots.passed < knots.count and knot_time(
+            timetable, i, knots.passed
+        ) <= end_of_instant(t):
             knots.passed, is_new = knots.passed + 1, 1
+            if knots.repeats and knots.passed == knots.count:
+                knots.passed, knots.laps = 2, knots.laps + 1
         # A level is lost if it both begins and ends in this instant, but a steep ramp is not.
         earlier = knots.passed - 3 + knots.holds
-        if earlier >= 0 and end_of_instant(times[earlier]) >= t:
+        if earlier >= 0 and end_of_instant(knot_time(timetable, i, earlier)) >= t:
             note_merger(timetable, t, times[knots.passed - 1] - times[earlier])
         left, slope = max(knots.passed - 1, 0), 0.0
         if knots.passed > 0 and knots.passed < knots.count and not knots.holds:
             slope = (levels[left + 1] - levels[left]) / (times[left + 1] - times[left])
         values[channel.value], values[channel.slope] = levels[left], slope
-        values[channel.since] = times[left]
+        values[channel.since] = knot_time(timetable, i, left)
     return is_new
 
 
@@ -147,7 +177,7 @@ def next_on_timetable(timetable: Timetable, t: float) -> float:
             soonest = min(soonest, values[deadline.due])
     for clock in timetable.clocks:
         soonest = min(soonest, values[clock.due])
-    for knots in timetable.knots:
-        if knots.passed < knots.count:
-            soonest = min(soonest, floats_at(knots.times, knots.count)[knots.passed])
+    for i in range(len(timetable.knots)):
+        if timetable.knots[i].passed < timetable.knots[i].count:
+            soonest = min(soonest, knot_time(timetable, i, timetable.knots[i].passed))
     return soonest
