@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from frazil.blocks.declarations import Declaration, Input, collect
 from frazil.blocks.errors import ModelError
@@ -77,6 +77,10 @@ class Port(Declaration):
     def trial_states(cls, medium: Any) -> Sequence[Mapping[str, float]]:
         """Potentials and streams for `check_block` to try, in SI, the most ordinary first."""
         return ()
+
+    if TYPE_CHECKING:  # to an editor a part's port is a Port
+
+        def __iter__(self) -> Iterator[Self]: ...
 
     def __getitem__(self, key: Any) -> Any:
         """In equations, some of an array of ports."""

@@ -13,8 +13,10 @@ from frazil.library import control, product, thermal
 class Cycle(control.Sequence):
     T_core = fz.Input("K")
     T_surface = fz.Input("K")
-    T_done = fz.parameter("K", default="-18 degC")
-    T_loose = fz.parameter("K", default="-3 degC", doc="Surface temperature that frees the block")
+    T_done: fz.Parameter = fz.parameter("K", default="-18 degC")
+    T_loose: fz.Parameter = fz.parameter(
+        "K", default="-3 degC", doc="Surface temperature that frees the block"
+    )
     T_refrigerant = fz.Output("K", start="5 degC")
     contact = fz.Output("W/(m2 K)", start=0)
     load = fz.Output()

@@ -13,9 +13,9 @@ class Wall(fz.Block):
 
     outside = thermal.HeatPort()
     inside = thermal.HeatPort()
-    area = fz.parameter("m2", above=0)
-    thickness = fz.parameter("m", above=0)
-    k = fz.parameter("W/(m K)", default=0.025, above=0, doc="Conductivity")
+    area: fz.Parameter = fz.parameter("m2", above=0)
+    thickness: fz.Parameter = fz.parameter("m", above=0)
+    k: fz.Parameter = fz.parameter("W/(m K)", default=0.025, above=0, doc="Conductivity")
 
     def equations(self):
         dT = self.outside.T - self.inside.T
