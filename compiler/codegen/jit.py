@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import weakref
 from typing import Any
 
 import llvmlite.binding as llvm
+
+from frazil.compiler.codegen.foreign import holding_interrupts, require_memory
+
+_MEMORY_PER_LETTER = 100  # bytes that LLVM may take; it ends the process if it cannot have them
+# An engine and its module, by their owner. Here no reference cycle can free them out of order.
+_LOADED: dict[weakref.ref[MachineCode], tuple[Any, Any]] = {}
+_ORPHANED: list[weakref.ref[MachineCode]] = []
 
 
 @functools.cache
@@ -35,6 +43,12 @@ def _module(text: str, machine: Any) -> Any:
 
 def optimised_object(text: str) -> bytes:
     """Fully optimised object code, which is slow to make and worth keeping."""
+    with holding_interrupts():
+        require_memory(_MEMORY_PER_LETTER * len(text), "compile the run loop")
+        return _optimised(text)
+
+
+def _optimised(text: str) -> bytes:
     machine = _machine(2)
     module = _module(text, machine)
     module.verify()
@@ -50,11 +64,17 @@ class MachineCode:
     """Loaded functions. Their addresses are valid for as long as this object lives."""
 
     def __init__(self, text: str = "", compiled: bytes | None = None) -> None:
+        with holding_interrupts():  # llvmlite's finalizers would drop a Ctrl-C
+            _close_orphans()
+            require_memory(_MEMORY_PER_LETTER * len(text), "compile the model")
+            self._load(text, compiled)
+
+    def _load(self, text: str, compiled: bytes | None) -> None:
         # Kernels are emitted in their final form, so LLVM's optimiser would only cost time.
         machine = _machine(1)
         module = _module(text, machine)
         self._engine = llvm.create_mcjit_compiler(module, machine)
-        weakref.finalize(self, _close, self._engine, module).atexit = False
+        _LOADED[weakref.ref(self, _ORPHANED.append)] = self._engine, module
         if compiled is not None:
             self._compiled = compiled
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
@@ -64,9 +84,9 @@ class MachineCode:
         return self._engine.get_function_address(name)
 
 
-def _close(engine: Any, module: Any) -> None:
-    """The engine must go before the module's context, or both free the module.
-
-    A finalizer keeps them out of a reference cycle, whose members are collected in any order.
-    """
-    engine.close()
+def _close_orphans() -> None:
+    """The engine must go before the module's context, or both free the module."""
+    with contextlib.suppress(IndexError):
+        while True:
+            engine, _ = _LOADED.pop(_ORPHANED.pop())
+            engine.close()

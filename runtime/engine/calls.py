@@ -84,12 +84,13 @@ class Calls:
             if values[call.fire] and (
                 not values[call.done] or values[call.inputs].tobytes() != call.seen
             ):
-                call.seen = values[call.inputs].tobytes()
+                # Not done until it has returned, so that after a Ctrl-C it runs again.
+                values[call.done], call.seen = 0, values[call.inputs].tobytes()
                 try:
                     call.run(values)
                     ran = True
                 except CallFailed as error:
-                    values[call.done], failure = 0, error
+                    failure = error
         if failure and not ran:
             raise failure
         return ran

@@ -86,6 +86,8 @@ class Driver:
         self.workspace.problem.scale(self.workspace.nominal, self.atol, self.decay_steps)
 
     def advance(self, stop: float, progress: Callable[[float], Any] | None = None) -> None:
+        if not self.workspace.is_whole:
+            raise self.fail("the run is in pieces since memory ran out. Restore a checkpoint")
         if 0 < (period := self.run.instant.timetable.shortest_period) < SHORTEST_PERIOD * stop:
             raise ModelError(
                 f"A sample period of {period:g} s is too short for a run of {stop:g} s."
@@ -134,8 +136,7 @@ class Driver:
     def _loop(self, begin: float, stop: float, progress: Callable[[float], Any] | None) -> None:
         while True:
             began = time.perf_counter()
-            status = loop.advance(self.run, self._budget)
-            self.workspace.backend.raise_interruption()
+            status = self.workspace.backend.run(loop.advance, self.run, self._budget)
             if status == Status.OK:
                 return
             if status != Status.PAUSED:

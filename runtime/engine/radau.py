@@ -11,12 +11,16 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import Radau
 
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.compiler.codegen.plan import Plan
+from frazil.runtime.engine.native.collocation import Cubic, read_cubic
 from frazil.runtime.engine.native.implicit import Implicit, Solver
+from frazil.runtime.engine.native.machine_code import engine
 from frazil.runtime.engine.native.problem import compute_rates
 from frazil.runtime.engine.native.schedules import execute
 
 _WORD, _REAL = ctypes.c_int64, ctypes.c_double
+_FAILED_STEP = ArithmeticError, ValueError, RuntimeError  # how SciPy meets NaN or a singular matrix
 
 
 class Backend:
@@ -27,16 +31,17 @@ class Backend:
     def __init__(self, implicit: Implicit, plan: Plan) -> None:
         self._implicit, self._problem, self._plan = implicit, implicit.problem, plan
         self._start = 0.0
-        self._error: BaseException | None = None
+        self._held: list[BaseException] = []
         self._method: Any = None
+        self._cubic = Cubic(out=implicit.between)
         self._callbacks = {
             "restart": self._guard(self._restart, _REAL, _WORD),
             "set_stop": self._guard(self._set_stop, _REAL),
             "step": self._guard(self._step, _REAL, _WORD, _WORD, _WORD),
-            "interpolate": self._guard(self._interpolate, _REAL, _WORD, _WORD),
         }
         addresses = {k: ctypes.cast(v, ctypes.c_void_p).value for k, v in self._callbacks.items()}
-        self.solver = Solver(**addresses)
+        interpolate = engine().address(read_cubic)
+        self.solver = Solver(memory=self._cubic.address, interpolate=interpolate, **addresses)
 
     def _guard(self, method: Callable[..., Any], *types: Any) -> Any:
         """An exception cannot cross native code, so it is kept and the step reported as failed."""
@@ -47,15 +52,16 @@ class Backend:
                 with np.errstate(all="ignore"):
                     return weak()(*args) or 0  # type: ignore[misc]
             except BaseException as error:
-                owner._error = error
+                if not isinstance(error, _FAILED_STEP):
+                    owner._held.append(error)
                 return -1
 
         return ctypes.CFUNCTYPE(ctypes.c_int, _WORD, *types)(guarded)
 
-    def raise_interruption(self) -> None:
-        error, self._error = self._error, None
-        if error is not None and not isinstance(error, ArithmeticError | ValueError | RuntimeError):
-            raise error
+    def run(self, advance: Callable[..., int], *args: Any) -> int:
+        """Calls a native function that may take steps. An interrupt ends it before the next."""
+        with holding_interrupts() as self._held:
+            return advance(*args)
 
     def _rates(self, t: float, y: np.ndarray) -> np.ndarray:
         rates = np.empty(len(y))
@@ -101,7 +107,7 @@ class Backend:
         self._method.t_bound, self._method.status = horizon, "running"
 
     def _step(self, *_: Any) -> int:
-        if (method := self._method) is None:
+        if (method := self._method) is None or self._held:
             return -1
         before = dict(vars(method))
         while method.step() is None:
@@ -112,6 +118,8 @@ class Backend:
             return -1
         self._problem.y[: self._method.n] = self._method.y
         self._implicit.reached[0] = self._method.t
+        cubic = method.dense_output()
+        self._cubic.take(cubic.t_old, cubic.h, cubic.y_old, cubic.Q)
         return 0
 
     def _has_converged(self) -> bool:
@@ -127,9 +135,3 @@ class Backend:
         if not (np.abs(miss) <= room).all():
             miss = method.solve_lu(method.lu(method.I - cubic.h * method.J), miss)
         return bool((np.abs(miss) <= room).all())
-
-    def _interpolate(self, t: float, derivative: int, _: int) -> None:
-        cubic = self._method.dense_output()
-        x = (t - cubic.t_old) / cubic.h
-        found = cubic.Q @ [1, 2 * x, 3 * x * x] / cubic.h if derivative else cubic(t)
-        self._implicit.between[: self._method.n] = found

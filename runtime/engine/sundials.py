@@ -10,11 +10,13 @@ import ctypes.util
 import functools
 import importlib.util
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from frazil.compiler.codegen.foreign import Owner, require_memory
 from frazil.compiler.codegen.plan import Plan
 from frazil.runtime.engine.native import implicit
 from frazil.runtime.engine.native.corrector import Corrector, checked_solve
@@ -25,7 +27,10 @@ VERSIONS = (6, 7)
 _LIBRARIES = ("core", "generic", "nvecserial", "sunmatrixband", "sunlinsolband", "cvode", "ida")
 _BDF = 2
 _MAX_FAILURES = 40  # each failure shortens the step, and after a long rest it may be very long
+# At most so many are cloned by these calls. Version 7 does not check that it got their memory.
+_VECTORS = {"Init": 20, "SetLinearSolver": 4}
 _Pointer = ctypes.c_void_p
+_Free = ctypes.PYFUNCTYPE(None, _Pointer)
 
 
 class _Sundials:
@@ -36,6 +41,8 @@ class _Sundials:
         self.version = text.value.decode()
         if int(self.version.partition(".")[0]) not in VERSIONS:
             raise OSError(f"SUNDIALS {self.version} is not a version that frazil knows")
+        self.address("CVodeCreate")  # each integrator is a library of its own, and may be missing
+        self.has_ida = any(hasattr(library, "IDACreate") for library in self._libraries)
         self._no_communicator = self._null_communicator()
         context = self.new_context()
         self._check_precision(context)
@@ -51,7 +58,8 @@ class _Sundials:
 
     def call(self, name: str, *args: Any, returns: Any = ctypes.c_int) -> Any:
         types = [ctypes.c_double if isinstance(each, float) else _Pointer for each in args]
-        return ctypes.CFUNCTYPE(returns, *types)(self.address(name))(*args)
+        # The GIL is kept, or another thread could take the memory that was just found free.
+        return ctypes.PYFUNCTYPE(returns, *types)(self.address(name))(*args)
 
     def checked(self, name: str, *args: Any) -> None:
         if flag := self.call(name, *args):
@@ -131,6 +139,7 @@ def _load(choice: str) -> _Sundials | str:
                 return _Sundials(paths)
             reason = reason if "SUNDIALS " in reason else "it is not installed"
         except (OSError, StopIteration) as error:
+            require_memory(0, "load SUNDIALS")  # which is no reason to do without it for good
             reason = str(error) or "SUNDIALS has an unknown layout"
     return reason
 
@@ -144,17 +153,21 @@ class Backend:
     """CVODE, or IDA if there are `algebraic` unknowns, set up on a run's arrays."""
 
     def __init__(self, library: _Sundials, method: Implicit, plan: Plan, algebraic: int) -> None:
-        self._library, entry_point = library, engine().address
-        self._owned: list[tuple[str, Any]] = []
+        self._owner, entry_point = Owner(), engine().address
         self.name = f"{'IDA' if algebraic else 'CVODE'} (SUNDIALS {library.version})"
         prefix, size = "IDA" if algebraic else "CVode", max(len(plan.states) + algebraic, 1)
+        self._corrector = Corrector(method=method, is_abrupt=plan.is_abrupt, first=np.zeros(size))
+        require_memory(0, "set up the integrator")
         context = library.new_context()
-        self._owned.append(("SUNContext_Free", ctypes.byref(context)))
+
+        def free_later(free: str, pointer: Any) -> None:
+            self._owner.add(_Free(library.address(free)), pointer)
 
         def own(make: str, free: str, *args: Any) -> int:
-            self._owned.append((free, pointer := library.new(make, *args, context)))
+            free_later(free, pointer := library.new(make, *args, context))
             return pointer
 
+        free_later("SUNContext_Free", ctypes.byref(context))
         self._arrays = method.problem.y, method.y_rates, method.between
         y, rates, between = (
             own("N_VMake_Serial", "N_VDestroy", size, array.ctypes.data) for array in self._arrays
@@ -164,12 +177,11 @@ class Backend:
         linear = own("SUNLinSolNewEmpty", "SUNLinSolFreeEmpty")
         words = ctypes.cast(linear, ctypes.POINTER(_Pointer))
         table = ctypes.cast(words[library.table_place], ctypes.POINTER(_Pointer))
-        self._corrector = Corrector(method=method, is_abrupt=plan.is_abrupt, first=np.zeros(size))
         words[0] = self._corrector.address
         table[library.type_place] = entry_point(implicit.direct_solver_type)
         table[library.solve_place] = entry_point(checked_solve)
         memory = library.new(f"{prefix}Create", *(() if algebraic else (_BDF,)), context)
-        self._owned.append((f"{prefix}Free", ctypes.byref(_Pointer(memory))))
+        free_later(f"{prefix}Free", ctypes.byref(_Pointer(memory)))
         settings: list[Any]
         last: list[Any]
         if algebraic:
@@ -188,6 +200,8 @@ class Backend:
             *last,
             *([("SetErrFile", 0)] if library.version.startswith("6") else []),
         ]:
+            if name in _VECTORS:
+                require_memory(8 * size * _VECTORS[name], "set up the integrator")
             library.checked(prefix + name, memory, *args)
         self.solver = Solver(
             memory=memory,
@@ -203,9 +217,6 @@ class Backend:
             keeps_matrix=True,
         )
 
-    def raise_interruption(self) -> None:
-        """No Python runs inside these integrators, so nothing can have been interrupted."""
-
-    def __del__(self) -> None:
-        for free, pointer in reversed(self._owned):
-            self._library.call(free, pointer)
+    def run(self, advance: Callable[..., int], *args: Any) -> int:
+        """No Python runs inside these integrators, so nothing there can be interrupted."""
+        return advance(*args)

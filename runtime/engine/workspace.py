@@ -10,6 +10,7 @@ import numpy as np
 
 from frazil.blocks.errors import FrazilWarning, warn
 from frazil.compiler.codegen import stages
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.compiler.codegen.plan import Plan, Watch
 from frazil.compiler.hooks import Check, Delay
 from frazil.compiler.program import Program
@@ -103,11 +104,12 @@ class Workspace:
         return [self.run.integrator.implicit.matrix, *loops]
 
     def use(self, plan: Plan) -> None:
-        if plan is not self.plan:
-            self._bind(plan)
+        if plan is not self.plan or not self.is_whole:
+            with holding_interrupts():
+                self._bind(plan)
 
     def _bind(self, plan: Plan) -> None:
-        run, self.plan = self.run, plan
+        run, self.plan, self.is_whole = self.run, plan, False
         self.problem.bind(plan, self.stage(plan.dynamic))
         run.integrator.explicit.bind()
         run.integrator.implicit.bind(plan, self.nominal)
@@ -121,6 +123,7 @@ class Workspace:
         self._choose_watch()
         self._solvers: dict[Any, Any] = {}
         self.use_solver(len(plan.algebraic))
+        self.is_whole = True  # unless memory has run out on the way
 
     def watch_levels(self, places: np.ndarray, levels: np.ndarray) -> None:
         """Have a check fail where any of these variables reaches its level."""
@@ -148,6 +151,8 @@ class Workspace:
                 FrazilWarning,
                 stacklevel=1,
             )
+        elif not library.has_ida:
+            algebraic = 0
         key = library, algebraic
         if key not in self._solvers:
             if isinstance(library, str):

@@ -20,6 +20,9 @@ ROUNDING = 1e-14  # a residual, relative to the largest term in its row
 DAMPED = 30.0  # how much smaller than its residual a correction must be to be doubted
 # A residual of this many tolerances would fail the step, for a state and an algebraic unknown.
 STATE_RESIDUAL, ALGEBRAIC_RESIDUAL = 3.0, 30.0
+# CVODE and IDA take any code that they do not list for success, also 1 and -1. These two,
+# SUNLS_PACKAGE_FAIL_REC and SUNLS_PSOLVE_FAIL_UNREC, are listed by both in versions 6 and 7.
+TRY_SHORTER_STEP, GIVE_UP = 806, -808
 
 
 class Corrector(Record):
@@ -89,16 +92,16 @@ def checked_solve(solver: LinearSolver, unused: int, answer: int, right_side: in
     corrector, method = solver.content, solver.content.method
     x, b = data(method, answer), data(method, right_side)
     if not linear_solve(method, x, b):
-        return 1  # a shorter step, as IDA's own tests would let NaN pass
+        return TRY_SHORTER_STEP  # as IDA's own tests would let NaN pass
     is_doubtful = corrector.is_abrupt and is_hidden(method, x, b) and is_small(method, x)
     if not (is_doubtful and try_correction(method, x, b) and is_hidden(method, x, b)):
         return 0
     for i in range(len(x)):
         corrector.first[i] = x[i]
     if not renew_matrix(method, method.rate_weight):
-        return -1
+        return GIVE_UP
     if not linear_solve(method, x, b):
-        return 1
+        return TRY_SHORTER_STEP
     for i in range(len(x)):
         x[i] += corrector.first[i]
     return 0

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.compiler.family import TIME
 from frazil.compiler.hooks import Delay
 from frazil.runtime.engine.native.language import Floats, Record, Rows, Values
@@ -85,12 +86,12 @@ class History(Record):
         oldest = now - self.values[self.lags].max()
         _, ends = self.spans[: self.length].T
         kept = slice(max(int(np.searchsorted(ends, oldest)) - 1, 0), self.length)
-        self.length -= kept.start
-        for name in "spans", "samples":
-            old = getattr(self, name)[kept]
-            setattr(
-                self, name, np.vstack([old, np.zeros((len(old) + SPARE_PIECES, *old.shape[1:]))])
-            )
+        spans, samples = (
+            np.vstack([old, np.zeros((len(old) + SPARE_PIECES, *old.shape[1:]))])
+            for old in (self.spans[kept], self.samples[kept])
+        )
+        with holding_interrupts():
+            self._fill(spans=spans, samples=samples, length=self.length - kept.start)
 
 
 @native

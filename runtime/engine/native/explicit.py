@@ -30,7 +30,7 @@ from frazil.runtime.engine.native.runge_kutta_pairs import (
     WIDTH,
     Pair,
 )
-from frazil.runtime.engine.native.vectors import largest
+from frazil.runtime.engine.native.vectors import largest, shake
 
 LOOSE = 5e-6  # the rtol above which the third order is cheaper
 RESTART_EVALUATIONS = 72  # cost about as much as starting the implicit method
@@ -252,7 +252,7 @@ def spectral_radius(method: RungeKutta, t: float) -> float:
     if compute_rates(problem, t, problem.y, base):
         return inf
     for i in range(n):
-        direction[i] = (i * 7919 % 17 - 8.3) / 5  # any that no mode is orthogonal to
+        direction[i] = shake(i)  # any that no mode is orthogonal to
     radius = 0.0
     for _ in range(POWER_ITERATIONS):
         for i in range(n):

@@ -8,7 +8,8 @@ a range or an array, other native functions, numeric module constants, and the b
 from __future__ import annotations
 
 import ctypes
-import inspect
+import functools
+import linecache
 import os
 import sys
 from collections.abc import Iterator
@@ -63,7 +64,21 @@ def kind_of(annotation: Any) -> Any:
 
 def kinds_of(owner: Any) -> dict[str, Any]:
     """The kinds of a record's fields, or of a function's arguments and result."""
-    return {k: kind_of(v) for k, v in inspect.get_annotations(owner, eval_str=True).items()}
+    texts = owner.__annotations__.items()
+    return {name: _kind_named(text, sys.modules[owner.__module__]) for name, text in texts}
+
+
+@functools.cache
+def _kind_named(text: str, module: Any) -> Any:
+    return kind_of(eval(text, vars(module)))
+
+
+def source_lines(function: Any) -> list[str]:
+    """Those of its file, as they were when first asked for."""
+    if not hasattr(function, "source_lines"):
+        linecache.checkcache(file := function.__code__.co_filename)
+        function.source_lines = linecache.getlines(file, function.__globals__)
+    return function.source_lines
 
 
 class Field:
@@ -88,11 +103,12 @@ class Field:
         elif kind is float:
             record._floats[self.place] = value
         elif isinstance(kind, Array):
-            array = record._kept[self.name] = np.ascontiguousarray(value, kind.dtype)
-            words[self.place] = array.ctypes.data
-            words[self.place + 1] = array.size // (len(kind.columns) or 1)
+            array = np.ascontiguousarray(value, kind.dtype)
+            start, length = array.ctypes.data, array.size // (len(kind.columns) or 1)
+            # With no call between these, a Ctrl-C cannot leave the address of a freed array.
+            words[self.place], words[self.place + 1], record._kept[self.name] = start, length, array
         else:
-            record._kept[self.name], words[self.place] = value, value.address
+            words[self.place], record._kept[self.name] = value.address, value
 
 
 class Record:

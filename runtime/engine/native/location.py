@@ -16,6 +16,7 @@ from frazil.runtime.engine.native.language import Floats, Ints, Record, Rows, Va
 from frazil.runtime.engine.native.machine_code import native
 from frazil.runtime.engine.native.newton import CONVERGED, Stage, solve_stage
 from frazil.runtime.engine.native.schedules import execute
+from frazil.runtime.engine.native.vectors import shake
 
 FINEST = 1e-6  # the shortest stride, as a share of the time so far
 PRECISION = 2e-15  # of an event's time: a few units in the last place
@@ -183,7 +184,7 @@ def blur(locator: Locator, least: float) -> float:
     note_gaps(locator)
     for i in range(len(newton.unknowns)):
         size = max(newton.matrix.nominal[newton.unknowns[i]], abs(values[newton.unknowns[i]]))
-        values[newton.unknowns[i]] += (1 + i * 7919 % 17 / 8) * CONVERGED * size
+        values[newton.unknowns[i]] += abs(shake(i)) * CONVERGED * size
     execute(locator.watch.steps, values)
     for i in range(len(locator.switches)):
         error, slope = abs(gap_of(locator, i) - locator.gaps[i]), abs(locator.slopes[i])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+from math import nan
 
 import numpy as np
 
+from frazil.compiler.codegen.foreign import Owner
 from frazil.runtime.engine.native.language import (
     Floats,
     Ints,
@@ -15,7 +17,7 @@ from frazil.runtime.engine.native.language import (
     floats_at,
     ints_at,
 )
-from frazil.runtime.engine.native.machine_code import native
+from frazil.runtime.engine.native.machine_code import SHORTAGES, native
 
 _REALLOCATE = ctypes.cast(ctypes.pythonapi.PyMem_RawRealloc, ctypes.c_void_p).value
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
@@ -31,9 +33,12 @@ class Triangle(Record):
     data: Floats
     reallocate: int
 
-    def __del__(self, free: object = _free) -> None:
+    def __init__(self, size: int) -> None:
+        super().__init__(pointers=np.zeros(size + 1, np.int32), reallocate=_REALLOCATE)
+        self._owner = Owner()
         for name in "indices", "data":
-            free(self._words[self.fields[name].place])  # type: ignore[operator]
+            word = ctypes.c_void_p.from_buffer(self._words, 8 * self.fields[name].place)
+            self._owner.add(_free, word)
 
 
 class Factors(Record):
@@ -58,6 +63,7 @@ class Factors(Record):
     stack: Ints
     resume: Ints
     visited: Ints
+    shortages: Ints
     is_factored: int
     had_zero_pivot: int
     count: int
@@ -75,10 +81,7 @@ def new_factors(pointers: np.ndarray, indices: np.ndarray, thresholds: np.ndarra
     size = len(pointers) - 1
     factors = Factors(size=size, pointers=pointers, indices=indices, thresholds=thresholds)
     factors._fill(data=np.zeros(len(indices)), inverse_pivots=np.zeros(size), work=np.zeros(size))
-    for name in "lower", "upper":
-        setattr(
-            factors, name, Triangle(pointers=np.zeros(size + 1, np.int32), reallocate=_REALLOCATE)
-        )
+    factors._fill(lower=Triangle(size), upper=Triangle(size), shortages=SHORTAGES)
     for name in "pivot_order", "alike", "reach", "stack", "resume", "visited":
         setattr(factors, name, np.zeros(size, np.int32))
     return factors
@@ -186,6 +189,15 @@ def continues_in_next(lower: Triangle, column: int) -> int:
 
 
 @native
+def note_shortage(lu: Factors) -> None:
+    """Leaves factors that are safe to solve with, and give NaN, until Python raises."""
+    lu.shortages[0] += 1
+    for k in range(lu.size):
+        lu.pivot_order[k], lu.inverse_pivots[k] = k, nan
+        lu.lower.pointers[k + 1] = lu.upper.pointers[k + 1] = 0
+
+
+@native
 def factor_with_pivoting(lu: Factors) -> int:
     lower, upper, x = lu.lower, lu.upper, lu.work
     for i in range(lu.size):
@@ -194,6 +206,7 @@ def factor_with_pivoting(lu: Factors) -> int:
         top = find_reach(lu, k)
         below, above = lower.pointers[k], upper.pointers[k]
         if not (reserve(lower, below + lu.size - top) and reserve(upper, above + lu.size - top)):
+            note_shortage(lu)
             return 0
         for p in range(lu.pointers[k], lu.pointers[k + 1]):
             x[lu.indices[p]] += lu.data[p]

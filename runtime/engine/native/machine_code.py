@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import functools
-import hashlib
 import importlib
-import os
 import pkgutil
+import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite
 import numpy as np
-import platformdirs
 
-from frazil.compiler import family, hooks
-from frazil.compiler.codegen import features, jit, schedule, steepness
+from frazil.compiler.codegen import jit
+from frazil.runtime.engine.native.cache import cached
 from frazil.runtime.engine.native.emitter import FAULT, Fault
-from frazil.runtime.engine.native.language import IS_CHECKED, Array, Record, kinds_of
+from frazil.runtime.engine.native.fingerprint import fingerprint
+from frazil.runtime.engine.native.language import IS_CHECKED, Array, Record, kinds_of, source_lines
 from frazil.runtime.engine.native.translator import symbol_of, translate
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-
-_LAYOUTS = family, hooks, features, schedule, steepness, jit  # outside this package, but built in
+# Native code counts here each allocation that fails, and every call then under way raises.
+SHORTAGES = np.zeros(1, np.int32)
+_MODULES = [each.name for each in pkgutil.iter_modules([str(Path(__file__).parent)])]
+_LOCK = threading.Lock()
 
 
 class Library:
@@ -45,6 +44,7 @@ class Library:
         words = (k for kind in kinds for k in ([int, int] if isinstance(kind, Array) else [kind]))
         signature = (types.get(kind, ctypes.c_int64) for kind in (result, *words))
         compiled = ctypes.CFUNCTYPE(*signature)(self.address(function))
+        shortages = SHORTAGES.data
 
         def enter(*args: Any) -> Any:
             passed: list[Any] = []
@@ -53,7 +53,13 @@ class Library:
                     passed += each.ctypes.data, len(each)
                 else:
                     passed.append(each.address if isinstance(each, Record) else each)
+            before = shortages[0]
             returned = compiled(*passed)
+            if shortages[0] != before:
+                raise MemoryError(
+                    "There is too little memory left to factor the model's matrix. "
+                    "Use fewer cells or workers, or raise the limit."
+                )
             if self._is_checked:
                 self._raise_fault()
             return returned
@@ -74,6 +80,7 @@ def build(functions: Iterable[Callable[..., Any]], is_checked: bool) -> bytes:
 
 def native(function: F) -> F:
     """Marks a function of this package for translation. Calling it runs the machine code."""
+    source_lines(function)  # now, before an upgrade can change them
     entry = functools.cache(lambda: engine().entry(function))
 
     @functools.wraps(function)
@@ -84,34 +91,21 @@ def native(function: F) -> F:
     return compiled  # type: ignore[return-value]
 
 
-def _native_functions(folder: Path) -> list[Callable[..., Any]]:
-    names = (f"{__package__}.{module.name}" for module in pkgutil.iter_modules([str(folder)]))
-    members = (each for name in names for each in vars(importlib.import_module(name)).values())
-    return [each for each in members if getattr(each, "is_native", False)]
+def _native_functions() -> list[Callable[..., Any]]:
+    modules = (importlib.import_module(f"{__package__}.{name}") for name in _MODULES)
+    members = (each for module in modules for each in vars(module).values())
+    return list(dict.fromkeys(each for each in members if getattr(each, "is_native", False)))
 
 
-_LOADED: list[Library] = []  # every copy stays, since racing threads may each load one
+def engine() -> Library:
+    """The run loop, which is built once however many threads ask."""
+    with _LOCK:
+        return _engine()
 
 
 @functools.cache
-def engine() -> Library:
-    """Optimising the loop takes about a second, so its object code is kept between processes."""
-    folder = Path(__file__).parent
-    shared = (Path(each.__file__ or "") for each in _LAYOUTS)
-    sources = b"".join(path.read_bytes() for path in (*sorted(folder.glob("*.py")), *shared))
-    settings = repr((llvmlite.__version__, jit.host(), IS_CHECKED)).encode()
-    key = hashlib.sha256(sources + settings).hexdigest()
-    path = platformdirs.user_cache_path("frazil") / f"loop-{key[:24]}.bin"
-    stored = b""
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-    code = stored[32:]
-    if hashlib.sha256(code).digest() != stored[:32]:
-        code = build(_native_functions(folder), IS_CHECKED)
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(path)
-    _LOADED.append(Library(code, IS_CHECKED))
-    return _LOADED[-1]
+def _engine() -> Library:
+    """Optimising the loop takes seconds, so its object code is kept between processes."""
+    functions = _native_functions()
+    code = cached(fingerprint(functions), lambda: build(functions, IS_CHECKED))
+    return Library(code, IS_CHECKED)

@@ -23,6 +23,7 @@ from frazil.runtime.engine.native.matrix import (
     solve,
 )
 from frazil.runtime.engine.native.schedules import Steps, execute
+from frazil.runtime.engine.native.vectors import shake
 
 CONVERGED = RESOLUTION  # a correction, relative to the variable's size
 # The share of its leeway that a residual may owe to rounding: as a rule, and where no step helps.
@@ -296,10 +297,8 @@ def estimate_noise(newton: Newton, values: Values) -> None:
     execute(newton.leeways, values)
     clear_right_side(newton.matrix)
     for i in range(len(newton.unknowns)):
-        share = (i * 7919 % 17 - 8.3) / 5  # any that do not cancel
-        add_right_side(
-            newton.matrix, newton.columns[i], share * STALLED_ROUNDING * newton.leeways.out[i]
-        )
+        error = shake(i) * STALLED_ROUNDING * newton.leeways.out[i]  # so that they do not cancel
+        add_right_side(newton.matrix, newton.columns[i], error)
     solve(newton.matrix)
     aim(newton)
 

@@ -25,7 +25,7 @@ from frazil.runtime.engine.native.arguments import (
 from frazil.runtime.engine.native.language import Ints, Record, Rows
 from frazil.runtime.engine.native.machine_code import native
 
-BENT = 0.0  # the verdict on a stride that must be shortened, with nothing to say by how much
+BENT = -1.0  # the verdict on a stride that must be shortened, with nothing to say by how much
 STRAIGHT = 0.03  # of its change: an argument that leaves its line by less has not turned round
 NO_CHANCE = 0.005  # likewise, for one that has hardly come back to its line by chance
 BETWEEN = 0.45  # of the way from one kink to the next: in the middle there may be a third
@@ -194,7 +194,7 @@ def within_scale(arguments: Arguments, i: int, span: float) -> float:
         )
     if abs(now - start) > allowed:
         allowed = room(arguments, i, start) + arguments.noise[i]
-        return max(WITHIN_ROOM * allowed / abs(now - start), LEAST_SHARE)
+        return WITHIN_ROOM * allowed / abs(now - start)
     bend = abs(now - start - arguments.slopes[i] * span)
     return BENT if bend > BEND * room(arguments, i, now) + arguments.noise[i] else 1.0
 

@@ -45,7 +45,7 @@ from frazil.runtime.engine.native.strides import (
     passed_landmark,
     verdict,
 )
-from frazil.runtime.engine.native.vectors import copy
+from frazil.runtime.engine.native.vectors import copy, shake
 from frazil.runtime.engine.native.widths import (
     Widths,
     forget_widths,
@@ -139,12 +139,6 @@ def glance(survey: Survey, t: float) -> None:
 @native
 def save_arguments(survey: Survey) -> None:
     copy(survey.saved, survey.arguments.now, len(survey.saved))
-
-
-@native
-def shake(i: int) -> float:
-    """A factor between 1 and 2 in size, of either sign, that no neighbour shares."""
-    return (1 + i * 7919 % 1009 / 1009) * (1 - 2 * (i % 2))
 
 
 @native

@@ -9,7 +9,14 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from frazil.runtime.engine.native.emitter import Emitter, Place, Value, constant, preamble, type_of
-from frazil.runtime.engine.native.language import Array, Floats, Ints, kind_of, kinds_of
+from frazil.runtime.engine.native.language import (
+    Array,
+    Floats,
+    Ints,
+    kind_of,
+    kinds_of,
+    source_lines,
+)
 
 _ARITHMETIC = {
     ast.Add: ("add", "fadd"),
@@ -60,7 +67,8 @@ class _Function(ast.NodeVisitor):
         arguments = [Value(f"%{name}.in", kind) for name, kind in self.arguments]
         for (name, _), value in zip(self.arguments, arguments, strict=True):
             self.assign(ast.Name(name), value)
-        tree: Any = ast.parse(inspect.getsource(self.function)).body[0]
+        lines = source_lines(self.function)[self.function.__code__.co_firstlineno - 1 :]
+        tree: Any = ast.parse("".join(inspect.getblock(lines))).body[0]
         self.block(tree.body[1:] if ast.get_docstring(tree) else tree.body)
         return self.out.definition(arguments)
 

@@ -28,3 +28,9 @@ def largest(sizes: Floats, count: int) -> float:
     for i in range(count - count % 4, count):
         a = max(a, sizes[i])
     return max(a, b, c, d)
+
+
+@native
+def shake(i: int) -> float:
+    """A factor between 1 and 2 in size, of either sign, that no neighbour shares."""
+    return (1 + i * 7919 % 1009 / 1009) * (1 - 2 * (i % 2))

@@ -17,4 +17,5 @@ def test_code_in_a_reference_cycle_is_freed_once(monkeypatch):
         gc.collect()
     finally:
         gc.enable()
+    jit.MachineCode()  # which frees the code that nothing uses
     assert engine.closed
