@@ -6,13 +6,14 @@ import os
 from typing import Any
 
 from frazil.blocks.errors import DataError
-from frazil.runtime.results import archive
+from frazil.runtime.results import archive, saved_run
 from frazil.runtime.results.checkpoint import stored_checkpoint
 from frazil.runtime.results.result import stored_result
 from frazil.runtime.studies import journal
 from frazil.runtime.studies.sweep_result import stored_sweep
 
 _KINDS: dict[str, Any] = {"result": stored_result, "checkpoint": stored_checkpoint}
+_TABLES = {"result": ("time", "variables", "parameters"), "checkpoint": saved_run.TABLES}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -22,6 +23,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     path = os.fspath(path)
     with archive.reading(path):
+        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+            raise DataError(f"Cannot read {path}: it is a pipe or device. Copy it to a file first.")
         if journal.is_journal(path):
             return stored_sweep(*journal.read(path)[:2])
         with open(path, "rb") as file:
@@ -30,7 +33,5 @@ def load(path: str | os.PathLike[str]) -> Any:
             raise ValueError("it is empty")
         if not b"PK".startswith(first):
             raise archive.foreign(path)
-        manifest, tables = archive.read(path)
-        if manifest["kind"] not in _KINDS:
-            raise DataError(f"{path} holds a {manifest['kind']}. Upgrade frazil to open it.")
+        manifest, tables = archive.read(path, _TABLES)
         return _KINDS[manifest["kind"]](path, manifest, tables)

@@ -45,7 +45,7 @@ def holding_interrupts() -> Iterator[list[BaseException]]:
         except BaseException as error:
             if holder != os.getpid():
                 raise
-            held.append(error)
+            held.append(error.with_traceback(None))  # which would keep foreign objects alive
 
     try:
         if threading.current_thread() is threading.main_thread():  # no other runs handlers

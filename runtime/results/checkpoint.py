@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import ModelError
+from frazil.blocks.errors import DataError, ModelError, SimulationError
 from frazil.blocks.series import Series
 from frazil.compiler.family import TIME
 from frazil.compiler.program import Program
@@ -17,6 +18,7 @@ from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.settings import Settings
 from frazil.runtime.results import archive, resuming, saved_run
 from frazil.runtime.results.saved_run import SavedRun
+from frazil.runtime.results.soundness import check_checkpoint
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +54,7 @@ class Checkpoint:
 
 
 def stored_checkpoint(path: str, facts: dict[str, Any], tables: dict[str, Any]) -> Checkpoint:
+    check_checkpoint(facts, tables)
     saved = SavedRun(
         **{name: facts[name] for name in saved_run.FACTS},
         **{name: tables[name] for name in saved_run.TABLES},
@@ -66,7 +69,8 @@ def program_for(program: Program, checkpoint: Checkpoint) -> Program:
         return program
     if checkpoint._program is not None and checkpoint._program.general is program.general:
         return checkpoint._program
-    return saved_run.fitting(program, checkpoint._by_name())
+    with saved_run.blaming(checkpoint._source):
+        return saved_run.fitting(program, checkpoint._by_name())
 
 
 def capture(driver: Driver) -> Checkpoint:
@@ -104,9 +108,26 @@ def reinstate(
         change()
     else:
         saved = checkpoint._by_name()
-        saved_run.resume(driver, checkpoint.time, saved, checkpoint._source)
+        admitted = saved_run.admit(driver.program, saved, checkpoint._source)
+        with _undoing_refusal(driver):
+            saved_run.resume(driver, checkpoint.time, saved, checkpoint._source, *admitted)
         change()
         saved_run.warn_of_overruled(driver, saved)
+
+
+@contextlib.contextmanager
+def _undoing_refusal(driver: Driver) -> Iterator[None]:
+    """Some faults of a file show only when its equations are solved."""
+    present = None
+    if hasattr(driver, "settings"):
+        with contextlib.suppress(SimulationError):  # a run that has failed has nothing to lose
+            present = capture(driver)
+    try:
+        yield
+    except DataError:
+        if present:
+            _copy_back(driver, present)
+        raise
 
 
 def _copy_back(driver: Driver, checkpoint: Checkpoint) -> None:

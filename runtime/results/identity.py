@@ -21,6 +21,9 @@ from frazil.blocks.errors import listing
 from frazil.compiler.flattening.balance import element_name
 from frazil.compiler.flattening.layout import Layout, Leaf, join
 from frazil.compiler.flattening.trace import left_out
+from frazil.runtime.results.schema import Each, is_option
+
+FORM = {"blocks": Each({"class": str, "options": Each(is_option)}), "connections": [[str]]}
 
 
 def describe(layout: Layout) -> dict[str, Any]:

@@ -16,6 +16,15 @@ from frazil.compiler.flattening.layout import split_index
 from frazil.compiler.program import Program
 from frazil.runtime.engine.settings import VARIABLES
 from frazil.runtime.results import archive, plotting, presentation
+from frazil.runtime.results.schema import Each, check, is_shape, require
+
+_FACTS = {
+    "model": str,
+    "units": Each(str | None),
+    "outputs": [str],
+    "statistics": Each(str | int | float),
+    "stopped": str | None,
+}
 
 
 class Columns(Protocol):
@@ -252,8 +261,23 @@ class Result:
 
 
 def stored_result(_: str, facts: dict[str, Any], tables: dict[str, Any]) -> Result:
+    _check_stored(facts, tables)
     values = {name: v if v.ndim else float(v) for name, v in tables["parameters"].items()}
     columns = Detached(
         facts["model"], tables["variables"], facts["units"], facts["outputs"], values
     )
     return Result(tables["time"]["time"].copy(), columns, facts["statistics"], facts["stopped"])
+
+
+def _check_stored(facts: dict[str, Any], tables: dict[str, Any]) -> None:
+    check(facts, _FACTS, "its manifest")
+    time, variables, parameters = tables["time"]["time"], tables["variables"], tables["parameters"]
+    is_rising = time.ndim == 1 and np.isfinite(time).all() and (time[:-1] <= time[1:]).all()
+    require(is_rising, "its times are not finite and in order")
+    for name, values in variables.items():
+        fits = values.shape[:1] == time.shape and is_shape(values.shape[1:])
+        require(fits, f"{name} does not have a value for each time")
+    for name, values in parameters.items():
+        require(is_shape(values.shape), f"{name} cannot have the shape {values.shape}")
+    require(facts["units"].keys() == {*variables, *parameters}, "its units do not fit its names")
+    require(facts["units"].keys() >= set(facts["outputs"]), "it lacks one of its outputs")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import DataError, listing, warn
+from frazil.blocks.errors import DataError, ModelError, SimulationError, listing, warn
 from frazil.blocks.series import Series
 from frazil.compiler.program import Program
 from frazil.runtime.engine.driver import Driver
@@ -18,6 +19,7 @@ from frazil.runtime.results import identity
 from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.register import Register, register_of
 from frazil.runtime.results.resuming import take_up
+from frazil.runtime.results.soundness import GAP
 
 
 @attrs.frozen(eq=False)
@@ -84,30 +86,69 @@ def _given(program: Program, saved: SavedRun) -> np.ndarray:
     return given
 
 
+@contextlib.contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Values that the model refuses, or cannot go on from, are a fault of their file."""
+    try:
+        yield
+    except (ModelError, SimulationError) as error:
+        raise DataError(f"{source} cannot be resumed by this model. {error}") from error
+
+
 def fitting(program: Program, saved: SavedRun) -> Program:
     """The variant of a program that has the saved run's zeros in place."""
     if identity.differences(saved.structure, identity.describe(program.layout)):
         return program
-    return program.fitting(program.resolver.evaluate(_given(program, saved))[0])
+    return program.fitting(program.resolver.evaluate(_settings(program, saved).given)[0])
 
 
-def resume(driver: Driver, time: float, saved: SavedRun, source: str) -> None:
-    """Go on from a saved run. One of another model is refused before anything is changed."""
-    program, register, workspace = driver.program, register_of(driver.program), driver.workspace
+def _settings(program: Program, saved: SavedRun) -> Settings:
+    """The saved values and series, held to all that a caller's would be."""
     settings = Settings(program)
-    clauses = identity.differences(saved.structure, identity.describe(program.layout))
-    if not clauses:
-        require_fit(program, program.resolver.evaluate(_given(program, saved))[0])
+    settings.given = _given(program, saved)
+    for name in saved.holds.keys() & settings.own_inputs.keys():
+        times, values = saved.series[f"times:{name}"], saved.series[f"values:{name}"]
+        settings.series[name] = Series(times, values, saved.holds[name])
+    settings.check_stored()
+    return settings
+
+
+def admit(program: Program, saved: SavedRun, source: str) -> tuple[Settings, np.ndarray]:
+    """The saved settings, and values by cell. A run of another model is refused."""
+    register = register_of(program)
+    if not (clauses := identity.differences(saved.structure, identity.describe(program.layout))):
+        with blaming(source):
+            settings = _settings(program, saved)
+            flat = program.resolver.evaluate(settings.given)[0]
+        require_fit(program, flat)
     if clauses := clauses or list(_misfits(register, settings, saved)):
         raise DataError(f"{source} is of another model: {identity.summary(clauses)}.")
     cells = register.by_cell(saved.variables)
-    if len(lost := register.remembered[np.isnan(cells[register.remembered])]):
+    if len(lost := register.remembered[~np.isfinite(cells[register.remembered])]):
         names = listing(map(register.label, lost[:40]))
         raise DataError(f"{source} is of another model: it has no value for {names}.")
-    settings.given = _given(program, saved)
-    for name, hold in saved.holds.items():
-        times, values = saved.series[f"times:{name}"], saved.series[f"values:{name}"]
-        settings.series[name] = Series(times, values, hold)
+    return settings, cells
+
+
+def resume(
+    driver: Driver, time: float, saved: SavedRun, source: str, settings: Settings, cells: np.ndarray
+) -> None:
+    """Go on from a saved run that has been admitted."""
+    with blaming(source):
+        departed = _take_up(driver, time, saved, settings, cells)
+    if len(departed):
+        register = register_of(driver.program)
+        warn(
+            f"{source} was saved with other equations or materials: "
+            f"{listing(map(register.label, np.sort(departed)[:40]))} would not come out as saved. "
+            "The run goes on from the saved states, with this model's equations."
+        )
+
+
+def _take_up(
+    driver: Driver, time: float, saved: SavedRun, settings: Settings, cells: np.ndarray
+) -> np.ndarray:
+    program, register, workspace = driver.program, register_of(driver.program), driver.workspace
     workspace.nominal[:] = driver.starts.nominal
     for name in saved.nominals.keys() & register.variables.keys():
         workspace.nominal[program.reduced.position[register.variables[name]]] = saved.nominals[name]
@@ -117,12 +158,14 @@ def resume(driver: Driver, time: float, saved: SavedRun, source: str) -> None:
     _restore_delays(driver, register, saved.delays)
     _silence(driver, register, saved)
     departed = take_up(driver, time, settings, cells)
-    if len(departed):
-        warn(
-            f"{source} was saved with other equations or materials: "
-            f"{listing(map(register.label, np.sort(departed)[:40]))} would not come out as saved. "
-            "The run goes on from the saved states, with this model's equations."
-        )
+    rates = workspace.plan.rates
+    if len(departed) and len(lost := rates[~np.isfinite(driver.run.values[rates])]):
+        raise ModelError(f"Its values give no finite {program.naming.variables(lost)}.")
+    if driver.run.history.count:
+        longest = driver.run.values[driver.run.history.lags].max()
+        if saved.delays["spans"][0, 0] > max(time - longest, 0) + GAP * time:
+            raise ModelError(f"Its history is shorter than the delay of {longest:g} s.")
+    return departed
 
 
 def warn_of_overruled(driver: Driver, saved: SavedRun) -> None:

@@ -9,16 +9,17 @@ import io
 import marshal
 import pickle
 import threading
-import time
 import types
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent import futures
 from typing import Any
 
 from frazil.blocks.errors import FrazilError, ModelError
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.runtime.studies.cases import Job, Outcome
 from frazil.runtime.studies.spreading import Batches, Outcomes
+from frazil.runtime.studies.workforce import Workforce
 
 _BATCH_SECONDS = 0.25  # a task costs the scheduler milliseconds
 _KEPT_JOBS = 4
@@ -61,33 +62,43 @@ def _pickled(job: Job) -> bytes:
 
 
 def _in_tasks(client: Any, token: str, parcel: Any, batches: Batches) -> Outcomes:
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
-    running: dict[Any, list[int]] = {}
-    finished, threads, counted = as_completed(loop=client.loop), 1, -float("inf")
+    # These futures end with their result in hand. Fetching one later could wait for a dead worker.
+    executor, workforce = client.get_executor(pure=False), Workforce(client)
+    running: dict[futures.Future, list[int]] = {}
     try:
         while batches or running:
-            if time.monotonic() > counted + 1:  # workers come and go
-                threads, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
+            threads = workforce.threads()
             # A backlog keeps workers busy, and lets an adaptive cluster see that it should grow.
             while batches and len(running) < max(3 * threads, 12):
                 cases = batches.take(threads, _BATCH_SECONDS)
-                task = client.submit(_frazil_cases, token, parcel, tuple(cases), pure=False)
-                running[task] = cases
-                finished.add(task)
-            cases = running.pop(task := next(finished))
-            try:
-                answer = task.result()
-            except KilledWorker:
-                # Dask blames every task that a dead worker had been given, not only the one it ran.
-                batches.lost += cases
-            else:
-                yield batches.note(answer)
-    except CancelledError as error:
-        raise FrazilError(f"The cluster cancelled the sweep: {error}") from error
+                running[executor.submit(_frazil_cases, token, parcel, tuple(cases))] = cases
+            with holding_interrupts():  # or a future's lock may stay held, and block the client
+                done, _ = futures.wait(running, _BATCH_SECONDS, futures.FIRST_COMPLETED)
+            for task in sorted(done, key=_has_failed):
+                cases = running.pop(task)
+                try:
+                    answer = task.result()
+                except KilledWorker:
+                    # Dask blames every task that a dead worker had, not only the one it ran.
+                    batches.lost += cases
+                else:
+                    yield batches.note(answer)
+    except FrazilError:
+        raise
+    except Exception as error:  # a case's own errors are outcomes, so this is the cluster's
+        raise FrazilError(
+            f"The cluster cancelled the sweep: {type(error).__name__}: {error}"
+        ) from error
     finally:
         for task in running:
-            task.release()
+            with contextlib.suppress(Exception):
+                task.cancel()
+
+
+def _has_failed(task: futures.Future) -> bool:
+    return task.cancelled() or task.exception() is not None
 
 
 def _frazil_cases(

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import DataError
+from frazil.blocks.limits import MAX_OUTPUT_BYTES
 from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
 from frazil.runtime.results import archive, identity
@@ -27,9 +28,34 @@ from frazil.runtime.results.files import (
 )
 from frazil.runtime.results.register import setting_numbers
 from frazil.runtime.results.saved_run import settings_by_name
-from frazil.runtime.studies.cases import Job, Outcome
+from frazil.runtime.results.schema import Each, check, is_count, is_shape, require
+from frazil.runtime.studies.cases import DONE, FAILED, STOPPED, Job, Outcome
 
 _LINE = re.compile(rb'\["([0-9a-f]{8})",(.*)\]', re.S)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) or value in ("nan", "inf", "-inf")
+
+
+_PLAN = {
+    "kind": {"sweep"},
+    "method": {"sweep", "monte_carlo"},
+    "model": str,
+    "varied": [(str, str | None)],
+    "outputs": [(str, str | None, is_shape)],
+    "cases": [[_is_number]],
+    "structure": identity.FORM,
+    "built": Each(str),
+    "run": Each(str),
+}
+_CASE = {
+    "case": is_count,
+    "status": {DONE, STOPPED, FAILED},
+    "values": [_is_number],
+    "message": str,
+    "warnings": [str],
+}
 
 
 def _lines(raw: bytes) -> list[bytes]:
@@ -105,6 +131,7 @@ def read(path: FilePath) -> tuple[dict[str, Any], dict[int, Outcome], bytes | No
         if (plan := _entry(first := next(lines)[1])) is None:
             raise ValueError("its first line fails its checksum")
         archive.check_heading(path, plan)
+        width = _check_plan(plan)
         plan["cases"] = np.array([[float(each) for each in row] for row in plan["cases"]])
         outcomes, whole = {}, [first]
         for number, line in lines:
@@ -115,11 +142,28 @@ def read(path: FilePath) -> tuple[dict[str, Any], dict[int, Outcome], bytes | No
                     f"{path} is damaged at line {number}. Delete that line, and its case will "
                     "run again."
                 )
+            check(entry, _CASE, where := f"line {number}")
+            require(entry["case"] < len(plan["cases"]), f"{where} is of no case of this sweep")
+            fits = len(entry["values"]) == (0 if entry["status"] == FAILED else width)
+            require(fits, f"the values in {where} do not fit the outputs")
             entry["values"] = [float(each) for each in entry["values"]]
             outcomes[entry["case"]] = Outcome(**{name: entry[name] for name in Outcome._fields})
             whole.append(line)
     mended = b"".join(line.strip() + b"\n" for line in whole)
     return plan, outcomes, None if mended == raw else mended
+
+
+def _check_plan(plan: dict[str, Any]) -> int:
+    """Returns how many values a finished case has."""
+    check(plan, _PLAN, "its first line")
+    names = [column[0] for column in (*plan["varied"], *plan["outputs"])]
+    require(plan["varied"] and plan["outputs"], "it lacks columns")
+    require(len(set(names)) == len(names), "it has a column twice")
+    lengths = set(map(len, plan["cases"]))
+    require(lengths == {len(plan["varied"])}, "its cases do not fit what it varies")
+    width = sum(math.prod(shape) for _, _, shape in plan["outputs"])
+    require(8 * width * len(plan["cases"]) <= MAX_OUTPUT_BYTES, "its table is too large")
+    return width
 
 
 class Journal:
@@ -161,6 +205,9 @@ def _differences(saved: dict[str, Any], head: dict[str, Any]) -> Iterator[str]:
         then, now = (", ".join(column[0] for column in each[part]) for each in (saved, head))
         if then != now:
             yield f"it {verb} {then}, not {now}"
+    for then, now in zip(saved["outputs"], head["outputs"], strict=False):
+        if then[0] == now[0] and then[2] != now[2]:
+            yield f"{now[0]} had the shape {tuple(then[2])} and has {tuple(now[2])} here"
     old, new = saved["cases"], head["cases"]
     if len(old) != len(new):
         yield f"it has {len(old)} cases, not {len(new)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -37,14 +38,36 @@ class LinearModel:
         return signal.StateSpace(self.A, self.B, self.C, self.D)
 
     def to_control(self) -> Any:
-        """A python-control `StateSpace`, whose labels have underscores for dots."""
+        """A python-control `StateSpace`, whose labels have underscores for dots.
+
+        Where two would then be the same, the one that had dots gains `_2`, `_3` and so on.
+        """
         try:
             import control
         except ImportError:
             raise FrazilError("to_control needs python-control: pip install control") from None
-        groups = {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
-        labels = {key: [name.replace(".", "_") for name in names] for key, names in groups.items()}
-        return control.ss(self.A, self.B, self.C, self.D, **labels)
+        labels = {"states": _labels(self.states), "outputs": _labels(self.outputs)}
+        if self.inputs:
+            return control.ss(self.A, self.B, self.C, self.D, inputs=_labels(self.inputs), **labels)
+        # Its constructor takes a matrix of one row and no columns for one of no rows.
+        B, D = np.zeros((len(self.A), 1)), np.zeros((len(self.C), 1))
+        system = control.ss(self.A, B, self.C, D, **labels)
+        system.B, system.D = B[:, :0], D[:, :0]
+        system.set_inputs(0)
+        return system
+
+
+def _labels(names: list[str]) -> list[str]:
+    wishes = [name.replace(".", "_") for name in names]
+    labels, taken, given = list(wishes), set(wishes), set()
+    for i in sorted(range(len(names)), key=lambda i: "." in names[i]):
+        if wishes[i] in given:
+            stem, bracket, index = wishes[i].partition("[")
+            numbered = (f"{stem}_{number}{bracket}{index}" for number in itertools.count(2))
+            labels[i] = next(each for each in numbered if each not in taken)
+        given.add(labels[i])
+        taken.add(labels[i])
+    return labels
 
 
 def linearize(

@@ -18,12 +18,15 @@ from concurrent import futures
 from multiprocessing import connection
 from typing import Any
 
+from frazil.blocks.errors import FrazilError
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.runtime.engine import sundials
 from frazil.runtime.engine.native.machine_code import engine
 from frazil.runtime.studies.cases import FAILED, Job, Outcome
 
 Outcomes = Generator[list[Outcome], None, None]
 _MOST_IN_A_BATCH = 200
+_PULSE = 0.2  # seconds between looks at the workers
 
 
 class Batches:
@@ -93,17 +96,20 @@ def in_threads(job: Job, workers: int, batches: Batches) -> Outcomes:
             raise _Cancelled
 
     running: set[futures.Future] = set()
-    with futures.ThreadPoolExecutor(workers, "frazil-sweep") as pool:
-        try:
-            while batches or running:
+    pool = futures.ThreadPoolExecutor(workers, "frazil-sweep")
+    try:
+        while batches or running:
+            with holding_interrupts():  # or a future's lock may stay held, and block its thread
                 while batches and len(running) < 2 * workers:
                     running.add(pool.submit(job.run, batches.take(workers), pulse))
-                # Without a timeout, Windows would not see Ctrl-C.
-                done, running = futures.wait(running, 0.2, futures.FIRST_COMPLETED)
-                yield from (batches.note(each.result()) for each in done)
-        finally:
-            is_cancelled.set()
-            pool.shutdown(cancel_futures=True)
+                done, running = futures.wait(running, _PULSE, futures.FIRST_COMPLETED)
+                answers = [each.result() for each in done]
+            yield from map(batches.note, answers)
+    finally:
+        is_cancelled.set()
+        with holding_interrupts():
+            pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown()
 
 
 def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:
@@ -114,11 +120,13 @@ def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:
     running: dict[Any, list[int]] = {}
 
     def fork() -> Any:
-        ours, theirs = context.Pipe()
-        child = context.Process(target=_serve, args=(job, theirs, [ours, *children]), daemon=True)
-        child.start()
-        theirs.close()
-        children[ours] = child
+        with holding_interrupts():  # the hooks that run at a fork would drop a Ctrl-C
+            ours, theirs = context.Pipe()
+            arguments = job, theirs, [ours, *children]
+            child = context.Process(target=_serve, args=arguments, daemon=True)
+            with theirs:
+                child.start()
+            children[ours] = child
         return ours
 
     def feed(pipe: Any) -> None:
@@ -128,24 +136,46 @@ def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:
 
     try:
         while batches or running:
-            while batches and len(running) < workers:
-                feed(fork())
-            pipe: Any = connection.wait(list(running))[0]
-            cases = running.pop(pipe)
             try:
-                outcomes = batches.note(pipe.recv())
-            except (EOFError, OSError):
-                batches.lost += cases
-                continue
-            if batches:
-                feed(pipe)
-            yield outcomes
+                while batches and len(running) < workers:
+                    feed(fork())
+            except OSError as error:
+                if not running:
+                    raise FrazilError(
+                        f"No worker process can be started: {error.strerror}. With workers=1 the "
+                        "cases run in this process."
+                    ) from error
+            # A process that a case has started may keep a dead worker's pipe open.
+            ready = connection.wait(list(running), _PULSE)
+            for pipe in ready or [each for each in running if not children[each].is_alive()]:
+                cases = running.pop(pipe)
+                if (answer := _answer(pipe)) is None:
+                    batches.lost += cases
+                    _dismiss(children, [pipe])
+                    continue
+                outcomes = batches.note(answer)
+                if batches:
+                    feed(pipe)
+                yield outcomes
     finally:
-        for child in children.values():
-            child.kill()
-        for pipe, child in children.items():
-            pipe.close()
-            child.join()
+        _dismiss(children, list(children))
+
+
+def _answer(pipe: Any) -> Any:
+    """None if the worker is dead."""
+    with contextlib.suppress(EOFError, OSError):
+        return pipe.recv() if pipe.poll() else None
+    return None
+
+
+def _dismiss(children: dict[Any, Any], pipes: list[Any]) -> None:
+    with holding_interrupts():
+        for pipe in pipes:
+            children[pipe].kill()
+        while pipes:
+            children[pipes[-1]].join()
+            children.pop(pipes[-1]).close()
+            pipes.pop().close()
 
 
 def _serve(job: Job, pipe: Any, inherited: list[Any]) -> None:

@@ -190,7 +190,7 @@ def _carry_out(
                     journal.add(batch)
                 if progress:
                     progress(len(outcomes) / total)
-        except (KeyboardInterrupt, FrazilError) as error:
+        except (KeyboardInterrupt, MemoryError, FrazilError) as error:
             error.result = kind(plan, outcomes)  # type: ignore[union-attr]
             raise
     for message in _remarks(job, [outcomes[case] for case in range(total)]):

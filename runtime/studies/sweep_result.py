@@ -40,10 +40,11 @@ class Sweep:
         self.varied: list[str] = [name for name, _ in plan["varied"]]
         self.outputs: list[str] = [name for name, _, _ in plan["outputs"]]
         sizes = [math.prod(shape) for _, _, shape in plan["outputs"]]
-        nothing = [math.nan] * sum(sizes)
-        parts = np.split(
-            np.array([row.values or nothing for row in rows]), np.cumsum(sizes), axis=1
-        )
+        table = np.broadcast_to(math.nan, (len(rows), sum(sizes)))
+        if answered := [row for row in rows if row.values]:
+            table = table.copy()
+            table[[row.case for row in answered]] = [row.values for row in answered]
+        parts = np.split(table, np.cumsum(sizes), axis=1)
         arrays = dict(zip(self.varied, cases.T, strict=True))
         for (name, _, shape), part in zip(plan["outputs"], parts, strict=False):
             arrays[name] = part.reshape(len(rows), *shape)

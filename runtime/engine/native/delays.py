@@ -221,7 +221,8 @@ def piece_fits(history: History, rtol: float) -> int:
         fitted = cubic(samples_of(history, history.length, i), 3 * PROBE)
         is_brief = span.end - span.begin < BRIEF * history.values[delay.lag]
         room = rtol * history.peaks[i] + ROUNDING * is_brief
-        if abs(fitted - history.values[delay.signal]) > room:
+        # No shorter piece would mend a cubic that overflows, and reading it will say so.
+        if abs(fitted) < inf and abs(fitted - history.values[delay.signal]) > room:
             return 0
     return 1
 
