@@ -6,7 +6,6 @@ array element that says which variables fill the slots.
 
 from __future__ import annotations
 
-import enum
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
@@ -17,6 +16,7 @@ import sympy
 
 from frazil.blocks.errors import Line
 from frazil.blocks.primitives import NoEvent, Select
+from frazil.compiler.codes import Code
 
 # Until aliases are eliminated, a table entry is a variable's number plus one of these offsets.
 LAYER_BITS = 26
@@ -27,7 +27,7 @@ TIME, ZERO, ONE = 0, 1, 2
 SHARED = 3
 
 
-class Kind(enum.IntEnum):
+class Kind(Code):
     """What gives a variable its value."""
 
     UNKNOWN = 0  # the equations

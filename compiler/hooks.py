@@ -5,13 +5,14 @@ Lowering fills these layouts, and the engine's Python and native code read them 
 
 from __future__ import annotations
 
-import enum
 from typing import Any, NamedTuple
+
+from frazil.compiler.codes import Code
 
 SAME_TIME = 1e-12  # times closer than this, relative to their size, are one instant
 
 
-class Relation(enum.IntEnum):
+class Relation(Code):
     """What a switch makes of its gap."""
 
     ABOVE = 0

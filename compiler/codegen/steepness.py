@@ -6,7 +6,6 @@ expression has, one of these arguments passes a landmark there, turns round, or 
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,12 +14,13 @@ import sympy
 
 from frazil.blocks import primitives as p
 from frazil.compiler.codegen.polylines import corners_of, merged
+from frazil.compiler.codes import Code
 
 MAX_DEGREE = 4  # a higher power can make a narrow peak of a broad one
 AT_ZERO = np.zeros(1)
 
 
-class Scale(enum.IntEnum):
+class Scale(Code):
     """How far an argument can go before its function does something new."""
 
     KINK = 0  # to the next of its landmarks

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from typing import Any
 
 import attrs
@@ -13,6 +12,7 @@ from frazil.blocks.errors import ModelError
 from frazil.blocks.expressions import Ref, shape_of
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import reduce_to_primitives
+from frazil.compiler.codes import Code
 from frazil.compiler.family import Kind, joined
 from frazil.compiler.flattening.flatten import Flat
 from frazil.compiler.flattening.layout import Group
@@ -24,7 +24,7 @@ _GUESS = {"K": 293.15, "Pa": 1e5}
 _NOMINAL = {"K": 100.0, "Pa": 1e3, "J/kg": 1e3}
 
 
-class Rank(enum.IntEnum):
+class Rank(Code):
     """How strong a start value is."""
 
     NONE = 0
