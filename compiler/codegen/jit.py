@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import weakref
+from collections.abc import Iterable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -81,7 +82,11 @@ class MachineCode:
         self._engine.finalize_object()
 
     def address(self, name: str) -> int:
-        return self._engine.get_function_address(name)
+        return self.addresses([name])[0]
+
+    def addresses(self, names: Iterable[str]) -> list[int]:
+        with holding_interrupts():  # or llvmlite's lock may stay held, and block other threads
+            return [self._engine.get_function_address(name) for name in names]
 
 
 def _close_orphans() -> None:

@@ -343,5 +343,6 @@ class KernelLibrary:
                 module.add(f"kernel{number}", kernel)
             code = MachineCode("\n".join(module.parts.values()))
             self._code.append(code)
-            self._addresses |= {each: code.address(f"kernel{i}") for i, each in enumerate(new)}
+            found = code.addresses(f"kernel{i}" for i in range(len(new)))
+            self._addresses.update(zip(new, found, strict=True))
         return [self._addresses[each] for each in kernels]

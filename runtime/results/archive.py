@@ -6,6 +6,7 @@ docs/formats.md defines it. Whatever a release has written, every later one must
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import DataError
+from frazil.compiler.codegen.foreign import holding_interrupts
 from frazil.runtime.results.files import FilePath, write_atomically
 from frazil.runtime.results.schema import MOST_AXES, check, is_count, require
 
@@ -80,11 +82,12 @@ def write(path: FilePath, kind: str, facts: Mapping[str, Any], tables: Mapping[s
     shapes: dict[str, dict[str, Any]] = {table: {} for table in tables}
     with (
         write_atomically(path) as draft,
+        holding_interrupts() as held,  # zipfile would answer one with an error of its own
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         for table, arrays in tables.items():
             with archive.open(f"{table}.f8", "w", force_zip64=True) as member:
-                for name in arrays:
+                for name in itertools.takewhile(lambda _: not held, arrays):
                     array = np.asarray(arrays[name], _FLOAT)
                     shapes[table][name] = array.shape
                     member.write(array.tobytes())

@@ -106,10 +106,12 @@ def in_threads(job: Job, workers: int, batches: Batches) -> Outcomes:
                 answers = [each.result() for each in done]
             yield from map(batches.note, answers)
     finally:
-        is_cancelled.set()
         with holding_interrupts():
+            is_cancelled.set()
             pool.shutdown(wait=False, cancel_futures=True)
-        pool.shutdown()
+        pool.shutdown()  # a second Ctrl-C ends this wait
+        with holding_interrupts():  # each thread has a finalizer
+            del pool
 
 
 def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:

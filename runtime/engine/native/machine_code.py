@@ -33,9 +33,10 @@ class Library:
 
     def __init__(self, code: bytes, is_checked: bool) -> None:
         self._code, self._is_checked = jit.MachineCode(compiled=code), is_checked
+        self._address = functools.cache(self._code.address)
 
     def address(self, function: Callable[..., Any]) -> int:
-        return self._code.address(symbol_of(function))
+        return self._address(symbol_of(function))
 
     def entry(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """The function as Python calls it. It runs without the GIL."""
@@ -67,7 +68,7 @@ class Library:
         return enter
 
     def _raise_fault(self) -> None:
-        fault = Fault.from_address(self._code.address(FAULT))
+        fault = Fault.from_address(self._address(FAULT))
         if fault.place:
             place, fault.place = fault.place.decode(), None
             raise IndexError(f"{place}: index {fault.index} is outside an array of {fault.length}.")
