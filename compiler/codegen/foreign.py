@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import mmap
 import operator
 import os
 import signal
@@ -14,15 +15,17 @@ from typing import Any
 
 import numpy as np
 
-HEADROOM = 40 * 2**20  # bytes for a library's small allocations, and more than malloc keeps idle
+HEADROOM = 40 * 2**20  # bytes for a library's small allocations
 _SIGNALS = tuple(map(int, signal.valid_signals()))
 
 
 def require_memory(size: int, purpose: str) -> None:
     """Raises unless this many bytes are free, for a library that would crash without them."""
     try:
-        np.empty(size + HEADROOM, np.uint8)  # never touched, so it costs no page
-    except MemoryError:
+        # Neither is touched. What malloc has idle serves the second, but cannot hold machine code.
+        mmap.mmap(-1, HEADROOM, access=mmap.ACCESS_COPY).close()
+        np.empty(size + HEADROOM, np.uint8)
+    except (MemoryError, OSError):
         raise MemoryError(
             f"There is too little memory left to {purpose}, which takes up to "
             f"{(size + HEADROOM) / 2**20:,.0f} MiB. Use fewer cells or workers, or raise the limit."

@@ -30,7 +30,8 @@ _MAX_FAILURES = 40  # each failure shortens the step, and after a long rest it m
 # At most so many are cloned by these calls. Version 7 does not check that it got their memory.
 _VECTORS = {"Init": 20, "SetLinearSolver": 4}
 _Pointer = ctypes.c_void_p
-_Free = ctypes.PYFUNCTYPE(None, _Pointer)
+# These calls keep the GIL, or another thread could take the memory that was just found free.
+_prototype = functools.cache(ctypes.PYFUNCTYPE)
 
 
 class _Sundials:
@@ -58,8 +59,7 @@ class _Sundials:
 
     def call(self, name: str, *args: Any, returns: Any = ctypes.c_int) -> Any:
         types = [ctypes.c_double if isinstance(each, float) else _Pointer for each in args]
-        # The GIL is kept, or another thread could take the memory that was just found free.
-        return ctypes.PYFUNCTYPE(returns, *types)(self.address(name))(*args)
+        return _prototype(returns, *types)(self.address(name))(*args)
 
     def checked(self, name: str, *args: Any) -> None:
         if flag := self.call(name, *args):
@@ -161,7 +161,7 @@ class Backend:
         context = library.new_context()
 
         def free_later(free: str, pointer: Any) -> None:
-            self._owner.add(_Free(library.address(free)), pointer)
+            self._owner.add(_prototype(None, _Pointer)(library.address(free)), pointer)
 
         def own(make: str, free: str, *args: Any) -> int:
             free_later(free, pointer := library.new(make, *args, context))

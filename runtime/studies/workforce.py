@@ -37,15 +37,15 @@ class Workforce:
     def _judge_wait(self, now: float) -> None:
         if self._expects_more():
             self._last_expected = now
-        if now > self._last_expected + (self._setting or PATIENCE):
+            if now > self._last_seen + PATIENCE and not self._has_warned:
+                self._has_warned = True
+                warn("The sweep is waiting for the cluster to start a worker. Ctrl-C ends it.")
+        elif now > self._last_expected + (self._setting or PATIENCE):
             raise FrazilError(
                 f"The cluster has had no workers for {now - self._last_seen:.0f} s, and none is "
                 "known to be starting. The finished cases are in this error's `result`, and in the "
                 f"`save` file. Add workers, or set Dask's {_SETTING} to wait longer."
             )
-        if now > self._last_seen + PATIENCE and not self._has_warned:
-            self._has_warned = True
-            warn("The sweep is waiting for the cluster to start a worker. Ctrl-C ends it.")
 
     def _expects_more(self) -> bool:
         cluster = getattr(self._client, "cluster", None)

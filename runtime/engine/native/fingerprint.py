@@ -23,12 +23,13 @@ def fingerprint(functions: Sequence[Callable[..., Any]]) -> str:
     for module in emitter, language, translator:
         facts += (_behaviour(each, module) for each in _definitions(module))
     facts += (_behaviour(each, jit) for each in _definitions(jit) if callable(each))
-    sources, kinds = {}, []
+    sources: dict[str, list[str]] = {}
+    kinds: list[Any] = []
     for function in map(inspect.unwrap, functions):
         sources[function.__module__] = source_lines(function)
         kinds += kinds_of(function).values()
         facts += function.__name__, *_numbers(function)
-    records = list(dict.fromkeys(filter(_is_record, kinds)))
+    records = list(dict.fromkeys(each for each in kinds if _is_record(each)))
     for record in records:  # the list grows by those that its members point to
         own = [field.kind for field in record.fields.values()]
         records += (each for each in own if _is_record(each) and each not in records)
@@ -41,7 +42,7 @@ def _is_record(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, Record)
 
 
-def _numbers(function: Callable[..., Any]) -> Iterator[tuple[str, float]]:
+def _numbers(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
     """The constants that it names, such as `TIME` or `Status.OK`, wherever they come from."""
     names, known = function.__code__.co_names, function.__globals__
     for name in filter(known.__contains__, names):
