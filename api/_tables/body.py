@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -14,8 +15,8 @@ import numpy as np
 
 from frazil._tables.layout import Layout
 from frazil._tables.numbers import MISSING, is_number, read_numbers
-from frazil._tables.rows import SPACES, is_data, offset, split_rows
-from frazil._tables.strays import end_of_data
+from frazil._tables.rows import SAMPLE_LINES, SPACES, is_data, offset, split_rows
+from frazil._tables.strays import end_of_data, note_unit
 from frazil.blocks.errors import DataError
 
 NO_VALUE = sorted(MISSING - {"Bad", "BAD", "bad"})  # "Bad" may be a row's quality
@@ -64,6 +65,10 @@ def read_body(
     end, footer = end_of_data(text, start, layout, notes)
     layout, text = layout._replace(remarks=layout.remarks | footer), text[start:end]
     if b"#" in text and not layout.sample[0].cells[0].startswith("#"):
+        for comment in islice(_COMMENT_LINE.finditer(text), SAMPLE_LINES):
+            if re.search(rb"(?i)unit|deg|\xc2[\xb0\xba]", comment[0]):
+                line = first + text.count(b"\n", 0, comment.start()) + 1
+                note_unit(comment[0].decode().strip(), line, layout, notes)
         text = _COMMENT_LINE.sub(b"\n", text)
     frame = _parse(text, layout, as_text, words(missing))
     width = len(layout.headings)

@@ -47,7 +47,10 @@ def with_dates(
         is_day_first = (
             "day_first" in fields and (fields["day_first"] > 0)[fields["first"] >= 0].all()
         )
-        orders = _likely(orders, tried, calendar.stated or ("DMY" if is_day_first else None))
+        possible = orders
+        orders = _likely(possible, tried, calendar.stated or ("DMY" if is_day_first else None))
+        if len(orders) == 1:
+            _note_smoother(orders[0], possible, tried, places, notes)
     first, *others = (tried[order] for order in orders)
     for other in others:
         choices = listing(f"date_order={order!r}" for order in orders).replace(" and ", " or ")
@@ -57,8 +60,18 @@ def with_dates(
             f"Give {choices}.",
         )
     shifts = {int(tried[order].ticks[0] - first.ticks[0]) for order in orders}
-    if (ticks := _in_one_year(first, places, calendar, notes)) is first.ticks and is_loose:
-        _check_no_leap(orders[0], tried, places, given, notes)
+    ticks = _in_one_year(first, places, calendar, notes)
+    if ticks is first.ticks and abs(np.diff(ticks)).max(initial=0) >= _MONTH:
+        if is_loose:
+            _check_no_leap(orders[0], tried, places, given, notes)
+        else:
+            swapped = fields | {"month": fields["day"], "day": fields["month"]}
+            leaps = _needless_leaps("YMD", tried | {"YDM": _read(clock, swapped, "YMD")})
+            if leaps.any() and _pace(ticks) < DAY:
+                notes.append(
+                    f"{places.at(np.argmax(leaps))}, a month or more off the row before it. "
+                    "It is read as written, but its day and month may have been swapped."
+                )
     return Instants(ticks, len(shifts) == 1, shifts=tuple(shifts))
 
 
@@ -92,12 +105,30 @@ def _likely(orders: list[str], tried: dict[str, _Reading], usual: str | None) ->
         return [usual] if usual in orders else orders
     if usual in orders:
         changes = steps[usual][np.diff(tried[usual].days) != 0]
-        has_clock = _pace(tried[usual].ticks) < DAY
-        always_leaps = len(changes) > 1 and changes.min() >= (_MONTH if has_clock else _YEAR)
-        if not (gap < _MONTH and (always_leaps or _needless_leaps(usual, tried).any())):
+        monthly = len(changes) > 1 and changes.min() >= _MONTH and _pace(tried[usual].ticks) < DAY
+        is_yearly = gaps[usual] >= _YEAR and not _on_firsts(tried[usual])
+        if not (gap < _MONTH and (monthly or is_yearly or _needless_leaps(usual, tried).any())):
             return [usual]
         return [order for order in orders if order == usual or gaps[order] < _MONTH]
     return [order for order in orders if gaps[order] <= max(_YEAR, gap)]
+
+
+def _on_firsts(reading: _Reading) -> bool:
+    """Whether every date is the first of a month, as in monthly and yearly figures."""
+    return bool(np.isin(reading.ticks, _STARTS * DAY).all())
+
+
+def _note_smoother(
+    order: str, possible: list[str], tried: dict[str, _Reading], places: Places, notes: list[str]
+) -> None:
+    leaps = {each: abs(np.diff(tried[each].ticks)) >= _MONTH for each in possible}
+    smooth = [each for each in possible if not leaps[each].any()]
+    if smooth and order not in smooth and not _on_firsts(tried[order]):
+        notes.append(
+            f"{places.at(np.argmax(leaps[order]) + 1)}, which is read in the order {order}, a "
+            f"month or more off the row before it. Confirm that with date_order={order!r}, or "
+            f"give date_order={smooth[0]!r}, in which it is days."
+        )
 
 
 def _pace(ticks: np.ndarray) -> float:
@@ -123,6 +154,12 @@ def _check_no_leap(
     order: str, tried: dict[str, _Reading], places: Places, given: str | None, notes: list[str]
 ) -> None:
     leaps = _needless_leaps(order, tried)
+    # Nearly any two-digit date exists year first, and so also a mistyped one.
+    if order == "YMD" and not given and abs(np.diff(tried[order].ticks)).max() >= _YEAR:
+        best = max((tried[each].exists for each in ("DMY", "MDY")), key=np.sum)
+        places.refuse(
+            ~best, "which is no date. Correct it, or if years are first, give date_order='YMD'."
+        )
     if not leaps.any() or _pace(tried[order].ticks) >= DAY:  # whole days may fit by chance
         return
     reason = (

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from frazil._tables.layout import find_layout
+from frazil._tables.layout import find_layout, remark
 from frazil._tables.rows import DIGITS, is_header, offset, split_rows
 from frazil._tables.source import Source
+from frazil._tables.strays import states_new_unit
 from frazil._tables.time_columns import find_time
 from frazil._tables.units import with_stated_unit
 from frazil.blocks.errors import DataError
@@ -39,6 +40,8 @@ def under_header(source: Source, lines: Any) -> Source | None:
         row = split_rows([line], layout.delimiter)[0]
         again = layout.delimiter.join(row.cells).strip(layout.delimiter) in known
         if is_header(row, layout.kinds, layout.lead) and not again:
+            return None
+        if "n" not in row.kinds and states_new_unit(remark(row, layout.delimiter), layout):
             return None
     headings = [
         with_stated_unit(each, layout.remarks, False)._replace(aliases=(*each.aliases, str(k)))

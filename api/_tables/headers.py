@@ -37,7 +37,7 @@ _TRAILING_UNIT = re.compile(
     r"|[\s,_/]*(?:\bin )?([°º] ?[CF]|[℃℉])|[\s,_/]+(%|deg ?[CF]))",
     re.S,
 )
-_TEMPERATURE_IN_NAME = re.compile(r"(?i:temp).*[ _]([CFcf])$")
+_TEMPERATURE_IN_NAME = re.compile(r"(?i:temp).*[ _.]([CFcf])$")
 _STATISTICS = ("min", "max", "mean", "avg")
 _LONGEST_HEADING = 500  # characters; beyond that a cell is prose, and is not searched for a unit
 

@@ -31,7 +31,9 @@ class Places(NamedTuple):
     lines: np.ndarray
 
     def at(self, row: int | np.integer) -> str:
-        return f"line {self.lines[row]} has {str(self.cells[row]).strip()!r}"
+        cell = self.cells[row]
+        text = " ".join(f"{part:g}" for part in cell) if np.ndim(cell) else str(cell).strip()
+        return f"line {self.lines[row]} has {text!r}"
 
     def refuse(self, wrong: np.ndarray, reason: str) -> None:
         if wrong.any():

@@ -11,6 +11,7 @@ from frazil._tables.header_rows import find_header, has_time, header_cells
 from frazil._tables.numbers import MISSING, decimal_marks, is_number
 from frazil._tables.rows import (
     DIGITS,
+    LONGEST_REMARK,
     SAMPLE_LINES,
     SPACES,
     Row,
@@ -24,8 +25,6 @@ from frazil._tables.rows import (
 from frazil._tables.source import Source
 from frazil._tables.units import UNIT_LABEL
 from frazil.blocks.errors import DataError
-
-_LONGEST_REMARK = 500  # characters that are searched for a unit
 
 
 class Layout(NamedTuple):
@@ -41,7 +40,7 @@ class Layout(NamedTuple):
 
 
 def remark(row: Row, delimiter: str) -> str:
-    return (" " if delimiter == SPACES else "\t").join(filter(None, row.cells))[:_LONGEST_REMARK]
+    return (" " if delimiter == SPACES else "\t").join(filter(None, row.cells))[:LONGEST_REMARK]
 
 
 def find_layout(source: Source) -> Layout:
@@ -62,14 +61,14 @@ def find_layout(source: Source) -> Layout:
     above = [header_cells(row, lines[row.line - first], delimiter, sample) for row in rows[:start]]
     width = max(len(row.cells) for row in sample)
     header = find_header(above, kinds, lead, width)
-    remarks = {
+    remarks = dict(source.remarks) | {
         row.line: remark(row, delimiter)
         for row, cells in zip(rows, above, strict=False)
         if cells != header.names and cells != header.units
     }
     names, units, groups, *further = _aligned([*header[:3], *header.further], kinds, lead)
     units = ["" if UNIT_LABEL.fullmatch(cell) else cell for cell in units]
-    _check_names(names, sample[0].line, kinds, delimiter)
+    _check_names(names, sample[0], kinds, delimiter)
     width = max(width, len(names))
     headings = [
         each._replace(aliases=(*each.aliases, *(row[k] for row in further if k < len(row))))
@@ -113,12 +112,15 @@ def _aligned(rows: list[list[str]], kinds: str, lead: int) -> list[list[str]]:
     return rows
 
 
-def _check_names(names: list[str], line: int, kinds: str, delimiter: str) -> None:
+def _check_names(names: list[str], first: Row, kinds: str, delimiter: str) -> None:
+    line = first.line
     if names and delimiter == "," and len(names) < len(kinds) and "n" in kinds[len(names) :]:
+        advice = "If commas are also decimal marks, save the file with semicolons."
+        if "." in decimal_marks(first.cells):
+            advice = f"Add the missing names, or read it without any: lines=({line}, None)."
         raise DataError(
             f"line {line} and those after it have {len(kinds)} cells, but the header has "
-            f"{len(names)}. If commas are also decimal marks, save the file with semicolons. "
-            "Otherwise add the missing names."
+            f"{len(names)}. {advice}"
         )
     if names and len(names) == len(kinds) - 1 and kinds[-1] == "n" and names[0]:
         raise DataError(

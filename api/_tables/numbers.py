@@ -140,5 +140,7 @@ def numbers_among(words: Iterable[str]) -> list[float]:
     """Those of the user's words for no reading that are numbers."""
     plain = (word.replace(",", ".") for word in words)
     return [
-        float(each) for each in plain if re.fullmatch(r"[-+]?(\d+\.?\d*([eE][-+]?\d+)?|inf)", each)
+        float(each)
+        for each in plain
+        if re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)", each)
     ]

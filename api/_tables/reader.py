@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -172,7 +172,10 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
     layout = _with_cautions(layout, time.columns) if not source.time else layout
     missing = {
         key if key is None else position(layout.headings, key): [
-            str(each) for each in np.atleast_1d(np.array(codes, object))
+            str(each)
+            for each in (
+                codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+            )
         ]
         for key, codes in request.missing.items()
     }
@@ -189,7 +192,8 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
     if source.clock and source.clock.doubt and not (request.hints.time_unit or request.time):
         notes.append(source.clock.doubt)
     body, seconds, start = read_timeline(body, time, request.hints, notes)
-    columns = Columns(body, [*time.columns, *time.added], source.shown, request.decimal)
+    given = request.decimal if source.shown is None else None  # a workbook's numbers have none
+    columns = Columns(body, [*time.columns, *time.added], source.shown or {}, given)
     return Table(request.name, seconds, start, columns), notes
 
 

@@ -13,6 +13,7 @@ from frazil.blocks.errors import DataError
 
 SPACES = " "
 SAMPLE_LINES = 400
+LONGEST_REMARK = 500  # characters that are searched for a unit
 DIGITS = str.maketrans("23456789", "1" * 8)  # so that cells of one shape are judged once
 _SAMPLE_BYTES = 2**22
 
@@ -96,3 +97,15 @@ def is_header(row: Row, kinds: str, lead: int) -> bool:
 
 def is_comment(text: str) -> bool:
     return re.match(r"\s*(#(?!\d)|%|//)", text) is not None
+
+
+def last_mark(records: list[Row]) -> str | None:
+    """The decimal mark of a format that always writes decimals, even if they are three."""
+    cells = (
+        cell
+        for row in records
+        for cell, kind in zip(row.cells, row.kinds, strict=False)
+        if kind == "n"
+    )
+    marks = {mark[1] for cell in cells if (mark := re.search(r"([.,])\d+$", cell))}
+    return marks.pop() if len(marks) == 1 else None

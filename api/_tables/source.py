@@ -14,6 +14,7 @@ from frazil._tables.headers import Heading
 from frazil._tables.rows import Row, first_lines, first_rows
 
 PERCENT = "shown in %"  # the format of a cell that holds 0.5 and shows 50%
+_TITLES = 20  # lines that someone may have put above an export
 _ROWS = 20  # that a format needs to see
 _LONGEST_START = 2000  # characters of a line that are searched
 
@@ -41,20 +42,21 @@ class Source(NamedTuple):
     clock: Clock | None = None  # what these columns mean, if they are neither stamps nor seconds
     typical_year: bool = False  # its months follow each other, whatever years they are from
     aside: bool = False  # read only if asked for by name, or if the file holds nothing else
+    remarks: Mapping[int, str] = {}  # comments that the text lacks, by line
     note: str = ""  # a liberty that the format has taken
-    # For a column, the units that a workbook shows its cells in, each with its lines.
-    shown: Mapping[int, Mapping[str, Sequence[int]]] = {}
+    # Of a workbook alone: for a column, the units that its cells show, each with its lines.
+    shown: Mapping[int, Mapping[str, Sequence[int]]] | None = None
     file: Path | None = None  # where the rest is, if the text is only the start of a large file
 
-    def find(self, pattern: str, count: int) -> tuple[str, list[Row]]:
+    def find(self, pattern: str, count: int = _TITLES) -> tuple[str, list[Row]]:
         """The delimiter, and the rows from the first among `count` lines that starts as `pattern`.
 
         In the pattern, ¦ stands for a delimiter with any quotation marks around it.
         """
-        start = '"?' + pattern.replace("¦", r'"?[,;\t] ?"?')
+        start = '[ "]*+' + pattern.replace("¦", r'[ "]*+[,;\t][ "]*+')
         first, lines = first_lines(self.text, count)
         for number, line in enumerate(lines, first):
-            if re.match(start, line[:_LONGEST_START]):
+            if re.match(start, line[:_LONGEST_START], re.I):
                 unquoted = re.sub(r'"[^"]*"', "", line)
                 marks = [mark for mark in self.delimiter or "\t;," if mark in unquoted]
                 if marks:

@@ -60,8 +60,8 @@ class Table:
         self._check_quality(present)
         if codes := self._columns.doubtful_codes(column, unit or own.unit):
             raise DataError(
-                f"{subject} holds {listing(f'{code:g}' for code in codes)}, far from its other "
-                "values, as loggers write for a fault. Give read_table "
+                f"{subject} holds {listing(f'{code:g}' for code in codes)}, as loggers "
+                "write for a fault. Give read_table "
                 f"missing={ {own.name: codes} }, or if it is real, missing={ {own.name: []} }."
             )
         if own.caution:

@@ -86,7 +86,14 @@ def _plain_time(layout: Layout, kinds: list[str | None]) -> TimeColumns:
     stamped = _stamp_columns(layout, kinds)
     timed = any(kinds[k] != "date" and _changes(layout, k) for k in stamped)
     elapsed = named and time_scale(layout.headings[named[0]]) is not None
-    if stamped and not (elapsed and (named[0] < stamped[0] or not timed)):
+    # A machine's running time stands still while the record goes on.
+    leads = (
+        elapsed
+        and stamped
+        and named[0] < stamped[0]
+        and "run" not in folded(layout.headings[named[0]].name)
+    )
+    if stamped and not (leads or (elapsed and not timed)):
         return _completed(layout, kinds, _as_text(layout, stamped))
     likely = [k for k in numeric if names_time(layout.headings[k]) == 1]
     nameless = [k for k in numeric[:2] if not layout.headings[k].text]

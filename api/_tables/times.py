@@ -16,7 +16,7 @@ from frazil._tables.instants import DAY, SECOND, Instants, Places, to_ticks
 from frazil._tables.numbers import is_reading, numbers_among
 from frazil._tables.source import Clock
 from frazil._tables.stamps import full_year, read_fields, stamp_kind
-from frazil._tables.strays import loses_readings
+from frazil._tables.strays import loses_readings, note_unit
 from frazil._tables.time_columns import TimeColumns, joined
 from frazil._tables.units import unit_in_remarks
 from frazil.blocks.errors import DataError, ModelError, listing
@@ -91,16 +91,17 @@ def _timed_rows(body: Body, timed: np.ndarray, column: int, notes: list[str]) ->
         layout, missing = body.layout._replace(lead=column), body.missing_in(column)
         missing += [str(each) for each in numbers_among(missing)]
         filled = np.any([cells == cells for cells in body.columns], axis=0)
-        lost = [
-            body.lines[row]
-            for row in np.flatnonzero(~timed & filled)
-            if loses_readings(
-                [body.text(k, row) for k in range(len(body.columns))],
-                body.lines[row],
-                layout,
-                missing,
-            )
-        ]
+        lost, rows = [], np.arange(len(timed))
+        blocks = np.maximum.accumulate(
+            np.where(timed, rows + 1, 0)
+        )  # where each run of them starts
+        for row in np.flatnonzero(~timed & filled):
+            cells = [body.text(k, row) for k in range(len(body.columns))]
+            line, block = body.lines[[row, blocks[row]]]
+            if loses_readings(cells, line, block, layout, missing):
+                lost.append(line)
+            else:
+                note_unit("\t".join(filter(None, cells)), line, layout, notes)
         if lost:
             notes.append(f"rows with values but no time are left out: line {listing(lost)}.")
         body = body.take(timed)
@@ -134,7 +135,7 @@ def _from_numbers(body: Body, source: TimeColumns, hints: Hints, notes: list[str
     places = Places(cells, body.lines)
     heading = heading._replace(unit=unit or heading.unit)
     if not (time_scale(heading) or heading.unit):
-        stated = unit_in_remarks(heading, body.layout.remarks)
+        stated = unit_in_remarks(heading._replace(text=heading.text or "time"), body.layout.remarks)
         heading = heading._replace(unit=stated if stated and seconds_in(stated) else None)
     scale = _given_scale(hints) or time_scale(heading)
     if scale is None and heading.unit and not re.search(r"(?i)utc|unix|epoch|^-$", heading.unit):

@@ -18,12 +18,14 @@ _DEGREES = re.compile(r"(?:Â?[°º] ?|ï¿½|[\ufffd?¡ø§])?([CFcf])°?")
 _BRACKETED = re.compile(r"\[([^\[\]]{1,40})\]|\(((?:[^()]|\([^()]{0,20}\)){1,40})\)")
 _IS_TEMPERATURE = re.compile(r"(?<![a-z])temp(eratur[ae]?|\.)?(?![a-z])", re.I)
 _IS_NO_DURATION = re.compile(r"(pressure|power|humidity|flow|voltage|current|speed|level)$", re.I)
+_MAY_END_IN_DEGREES = re.compile(r"(?:T[\da-z_]*|[A-Za-z]+T)_([CF])")  # or in cold, or in fluid
 _IS_ACCELERATION = re.compile(r"accel|vibra|shock|\bacc\b|^a_?[xyz]$", re.I)
 # Units that as words of a name more often mean least, inlet, high pressure, water content...
 _NAME_WORDS = re.compile(
-    r"(?i:min|in|at|hp|rh|rt|ps|pa|gr|st|ha|cc|mb|mi|kn|kp|tf|gf|sr|cd|cp|dm|ns|pf|ma|da|[mudk]s|[mnu]c|"
-    r"cal|deg|rev|var|vac|amp|sec|therm|counts?|seconds?|minutes?|hours?|days?|weeks?|months?|"
-    r"years?|yr|hr|foot|toe|ton)"
+    r"min|in|at|hp|rh|rt|ps|pa|gr|st|ha|cc|mb|mi|kn|kp|tf|gf|sr|cd|cp|dm|pf|ma|da|[nmudk]s|[mnu]c|"
+    r"cal|deg|rev|var|vac|amp|sec|therm|(count|second|minute|hour|day|week|month|year)s?|yr|hr|"
+    r"foot|toe|ton|[a-z]+\d|(?-i:[A-Z]\d?/[A-Z]\d?)",
+    re.I,
 )
 
 
@@ -78,9 +80,17 @@ def with_stated_unit(heading: Heading, remarks: Mapping[int, str], alone: bool) 
         # In G(h) the bracket is part of a symbol, if a legend goes on to give that a unit.
         if legend := f"({heading.unit})" in heading.text and _legend(heading.text, remarks):
             return heading._replace(unit=legend)
-        if heading.unit != "min" and is_unit(heading.unit):
-            return heading
-        return heading._replace(unit=_within(heading.name) or heading.unit)
+        if heading.unit == "min" or not is_unit(heading.unit):
+            return heading._replace(unit=_within(heading.name) or heading.unit)
+        named = _parsed(in_name := _within(heading.text) or heading.unit)
+        if (
+            named
+            and (parsed := _parsed(heading.unit))
+            and named[:3] != parsed[:3]
+            and heading.unit not in heading.text
+        ):
+            return heading._replace(unit_doubt=f"is read as {heading.unit}, but named as {in_name}")
+        return heading
     if unit := _within(heading.text) or unit_in_remarks(heading, remarks):
         return heading._replace(unit=unit)
     if unit := _last_word(heading):
@@ -91,9 +101,16 @@ def with_stated_unit(heading: Heading, remarks: Mapping[int, str], alone: bool) 
         and is_unit(heading.text)
     ):
         return heading._replace(unit_doubt="has no unit, unless its name is one")
+    if letter := _MAY_END_IN_DEGREES.fullmatch(heading.text):
+        return heading._replace(unit_doubt=f"has no unit, unless {letter[1]} stands for degrees")
+    return _with_unit_of_all(heading, remarks, alone)
+
+
+def _with_unit_of_all(heading: Heading, remarks: Mapping[int, str], alone: bool) -> Heading:
+    """Weighs the units in lines that name no column, such as `Unit: °F`."""
     is_temperature = _IS_TEMPERATURE.search(heading.text)
     for line, remark in remarks.items():
-        label, *rest = re.split(r"\s*[:=\t][\s:=]*", remark.strip())
+        label, *rest = re.split(r"\s*[:=,;\t][\s:=]*", remark.strip())
         stated = [each for each in rest if is_unit(each)] if UNIT_LABEL.fullmatch(label) else []
         if len(stated) == 1 and (alone or (is_temperature and _is_degrees(stated[0]))):
             return heading._replace(unit=stated[0])
@@ -123,6 +140,9 @@ def _within(text: str) -> str | None:
         is_set_off = text[bracket.start() - 1 : bracket.start()] in " " or len(unit) > 1
         if is_set_off and unit != "min" and is_unit(unit):
             return unit
+    for part in map(str.strip, re.split("[,;]", text)[1:-1]):
+        if is_unit(part) and not _is_label(part):
+            return part
     degrees = re.search(r"([°º] ?[CF]|[℃℉]|(?<![A-Za-z])[Dd]eg ?[CF])(?![A-Za-z])", text)
     degrees = (
         degrees or re.search(r"(?i:temp)\w*?_([CF])_", text) or re.search(r"[a-z](%(?:RH)?)$", text)
@@ -132,8 +152,11 @@ def _within(text: str) -> str | None:
 
 def _last_word(heading: Heading) -> str | None:
     """A unit at the end of a name: `Pressure mBar`, `flow_kg/h`, `I/mA`, `p in bar`."""
-    ending = re.search(r"(?<=.)( in |[,;] ?| / |[ _])([^ _,;]+)$", heading.text[-2 * _LONGEST :])
-    mark, word = ending.groups() if ending else ("", heading.text[-2 * _LONGEST :])
+    text = heading.text[-2 * _LONGEST :]
+    if re.fullmatch(r"([A-Z][A-Za-z\d]*\.)+[A-Za-z]+", text):  # R's dots for spaces
+        text = text.replace(".", " ")
+    ending = re.search(r"(?<=.)( in |[,;] ?| / |[ _])([^ _,;]+)$", text)
+    mark, word = ending.groups() if ending else ("", text)
     if "/" in word and not (mark and is_unit(word)):
         divisors = [word[slash.end() :] for slash in re.finditer("/", word)]
         divisor = next(filter(is_unit, divisors), divisors[0])
@@ -143,7 +166,7 @@ def _last_word(heading: Heading) -> str | None:
         mark, word = "/" if divisor in ("s", "K", "V", "A", "W", "m", "g") else " ", divisor
         if seconds_in(word) and not names_time(heading):
             return None  # the name is itself a rate: kg/s, starts/h
-    if not mark or word.startswith(("(", "[")) or not is_unit(word):
+    if not mark or re.match(r"[(\[]|\d(?!/)", word) or not is_unit(word):
         return None
     if word == "K" and mark == "_" and _IS_TEMPERATURE.search(heading.text):
         return word
@@ -157,10 +180,8 @@ def _is_label(word: str) -> bool:
     """Whether a word of a name may well be no unit, as in Pump A, Oil PS and Probe T2."""
     if word in ("Pa", "mA", "m2", "m3"):
         return False
-    is_short = len(word) == 1 or (len(word) == 2 and word.isupper())
-    return is_short or bool(
-        _NAME_WORDS.fullmatch(word) or re.fullmatch(r"[A-Za-z]+\d|[A-Z]/[A-Z]", word)
-    )
+    is_short = len(word) == 1 or (len(word) == 2 and word.isupper() and word.isalpha())
+    return is_short or _NAME_WORDS.fullmatch(word) is not None
 
 
 def unit_in_remarks(heading: Heading, remarks: Mapping[int, str]) -> str | None:
@@ -186,8 +207,8 @@ def unit_in_remarks(heading: Heading, remarks: Mapping[int, str]) -> str | None:
             unit, link = found["unit"].strip().rstrip("."), found["link"]
             if bracket := _BRACKETED.match(unit):
                 unit = (bracket[1] or bracket[2]).strip()
-            elif len(unit) == 1 and unit != "%" and not re.search("[a-z]", link):
-                continue  # Sensor: K names a thermocouple
+            elif _is_label(unit) and unit != "%" and not re.search("[a-z]", link):
+                continue  # `Sensor: K` names a thermocouple, and `Level, min, max` no minutes
             if is_unit(unit) or seconds_in(unit):
                 return unit
     return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from frazil._tables.headers import Heading, distinct, heading
+from frazil._tables.rows import last_mark
 from frazil._tables.source import Source
 
 _HEADER = (
@@ -24,6 +25,7 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     cells = rows[0].cells
     table = source._replace(
         delimiter=delimiter,
+        decimal=last_mark(rows[1:]),
         headings=distinct([_heading(cell) for cell in cells]),
         first_line=rows[0].line + 1,
         # Without a column for the scan's time, that of its first channel serves.

@@ -20,7 +20,7 @@ _DAY = 86400
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     delimiter, rows = source.find(
-        r"Date/Time¦.*\] ?\((?:Time[Ss]tep|Each Call|Hourly|Daily|Monthly|RunPeriod|Annual)", 1
+        r"Date/Time¦.*\] ?\((?:Time[Ss]tep|Each Call|Hourly|Daily|Monthly|RunPeriod|Annual)"
     )
     if not rows:
         return {}

@@ -53,19 +53,19 @@ _HEADINGS = [
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    if not source.find("LOCATION¦", 1)[1]:
+    if not source.find("LOCATION¦")[1]:
         return {}
-    delimiter, rows = source.find("DATA PERIODS¦", 20)
+    delimiter, rows = source.find("DATA PERIODS¦")
     if not rows:
         return {}
     first, lines = rows[0].line + 1, source.text.decode().split("\n")
-    date = re.compile(re.escape(delimiter).join([r" *(\d{1,4}) *"] * 4 + [""]))
+    date = re.compile(re.escape(delimiter).join([r'[ "]*(\d{1,4})[ "]*'] * 4 + [""]))
     numbers, fields = [], []
     for number, line in enumerate(lines[first - 1 :], first):
         if found := date.match(line):
             numbers.append(number)
             fields.append([int(each) for each in found.groups()])
-        elif line.strip(f" {delimiter}"):
+        elif line.strip(f' "{delimiter}'):
             raise DataError(f"line {number} does not start with a year, month, day and hour.")
     if not numbers:
         raise DataError("it has no rows of weather.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from frazil._tables.headers import Heading, distinct, heading
-from frazil._tables.rows import Row
+from frazil._tables.rows import last_mark
 from frazil._tables.source import Source
 
 _HEADER = r".*(LGR S/N|, GMT ?[-+]\d|\) c:\d|\(S-[A-Z]+ \d)|#¦Date-Time \("
@@ -21,7 +21,7 @@ _HEADINGS = (
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find(_HEADER, 5)
+    delimiter, rows = source.find(_HEADER)
     first = next((k for k, row in enumerate(rows) if "s" in row.kinds[:3]), 0)
     if not first or not re.match(_HEADER.replace("¦", ","), ",".join(rows[first - 1].cells)):
         return {}
@@ -29,7 +29,7 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     found = distinct([_heading(cell) for cell in header.cells])
     table = source._replace(
         delimiter=delimiter,
-        decimal=_decimal(records),
+        decimal=last_mark(records),
         headings=found,
         first_line=header.line + 1,
         aside=not any("n" in row.kinds[1:] for row in records),  # a sheet of events
@@ -49,15 +49,3 @@ def _heading(text: str) -> Heading:
                 match["name"], match["unit"].strip() or None, text, (match["name"], labels)
             )
     return general
-
-
-def _decimal(records: list[Row]) -> str | None:
-    """Readings have three decimals as a rule, so the last mark in one is never for thousands."""
-    cells = (
-        cell
-        for row in records
-        for cell, kind in zip(row.cells, row.kinds, strict=False)
-        if kind == "n"
-    )
-    marks = {mark[1] for cell in cells if (mark := re.search(r"([.,])\d+$", cell))}
-    return marks.pop() if len(marks) == 1 else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import re
 from collections.abc import Iterator
@@ -11,10 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from frazil._tables.headers import Heading, distinct, heading, padded, seconds_in
+from frazil._tables.rows import split_rows
 from frazil._tables.source import Clock, Source
+from frazil._tables.units import is_unit
 from frazil.blocks.errors import DataError
 
 _X = "X_Value"
+_START = 2000  # bytes in which a file says what it is
+_LARGEST = 1e30  # of a time
 _NO_SPACING = (
     "it has no times, and Delta_X is LabVIEW's default of 1 s. Give the time between its rows, "
     "such as time_unit='10 s'."
@@ -29,15 +34,18 @@ class _Segment(NamedTuple):
     def setting(self, key: str, column: int) -> str:
         return padded(self.settings.get(key, []), column)[column - 1]
 
+    def x_of(self, channel: int) -> int:
+        return channel - 1 if self.names[channel - 1] == _X else 0
+
     @property
     def channels(self) -> list[int]:
         return [k for k, name in enumerate(self.names) if k and name not in (_X, "Comment", "")]
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    if not re.match(rb"\s*LabVIEW Measurement", source.text):
+    if not re.search(rb'(?m)^"?LabVIEW Measurement', source.text[:_START]):
         return {}
-    stated = re.search(rb"\nSeparator([\t,;])", source.text[:2000])
+    stated = re.search(rb'\n"?Separator"?([\t,;])', source.text[:_START])
     delimiter = source.delimiter or (stated[1].decode() if stated else "\t")
     lines = source.text.decode().split("\n")
     kinds: dict[tuple, list[_Segment]] = {}
@@ -55,23 +63,28 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     return found if len(found) > 1 else {"": found.popitem()[1]}
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' in line:  # saved again by a spreadsheet
+        return split_rows([line], delimiter)[0].cells
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
 def _segments(lines: list[str], delimiter: str) -> list[_Segment]:
     segments: list[_Segment] = []
     settings: dict[str, list[str]] = {}
     in_rows = in_special = False
-    for k, line in enumerate(lines):
+    for k, written in enumerate(lines):
+        line = written.lstrip('"')
         if in_special or line.startswith("***Start_Special"):
             in_special = not line.startswith("***End_Special")
-        elif line.startswith(_X + delimiter):
-            segments.append(
-                _Segment([each.strip() for each in line.split(delimiter)], settings, [])
-            )
+        elif line.startswith(_X):
+            segments.append(_Segment(_cells(written, delimiter), settings, []))
             settings, in_rows = dict(settings), True
         elif re.match(r"(?!NaN|Inf)[A-Za-z*]", line):
-            label, *cells = line.split(delimiter)
-            settings[label] = [cell.strip() for cell in cells]
+            label, *cells = _cells(written, delimiter)
+            settings[label] = cells
             in_rows = False
-        elif line.strip(f" {delimiter}") and segments:
+        elif line.strip(f' "{delimiter}') and segments:
             if not in_rows:
                 raise DataError(f"line {k + 1} has values, but no row of names after its header.")
             segments[-1].lines.append(k)
@@ -82,93 +95,98 @@ def _tables(
     segments: list[_Segment], lines: list[str], delimiter: str
 ) -> Iterator[tuple[str, Source]]:
     """A table for each set of channels that share their times, under the name of the first."""
-    first = segments[0]
-    numbers = [k for segment in segments for k in segment.lines]
-    cells = [
-        [padded(lines[k].split(delimiter), len(first.names)) for k in each.lines]
+    first, numbers = segments[0], [k for segment in segments for k in segment.lines]
+    rows = [
+        [padded(_cells(lines[k], delimiter), len(first.names)) for k in each.lines]
         for each in segments
     ]
-    headings = distinct([_heading(first, k) for k in range(len(first.names))])
-    has_x = any(row[0].strip() for rows in cells for row in rows)
-    groups: dict[bytes, tuple[np.ndarray, list[int]]] = {}
-    for k in first.channels:
-        if not groups or not has_x or first.names[k - 1] == _X:
-            x = _joined(
-                segments, [_x(*each, k, has_x) for each in zip(segments, cells, strict=True)], k
-            )
-        # A channel without values, or with fewer, goes with any whose times it has.
-        alike = (key for key, (own, _) in groups.items() if (np.isnan(x) | (x == own)).all())
-        groups.setdefault(next(alike, x.tobytes()), (x, []))[1].append(k)
+    has_x = any(row[0] for each in rows for row in each)
     kept = [""] * (numbers[-1] + 2)
     for k in numbers:
         kept[k] = lines[k]
     text = "\n".join(kept).encode()
-    point = first.settings.get("Decimal_Separator", [""])[0]
-    for x, channels in groups.values():
+    headings = distinct([_heading(first, k) for k in range(len(first.names))])
+    for x, channels in _groups(segments, rows, has_x):
         k, name = channels[0], headings[channels[0]].name
-        others = [j for j in first.channels if j not in channels]
         if (dimension := first.setting("X_Dimension", k)) not in ("", "Time"):
             raise DataError(f"its channel {name!r} is a function of {dimension}, not of time.")
-        seconds = np.full(len(kept), np.nan)
-        seconds[numbers] = x
+        own = list(headings)
+        for other in set(first.channels) - set(channels):
+            own[other] = own[other]._replace(caution="has other times. Choose its own sheet=.")
+        times = np.full(len(kept), np.nan)
+        times[numbers] = x
         is_default = not has_x and first.setting("Samples", k) == "1" and (np.diff(x) == 1).all()
         scale = seconds_in(first.setting("X_Unit_Label", k)) or 1.0
-        own = [
-            each._replace(caution="has times of its own. For those choose its sheet=.")
-            if j in others
-            else each
-            for j, each in enumerate(headings)
-        ]
-        clock = Clock(seconds, None, scale, _NO_SPACING if is_default else "")
-        decimal = (
-            point if point in (".", ",") else "," if "," in first.setting("Delta_X", k) else "."
-        )
-        x_column = k - 1 if first.names[k - 1] == _X else 0
-        yield name, Source(text, delimiter, decimal, own, numbers[0] + 1, (x_column,), clock)
+        clock = Clock(times, None, scale, _NO_SPACING if is_default else "")
+        marks = first.setting("Decimal_Separator", 1) or first.setting("Delta_X", k)
+        decimal = "," if "," in marks else "." if "." in marks else None
+        yield name, Source(text, delimiter, decimal, own, numbers[0] + 1, (first.x_of(k),), clock)
+
+
+def _groups(
+    segments: list[_Segment], rows: list[list[list[str]]], has_x: bool
+) -> list[tuple[np.ndarray, list[int]]]:
+    """Each set of times, with its channels. One with gaps goes with any set that has its times."""
+    groups: list[tuple[np.ndarray, list[int]]] = []
+    first = segments[0]
+    read: dict[int, np.ndarray] = {}
+    for k in sorted(first.channels, key=lambda k: not rows[0][0][k]):
+        column = first.x_of(k)
+        # A shared column of times is that of the channel beside it, and of any as fast.
+        spacings = {first.setting("Delta_X", each) for each in (k, column + 1)}
+        is_counted = not has_x or (len(spacings) > 1 and first.setting("Samples", k) not in "01")
+        if is_counted or column not in read:
+            pairs = zip(segments, rows, strict=True)
+            xs = [_counted(*each, k) if is_counted else _written(*each, k) for each in pairs]
+            read[-1 if is_counted else column] = _joined(segments, xs, k)
+        x = read[-1 if is_counted else column]
+        alike = [channels for own, channels in groups if (np.isnan(x) | (x == own)).all()]
+        if alike:
+            alike[0].append(k)
+        else:
+            groups.append((x, [k]))
+    return groups
 
 
 def _heading(segment: _Segment, column: int) -> Heading:
     name = re.sub(r"\\([0-7][0-9A-F])", lambda code: chr(int(code[1], 16)), segment.names[column])
     general = heading(name)
-    unit = segment.setting("Y_Unit_Label", column) if column in segment.channels else ""
-    doubt = "is taken to be in grams, but LabVIEW's g is also 9.80665 m/s2" if unit == "g" else ""
-    return general._replace(unit=unit or general.unit, unit_doubt=doubt)
+    label = segment.setting("Y_Unit_Label", column) if column in segment.channels else ""
+    # A signal that a program has scaled keeps the label of its voltage.
+    if not label or (label == "Volts" and is_unit(general.unit or "")):
+        return general
+    doubt = "is taken to be in grams, but LabVIEW's g is also 9.80665 m/s2" if label == "g" else ""
+    return general._replace(unit=label, unit_doubt=doubt)
 
 
 def _number(cell: str, line: int) -> float:
-    try:
-        return float(cell.replace(",", ".")) if cell.strip() else np.nan
-    except ValueError:
-        raise DataError(
-            f"line {line + 1} has {cell!r} for a time, which is not a number."
-        ) from None
+    with contextlib.suppress(ValueError):
+        if not abs(number := float(cell.replace(",", ".") or "nan")) > _LARGEST:
+            return number
+    raise DataError(f"line {line + 1} has {cell!r}, which is not a time.")
 
 
-def _x(segment: _Segment, rows: list[list[str]], channel: int, has_x: bool) -> np.ndarray:
-    """A channel's times in a segment, NaN where it has none."""
-    if has_x:
-        column = channel - 1 if segment.names[channel - 1] == _X else 0
-        return np.array(
-            [_number(row[column], k) for row, k in zip(rows, segment.lines, strict=True)]
-        )
-    start, step = (
-        _number(segment.setting(key, channel), segment.lines[0]) for key in ("X0", "Delta_X")
-    )
-    filled = np.array([bool(row[channel].strip()) for row in rows])
-    if filled.any() and not (abs(start) < 1e30 and 0 < step < 1e30):
-        raise DataError(
-            f"the rows from line {segment.lines[0] + 1} have no times, nor an X0 and a Delta_X."
-        )
-    count = (
-        np.cumsum(filled) - 1
-        if segment.setting("Samples", channel) != segment.setting("Samples", segment.channels[0])
-        else np.arange(len(rows))
-    )
-    return (
-        np.where(filled | (channel == segment.channels[0]), start + step * count, np.nan)
-        if filled.any()
-        else np.full(len(rows), np.nan)
-    )
+def _written(segment: _Segment, rows: list[list[str]], channel: int) -> np.ndarray:
+    """A channel's times from its column of them, NaN where it has none."""
+    column = segment.x_of(channel)
+    for row, line in zip(rows, segment.lines, strict=True):
+        if row[channel] and not row[column]:
+            raise DataError(f"line {line + 1} has a value but no {_X}.")
+    return np.array([_number(row[column], k) for row, k in zip(rows, segment.lines, strict=True)])
+
+
+def _counted(segment: _Segment, rows: list[list[str]], channel: int) -> np.ndarray:
+    """A channel's times from its start and its spacing, NaN where it has no value."""
+    filled, line = np.array([bool(row[channel]) for row in rows]), segment.lines[0]
+    if not filled.any():
+        return np.full(len(rows), np.nan)
+    start, step = (_number(segment.setting(key, channel), line) for key in ("X0", "Delta_X"))
+    if not (abs(start) < _LARGEST and 0 < step < _LARGEST):
+        raise DataError(f"the rows from line {line + 1} have no times, nor an X0 and a Delta_X.")
+    if len({segment.setting("Samples", k) for k in segment.channels} - {"0"}) > 1:
+        # Channels with fewer samples than others are padded with empty cells.
+        return np.where(filled, start + step * (np.cumsum(filled) - 1), np.nan)
+    return start + step * np.arange(len(rows))
 
 
 def _joined(segments: list[_Segment], xs: list[np.ndarray], channel: int) -> np.ndarray:
@@ -187,7 +205,8 @@ def _joined(segments: list[_Segment], xs: list[np.ndarray], channel: int) -> np.
 def _start(segment: _Segment, channel: int) -> datetime.datetime:
     stamp = f"{segment.setting('Date', channel)} {segment.setting('Time', channel)}"
     try:
-        return datetime.datetime.fromisoformat(stamp.replace("/", "-").replace(",", "."))
+        start = datetime.datetime.fromisoformat(stamp.replace("/", "-").replace(",", "."))
+        return start.replace(tzinfo=None)
     except ValueError:
         raise DataError(
             f"its times start again on line {segment.lines[0] + 1} or later, with no date and time "

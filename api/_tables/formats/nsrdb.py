@@ -7,13 +7,17 @@ from frazil._tables.source import Source
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find("Source¦Location ID¦", 1)
-    if len(rows) < 4 or rows[2].cell(0) != "Year" or rows[3].kinds[:1] != "n":
+    delimiter, rows = source.find("Source¦Location ID¦")
+    at = next((k for k, row in enumerate(rows) if row.cell(0).lower() == "year"), 0)
+    if at < 2:
         return {}
-    site = dict(zip(rows[0].cells, rows[1].cells, strict=False))
-    names = rows[2].cells
-    units = [site.get(f"{name} Units", "").replace("N/A", "").replace("w/", "W/") for name in names]
+    site = dict(zip(map(str.lower, rows[0].cells), rows[1].cells, strict=False))
+    names = rows[at].cells
+    units = [
+        site.get(f"{name.lower()} units", "").replace("N/A", "").replace("w/", "W/")
+        for name in names
+    ]
     table = source._replace(
-        delimiter=delimiter, headings=headings(names, units), first_line=rows[3].line
+        delimiter=delimiter, headings=headings(names, units), first_line=rows[at].line + 1
     )
     return {"": table}

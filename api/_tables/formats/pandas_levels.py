@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from frazil._tables.header_rows import is_unit_row
-from frazil._tables.headers import heading, headings
+from frazil._tables.headers import heading, headings, names_time
 from frazil._tables.rows import first_rows
 from frazil._tables.source import Source
 from frazil._tables.units import UNIT_LABEL
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find(r"[^\d,;\t][^,;\t]*¦[,;\t]*$", 8)
+    delimiter, rows = source.find(r"[^\d,;\t][^,;\t]*+¦[,;\t \"]*+$", 8)
     if len(rows) < 2 or rows[1].kinds[:1] not in ("n", "s"):
         return {}
     index, width = rows[0], len(rows[0].cells)
@@ -20,6 +20,8 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     ]
     if len(above) < 2 or not all(is_level) or len(rows[1].cells) != width:
         return {}
+    if any(names_time(heading(row.cells[0])) for row in above):
+        return {}  # a header, and a message under it
     levels = [["", *row.cells[1:]] for row in above]
     labelled = [k for k, row in enumerate(above) if UNIT_LABEL.fullmatch(row.cells[0])]
     at = max(labelled or [k for k, each in enumerate(levels) if is_unit_row(each)], default=0)

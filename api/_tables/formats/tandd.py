@@ -7,7 +7,7 @@ from frazil._tables.source import Source
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find(r"[^,;\t]*¦[^,;\t]*¦No\. ?1\b", 5)
+    delimiter, rows = source.find(r"[^,;\t]*+¦[^,;\t]*+¦No\. ?1\b")
     if len(rows) < 4 or any("s" in row.kinds for row in rows[:3]) or rows[3].kinds[:2] != "sn":
         return {}
     numbers, names, units = (padded(row.cells, len(rows[0].cells)) for row in rows[:3])

@@ -10,7 +10,7 @@ _NO_CEILING = 77777  # m, for a clear sky, and 88888 for cirrus
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find(r"Date \(MM/DD/YYYY\)¦Time \(HH:MM\)¦ETR", 2)
+    delimiter, rows = source.find(r"Date \(MM/DD/YYYY\)¦Time \(HH:MM\)¦ETR")
     if not rows:
         return {}
     found = [

@@ -12,8 +12,8 @@ _NO_UNITS = ("TS", "RN")  # stamp and record number
 
 
 def tables(source: Source, wanted: str | None) -> dict[str, Source]:
-    delimiter, rows = source.find("TOA5¦", 1)
-    if len(rows) < 2:
+    delimiter, rows = source.find("TOA5¦")
+    if len(rows) < 2 or not rows[1].cell(1):
         return {}
     # The row of processing may be all empty.
     below = {row.line - rows[0].line: row.cells for row in rows}

@@ -69,8 +69,9 @@ def test_a_header_may_state_the_order(read):
 
 def test_sound_records_with_long_steps_are_read_as_written(read):
     assert read(log(["01.01.2024", "01.02.2024", "01.03.2024"])).time[-1] == 60 * 86400
-    visits = ["05.03.2024 10:00", "05.03.2024 10:10", "05.04.2024 09:00", "05.04.2024 09:10"]
-    assert read(log(visits)).time[2] == 31 * 86400 - 3600
+    assert read(log(["01.01.23", "01.01.24", "01.01.25"])).time[1] == 365 * 86400
+    visits = ["05.03.2024 10:00", "05.03.2024 10:10", "06.04.2024 09:00", "06.04.2024 09:10"]
+    assert read(log(visits)).time[2] == 32 * 86400 - 3600
 
 
 def test_a_leap_is_never_silent(read):
@@ -87,6 +88,14 @@ def test_a_leap_is_never_silent(read):
     ]
     with pytest.raises(fz.DataError, match=r"line 5.*swapped"):
         read(log(swapped))
+    with pytest.warns(fz.FrazilWarning, match="date_order='MDY'"):
+        read(log(["03.05.24 12:00", "03.05.24 12:10", "03.07.24 06:00"]))
+    with pytest.raises(fz.DataError, match="date_order='YMD'"):
+        read(log(["24.03.05 12:00", "24.03.05 12:10", "24.03.07 06:00"]))
+    with pytest.raises(fz.DataError, match=r"'30\.02\.24 00:00'"):
+        read(log(["28.02.24 23:00", "28.02.24 23:30", "30.02.24 00:00"]))
+    with pytest.warns(fz.FrazilWarning, match="swapped"):
+        read(log(stamps("%Y-%d-%m %R", 4, 15)))
     typical = ["2011-01-31 22:00", "2011-01-31 23:00", "2007-02-01 00:00", "2007-02-01 01:00"]
     with pytest.warns(fz.FrazilWarning, match="typical year"):
         assert_array_equal(read(log(typical)).time / 3600, range(4))
@@ -115,6 +124,7 @@ def test_a_decimal_mark_that_cannot_hold_is_reported(read):
     [
         "Date,T,Time of max\n2024-01-05,1,14:10\n2024-01-06,2,09:45\n",
         "Date,T,Peak\n2024-01-05,1,2024-01-05 14:10\n2024-01-06,2,2024-01-06 09:45\n",
+        "Runtime (h),Time,T\n7,2024-01-05 10:00,1\n9,2024-01-06 10:00,2\n",
         "Iced,Time,T\n2024-01-04 03:00,2024-01-05 10:00,1\n2024-01-06 09:00,2024-01-06 10:00,2\n",
     ],
 )
@@ -163,9 +173,13 @@ def test_a_code_for_all_columns_spares_the_time(read):
     [
         *{"Humidity (RH(%))": 0.02, "Humidity%": 0.02, "Pressure mBar": 200, "I/mA": 0.002}.items(),
         *{"flow_kg/h": 2 / 3600, "p in bar": 2e5, "p_psig": 115114.5, "x [RT]": 7033.7}.items(),
-        *{"P (kW) (avg)": 2000, "Temp_C_Avg": 275.15, "Temperature_Fahrenheit": 256.483}.items(),
+        *{"P (kW) (avg)": 2000, "Air.BP.mbar": 200, '"Roof, *C, north"': 275.15}.items(),
+        *{"Temp_C_Avg": 275.15, "Temperature_Fahrenheit": 256.483}.items(),
         *((name, 2) for name in ("Pump A", "T_cond_HP", "valve_in", "Room RH", "T2", "A/C")),
-        *((name, 2) for name in ("dp/dt", "Defrost min", "Temp bar", "c[i].x", "f(t) sum")),
+        *(
+            (name, 2)
+            for name in ("dp/dt", "Defrost min", "Temp bar", "c[i].x", "f(t) sum", "mean_1min")
+        ),
     ],
 )
 def test_units_within_names(read, header, si):
@@ -182,13 +196,39 @@ def test_an_unknown_unit_is_refused_by_name_when_it_is_needed(read, header):
     assert table[1][0] == table.series(1, unit="1")(0) == 2
 
 
+@pytest.mark.parametrize("line", [",F", "Unit: °F", "# T in °F"])
+def test_a_unit_that_changes_amid_the_data_is_reported(read, line):
+    text = f"time,T\n,C\n0,1\n1,2\n{line}\n2,32\n3,33\n"
+    with pytest.warns(fz.FrazilWarning, match="line 5, amid") as caught:
+        read(text)
+    assert [read(text, **each).unit(1) for each in advised(caught[0].message)] == ["C", None]
+    assert len(read("Unit: °C\ntime,T\n0,1\nAlarm at 5 °C\nUnit: °C\n1,2\n2,3\n")) == 3
+
+
+def test_the_comments_of_a_modelica_table_state_units(read):
+    table = read("#1\ndouble a(2,2)  # time [min], T [degC]\n0 1\n1 2\n")
+    with pytest.warns(fz.FrazilWarning, match="degC"):
+        assert_array_equal(table.series(1).times, [0, 60])
+
+
+def test_a_table_of_statistics_states_no_unit(read):
+    assert read("x,min,max\n\ntime,x,y\n0,1,2\n1,1,2\n").series("x")(0) == 1
+
+
 def test_min_beside_max_is_not_minutes(read):
     for header in "time,P (min),P (max)", "time,P,P\n,min,max":
         assert read(f"{header}\n0,1,2\n1,1,2\n").series("P min")(0) == 1
 
 
 @pytest.mark.parametrize(
-    "above", ["Units: °F\ntime,a,b", "High alarm: 40 °F\ntime,Temp,b", "time,psi,b"]
+    "above",
+    [
+        "Units: °F\ntime,a,b",
+        "High alarm: 40 °F\ntime,Temp,b",
+        "time,psi,b",
+        "time,T_air_F,b",
+        "time,T (°C),b\ns,°F,V",
+    ],
 )
 def test_a_unit_that_may_be_the_columns_is_reported(read, above):
     table = read(above + "\n0,32,1\n1,32,1\n")

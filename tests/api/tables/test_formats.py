@@ -79,13 +79,14 @@ def test_daily_and_monthly_results(read):
     assert read("Date/Time,T [C](Monthly)\nMarch,1\nApril,1\n").time[-1] == 30 * 86400
 
 
-def test_labview_channels_at_two_rates_are_two_tables(read):
-    text = LVM + segment(2).replace("60,000\t\n", "5\t\n") + "\t1\t2\n\t3\t4\n"
+@pytest.mark.parametrize("rows", ["\t1\t2\n\t3\t4\n", "0\t1\t2\n60\t3\t4\n"])
+def test_labview_channels_at_two_rates_are_two_tables(read, rows):
+    text = LVM + segment(2).replace("60,000\t\n", "5\t\n") + rows
     with pytest.raises(fz.DataError, match=r"'Air' and 'Suction'.*sheet="):
         read(text)
     table = read(text, sheet="Suction")
     assert table.series("Suction") == fz.Series([0, 5], [2, 4], unit="bar")
-    with pytest.warns(fz.FrazilWarning, match="times of its own"):
+    with pytest.warns(fz.FrazilWarning, match="other times"):
         table.series("Air")
 
 

@@ -44,6 +44,7 @@ LAYOUTS = {
     "statistics first": "Min,Max\n-20,-18.5\n\ntime,T [C]\n0,-18.5\n60,-19.25\n120,-20\n",
     "restart": "time,T [C]\n0,-18.5\nLogger restarted\n# a, b, c, d\ntime,T [C]\n"
     "60,-19.25\n120,-20\n",
+    "message under the units": "time,T\ns,C\nStarted,\n0,-18.5\n60,-19.25\n120,-20\n",
     "time last": "No,T [C],Elapsed (h)\n1,-18.5,0\n2,-19.25,0.016666666666666666\n"
     "3,-20,0.03333333333333333\n",
     "pandas index": ",time,T [C]\n0,0,-18.5\n1,60,-19.25\n2,120,-20\n",
