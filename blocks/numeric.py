@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.primitives import Knots
+from frazil.blocks.splines import Patches
 
 # The constants of the SplitMix64 generator, which the native kernels use too.
 GOLDEN, MIX_1, MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -51,6 +52,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Normal": _normal,
     "Lookup": lambda at, knots: np.interp(at, knots.x, knots.y),
     "Slope": _slope,
+    "Spline": lambda *args: args[-1].at(*args[:-1]),
     "erf": np.vectorize(math.erf, otypes=[float]),
     "erfc": np.vectorize(math.erfc, otypes=[float]),
 }
@@ -73,7 +75,7 @@ def compute(expression: Any, of_symbol: Callable[[Any], Any]) -> Any:
         if node.is_Symbol:
             return of_symbol(node)
         if node.is_Atom:
-            return node if isinstance(node, Knots) else np.float64(constant_value(node))
+            return node if isinstance(node, Knots | Patches) else np.float64(constant_value(node))
         if node not in known:
             name = type(node).__name__
             known[node] = (_OPERATIONS.get(name) or getattr(np, name))(*map(visit, node.args))

@@ -17,6 +17,7 @@ from frazil.blocks.expressions import (
     shape_of,
     total,
 )
+from frazil.blocks.limits import MAX_SPLINE_KNOTS
 from frazil.blocks.numeric import compute
 from frazil.blocks.primitives import (
     Above,
@@ -29,6 +30,7 @@ from frazil.blocks.primitives import (
     reduce_to_primitives,
 )
 from frazil.blocks.series import Series
+from frazil.blocks.splines import Axis, Patches, Spline, level_through
 from frazil.blocks.statements import Differentiation
 from frazil.blocks.units import to_si
 
@@ -151,6 +153,35 @@ def interpolate(at: Any, x: Any, y: Any) -> Any:
     if not isinstance(at, sympy.Basic):
         return np.interp(at, x, y)
     return Formula(Lookup(_plain(at), Knots(x, y)))
+
+
+def interpolate2d(at_x: Any, at_y: Any, x: Any, y: Any, values: Any) -> Any:
+    """The smooth surface through `values[i][j]` at (x[i], y[j]), level beyond its edges.
+
+    It is a bicubic spline, so its slopes are continuous, and it may overshoot beside a sharp step.
+    """
+    x, y, values = (
+        np.array(to_si(each, None, "A point of interpolate2d")) for each in (x, y, values)
+    )
+    if x.ndim != 1 or y.ndim != 1 or values.shape != (x.size, y.size) or min(values.shape) < 2:
+        raise ModelError(
+            f"interpolate2d needs a row of values for each x and a column for each y, two or more "
+            f"of both. It has {x.size} x, {y.size} y and values of shape {values.shape}."
+        )
+    if not all(np.isfinite(each).all() for each in (x, y, values)):
+        raise ModelError("interpolate2d needs finite points.")
+    if (np.diff(x) <= 0).any() or (np.diff(y) <= 0).any():
+        raise ModelError("interpolate2d needs x and y that rise from each point to the next.")
+    if max(values.shape) > MAX_SPLINE_KNOTS:
+        raise ModelError(f"interpolate2d takes up to {MAX_SPLINE_KNOTS} points along each axis.")
+    return spline_at(level_through([Axis(x), Axis(y)], values), at_x, at_y)
+
+
+def spline_at(patches: Patches, *point: Any) -> Any:
+    """A spline's value at expressions, or at plain numbers."""
+    if any(isinstance(each, sympy.Basic) for each in point):
+        return Formula(Spline(*map(_plain, point), patches))
+    return patches.at(*(to_si(each, None, "The point in a table") for each in point))[()]
 
 
 def array(expression: Any) -> Any:

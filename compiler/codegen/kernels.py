@@ -7,6 +7,7 @@ generated code: slots are numbers, and numbers are written as their bits.
 from __future__ import annotations
 
 import functools
+import hashlib
 import math
 import struct
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from frazil.blocks import primitives as p
 from frazil.blocks.numeric import GOLDEN, MIX_1, MIX_2, constant_value
+from frazil.blocks.splines import Patches, Spline
 from frazil.compiler.codegen.jit import MachineCode
 from frazil.compiler.family import slot_number
 
@@ -68,6 +70,28 @@ halve:
 done:
   ret i64 %next
 }"""
+
+
+def _horner(terms: str) -> str:
+    """The lines that return t0 + x (t1 + x (t2 + x t3)), given those that define t{i}."""
+    lines = [terms.format(i=i) for i in range(4)] + ["%s3 = fmul double %t3, %x"]
+    for i in 2, 1:
+        lines += [f"%a{i} = fadd double %t{i}, %s{i + 1}", f"%s{i} = fmul double %a{i}, %x"]
+    return "\n  ".join([*lines, "%sum = fadd double %t0, %s1", "ret double %sum"])
+
+
+_TERM = "%p{i} = getelementptr double, ptr %c, i64 {i}\n  %t{i} = load double, ptr %p{i}"
+_ROW = (
+    "%p{i} = getelementptr [4 x double], ptr %c, i64 {i}\n"
+    "  %t{i} = call double @cubic1(ptr %p{i}, double %y)"
+)
+_CUBICS = f"""
+define internal double @cubic1(ptr %c, double %x) nounwind {{
+  {_horner(_TERM)}
+}}
+define internal double @cubic2(ptr %c, double %x, double %y) nounwind {{
+  {_horner(_ROW)}
+}}"""
 
 
 @functools.lru_cache(4096)
@@ -170,6 +194,8 @@ class _Body:
             return self.value(args[0])
         if isinstance(node, p.Lookup | p.Slope):
             return self.curve(self.value(args[0]), args[1])[isinstance(node, p.Slope)]
+        if isinstance(node, Spline):
+            return self.spline([self.value(arg) for arg in args[:-1]], args[-1])
         if isinstance(node, p.Normal):
             return self.normal(*map(self.value, args))
         if type(node).__name__ not in p.SMOOTH_FUNCTIONS:
@@ -209,6 +235,24 @@ class _Body:
         )
         rise = self.arithmetic("fmul", slope, self.arithmetic("fsub", at, left))
         return self.arithmetic("fadd", level, rise), slope
+
+    def spline(self, point: list[str], patches: Patches) -> str:
+        """The coefficients are read where they lie, since a table can take megabytes."""
+        self.module.parts |= {"segment": _SEGMENT, "cubics": _CUBICS}
+        cell, offsets = "0", []
+        for at, corners in zip(point, patches.corners, strict=True):
+            name = self.module.constants(
+                hashlib.sha1(corners, usedforsecurity=False).hexdigest(), corners
+            )
+            own = self.emit(f"call i64 @segment(ptr {name}, i64 {len(corners)}, double {at})")
+            cell = self.emit(f"add i64 {self.emit(f'mul i64 {cell}, {len(corners)}')}, {own}")
+            place = self.emit(f"getelementptr double, ptr {name}, i64 {own}")
+            offsets.append(self.arithmetic("fsub", at, self.emit(f"load double, ptr {place}")))
+        self.module.tables.append(patches.coefficients)
+        table = self.emit(f"inttoptr i64 {patches.coefficients.ctypes.data} to ptr")
+        first = self.emit(f"getelementptr [{4 ** len(point)} x double], ptr {table}, i64 {cell}")
+        doubles = ", ".join(f"double {each}" for each in offsets)
+        return self.emit(f"call double @cubic{len(point)}(ptr {first}, {doubles})")
 
     def normal(self, *numbers: str) -> str:
         def mix(bits: str) -> str:
@@ -284,6 +328,7 @@ class _Body:
 class _Module:
     def __init__(self) -> None:
         self.parts: dict[str, str] = {}
+        self.tables: list[np.ndarray] = []  # whose addresses are in the code
 
     def constants(self, digest: str, numbers: np.ndarray) -> str:
         name = f"@curve{digest}"
@@ -331,7 +376,7 @@ class KernelLibrary:
 
     def __init__(self) -> None:
         self._addresses: dict[Kernel, int] = {}
-        self._code: list[MachineCode] = []
+        self._code: list[tuple[MachineCode, list[np.ndarray]]] = []
 
     def __len__(self) -> int:
         return len(self._addresses)
@@ -342,7 +387,7 @@ class KernelLibrary:
             for number, kernel in enumerate(new):
                 module.add(f"kernel{number}", kernel)
             code = MachineCode("\n".join(module.parts.values()))
-            self._code.append(code)
+            self._code.append((code, module.tables))
             found = code.addresses(f"kernel{i}" for i in range(len(new)))
             self._addresses.update(zip(new, found, strict=True))
         return [self._addresses[each] for each in kernels]

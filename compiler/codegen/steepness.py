@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 
 from frazil.blocks import primitives as p
+from frazil.blocks.splines import Spline
 from frazil.compiler.codegen.polylines import corners_of, merged
 from frazil.compiler.codes import Code
 
@@ -46,7 +47,7 @@ _EDGES = {name: np.array([-1.0, 1.0]) for name in ("asin", "acos", "atanh", "aco
 
 def is_abrupt(expression: Any) -> bool:
     """Whether a slope in it can change by decades within a step."""
-    shapes = p.Select, p.Larger, p.Smaller, p.Magnitude, p.Lookup, sympy.Function
+    shapes = p.Select, p.Larger, p.Smaller, p.Magnitude, p.Lookup, Spline, sympy.Function
     return expression.has(*shapes) or any(each.exp != -1 for each in expression.atoms(sympy.Pow))
 
 
@@ -112,6 +113,9 @@ def _arguments_of(node: Any) -> Iterator[Argument]:
         yield Argument(args[0], Scale.KINK)
     elif isinstance(node, p.Lookup | p.Slope):
         yield Argument(args[0], Scale.KINK, corners_of(args[1]))
+    elif isinstance(node, Spline):
+        marked = zip(args, args[-1].landmarks, strict=False)
+        yield from (Argument(at, Scale.KINK, marks) for at, marks in marked if len(marks))
     elif name in _SCALES:
         yield Argument(args[0], _SCALES[name])
     elif name in _EDGES:
