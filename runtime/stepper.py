@@ -17,6 +17,7 @@ from frazil.runtime.engine import settings as given
 from frazil.runtime.engine.calls import Calls
 from frazil.runtime.engine.driver import Driver
 from frazil.runtime.engine.initialisation import initialise
+from frazil.runtime.engine.native.delays import set_time
 from frazil.runtime.engine.native.schedules import execute
 from frazil.runtime.engine.sensitivity import jacobians
 from frazil.runtime.engine.workspace import MAX_UNTIL, Workspace
@@ -122,7 +123,7 @@ class Stepper:
                 constants = np.flatnonzero(program.dae.kinds == Kind.CONSTANT)
                 run.values[constants] = starts.flat[program.reduced.base[constants]]
                 driver.calls = Calls(program, starts.flat)
-                if self._lengthens_a_delay():
+                if not self._shorten_delays():
                     run.values[:] = before
                     driver.apply(*old)
                     raise ModelError(
@@ -133,12 +134,17 @@ class Stepper:
                 run.values[places] = value
                 run.monitor.excuse()
 
-    def _lengthens_a_delay(self) -> bool:
+    def _shorten_delays(self) -> bool:
+        """Reads the past at the lags that the parameters now give. False if one would be longer."""
         run, lags = self._run, self._run.history.lags
         if not len(lags):
-            return False
+            return True
         execute(run.instant.stage.steps, trial := run.values.copy())
-        return bool((trial[lags] > run.values[lags]).any())
+        if (trial[lags] > run.values[lags]).any():
+            return False
+        run.values[lags] = trial[lags]
+        set_time(run.history, self.time)
+        return True
 
     def _jump(self, name: str, value: Any) -> tuple[np.ndarray, Any]:
         program = self._program

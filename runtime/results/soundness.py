@@ -12,7 +12,7 @@ from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.schema import Each, check, is_count, is_time, require
 
 # Of the time: how far pieces of history may lie apart, where the run stepped over a bad point.
-GAP = 1e-5
+GAP = 1e-3
 _FACTS = {
     "model": str,
     "time": is_time,

@@ -273,6 +273,21 @@ def test_an_interrupted_run_is_saved_at_its_own_time(reopened):
     assert second["x"] == pytest.approx(model.simulate(times=[second.time])["x"][0], abs=1e-5)
 
 
+def test_a_run_is_saved_as_its_delay_is_shortened(reopened):
+    class Echo(fz.Block):
+        lag = fz.parameter(default=2.0)
+        y = fz.variable()
+
+        def equations(self):
+            yield fz.Eq(self.y, fz.delay(fz.time**2, self.lag))
+
+    model = fz.compile(Echo())
+    first = model.stepper()
+    first.advance(5)
+    first.set(parameters={"lag": 1})
+    assert first["y"] == model.stepper(resume=reopened(first.save()))["y"] == pytest.approx(16)
+
+
 def test_a_memory_goes_by_sorted_names():
     stepper = fz.compile(Ball()).stepper()
     memory = Memory(stepper._driver, [])

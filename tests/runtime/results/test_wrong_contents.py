@@ -146,7 +146,13 @@ def test_mutated_results(tmp_path):
 def test_mutated_checkpoints(keeper, tmp_path):
     def use(path):
         stepper = keeper.stepper(resume=fz.load(path))
-        result = stepper.simulate(times=[stepper.time + 2.5])
+        try:
+            result = stepper.simulate(times=[stepper.time + 2.5])
+        except fz.SimulationError:
+            # A sound file may hold a huge state or input, and its run then fails as any would.
+            values = [a.ravel() for table in unpacked(path)[1].values() for a in table.values()]
+            assert np.isin(np.abs(np.concatenate(values)), [1e30, 1e308]).any()
+            return
         assert all(np.isfinite(result[name]).all() for name in result.names)
 
     paths = mutated_archives(FIXTURES / "checkpoint_1.fz", tmp_path / "bad.fz", 200)
