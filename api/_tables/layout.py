@@ -179,7 +179,7 @@ def _typical_kinds(rows: list[Row]) -> str:
     counts = Counter(
         (row.kinds, row.cells[0].translate(DIGITS) if row.kinds.startswith("t") else "")
         for row in rows
-        if len(row.cells) > 1 and re.search("[ns]", row.kinds) and not is_comment(row.cells[0])
+        if len(row.cells) > 1 and row.kinds.strip("t ") and not is_comment(row.cells[0])
     )
 
     def weight(key: tuple[str, str]) -> float:

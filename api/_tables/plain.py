@@ -14,7 +14,7 @@ from frazil._tables.rows import SAMPLE_LINES, SPACES, offset, split_rows
 from frazil.blocks.errors import DataError
 
 LARGE = 2**22  # bytes; below that the long way takes no time to speak of
-_START, _END = 2**20, 2**16  # bytes that are looked at
+_START, _END = 2**20, 2**14  # bytes that are looked at
 
 
 class NotPlain(DataError):

@@ -129,7 +129,7 @@ def _choose(
     for sheet, whole in sheets.items():
         for title, source in _tables(whole, None if sheet else wanted, lines, request).items():
             sources[" ".join(filter(None, [sheet, title]))] = source
-    if wanted is not None and "" in sheets:
+    if wanted is not None and wanted not in sheets:
         if "" in sources:
             raise DataError(f"it holds one table and has no sheets, so drop sheet={wanted!r}.")
         if wanted not in sources:
@@ -171,12 +171,7 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
     time = find_time(layout, source, request.time, request.hints.time_unit is not None)
     layout = _with_cautions(layout, time.columns) if not source.time else layout
     missing = {
-        key if key is None else position(layout.headings, key): [
-            str(each)
-            for each in (
-                codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
-            )
-        ]
+        key if key is None else position(layout.headings, key): _words(codes)
         for key, codes in request.missing.items()
     }
     chosen = {position(layout.headings, key): each for key, each in request.where.items()}
@@ -195,6 +190,12 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
     given = request.decimal if source.shown is None else None  # a workbook's numbers have none
     columns = Columns(body, [*time.columns, *time.added], source.shown or {}, given)
     return Table(request.name, seconds, start, columns), notes
+
+
+def _words(codes: Codes) -> list[str]:
+    if isinstance(codes, str) or not isinstance(codes, Iterable):
+        return [str(codes)]
+    return [str(each) for each in codes]
 
 
 def _with_cautions(layout: Layout, time: list[int]) -> Layout:

@@ -90,6 +90,8 @@ def is_data(row: Row, kinds: str, lead: int) -> bool:
 
 def is_header(row: Row, kinds: str, lead: int) -> bool:
     """Whether a row has words where the table has its key and most of its values."""
+    if "t" not in row.kinds:
+        return False
     values = [k for k, each in enumerate(kinds) if each in "ns"]
     words = sum(row.kinds[k : k + 1] == "t" for k in values)
     return row.kinds[lead : lead + 1] != kinds[lead] and words > max(len(values) / 2, 1)

@@ -54,9 +54,10 @@ class Source(NamedTuple):
         In the pattern, ¦ stands for a delimiter with any quotation marks around it.
         """
         start = '[ "]*+' + pattern.replace("¦", r'[ "]*+[,;\t][ "]*+')
+        starts = re.compile(start, re.I).match
         first, lines = first_lines(self.text, count)
         for number, line in enumerate(lines, first):
-            if re.match(start, line[:_LONGEST_START], re.I):
+            if starts(line, 0, _LONGEST_START):
                 unquoted = re.sub(r'"[^"]*"', "", line)
                 marks = [mark for mark in self.delimiter or "\t;," if mark in unquoted]
                 if marks:

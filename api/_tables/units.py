@@ -93,6 +93,8 @@ def with_stated_unit(heading: Heading, remarks: Mapping[int, str], alone: bool) 
         return heading
     if unit := _within(heading.text) or unit_in_remarks(heading, remarks):
         return heading._replace(unit=unit)
+    if quotient := _quotient(heading.text):
+        return heading._replace(unit_doubt=f"has no unit, unless its name ends in {quotient}")
     if unit := _last_word(heading):
         return heading._replace(unit=unit)
     if (
@@ -138,7 +140,7 @@ def _within(text: str) -> str | None:
         unit = (bracket[1] or bracket[2]).strip()
         # c[i].x is an element, and f(t) a function.
         is_set_off = text[bracket.start() - 1 : bracket.start()] in " " or len(unit) > 1
-        if is_set_off and unit != "min" and is_unit(unit):
+        if is_set_off and unit != "min" and is_unit(unit.removeprefix("-")):
             return unit
     for part in map(str.strip, re.split("[,;]", text)[1:-1]):
         if is_unit(part) and not _is_label(part):
@@ -150,9 +152,20 @@ def _within(text: str) -> str | None:
     return degrees[1] if degrees else None
 
 
+def _quotient(text: str) -> str | None:
+    """Two units that end a name, as in `flow_kg_h`. They may as well be a product."""
+    ending = re.search(r"[ _]([^\W_]+)[ _](?:per[ _])?([^\W_]+)$", text[-2 * _LONGEST :])
+    if not ending or (_is_label(ending[1]) and ending[1] not in "lLmgWJ"):
+        return None
+    is_least = ending[2] == "min" and not re.fullmatch("m?[lL]|m3|k?g", ending[1])
+    return (
+        "/".join(ending.groups()) if all(map(is_unit, ending.groups())) and not is_least else None
+    )
+
+
 def _last_word(heading: Heading) -> str | None:
     """A unit at the end of a name: `Pressure mBar`, `flow_kg/h`, `I/mA`, `p in bar`."""
-    text = heading.text[-2 * _LONGEST :]
+    text = re.sub(r"(?i)[ _](avg|mean|max|min|sd|std|tot)$", "", heading.text[-2 * _LONGEST :])
     if re.fullmatch(r"([A-Z][A-Za-z\d]*\.)+[A-Za-z]+", text):  # R's dots for spaces
         text = text.replace(".", " ")
     ending = re.search(r"(?<=.)( in |[,;] ?| / |[ _])([^ _,;]+)$", text)

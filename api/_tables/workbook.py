@@ -33,11 +33,11 @@ def sheets(raw: bytes, wanted: str | None) -> dict[str, Source]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            found = {
-                sheet.title: _source(sheet)
-                for sheet in book.worksheets
-                if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
-            }
+            titles = [each.title for each in book.worksheets if each.sheet_state == "visible"]
+            if wanted is not None:  # a sheet, or one of the tables in a sheet: "Results 07/21"
+                within = [each for each in titles if wanted.startswith(f"{each} ")]
+                titles = [wanted] if wanted in book.sheetnames else within
+            found = {each.title: _source(each) for each in book.worksheets if each.title in titles}
     except Exception as error:  # a damaged archive fails in zipfile, zlib, XML or openpyxl
         raise DataError(
             f"it is a binary file, but not a whole xlsx workbook ({error}). Save it as one."

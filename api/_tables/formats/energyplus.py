@@ -38,10 +38,9 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     if not (exists := typical_year.exists(month, day)).all():
         raise DataError(f"line {numbers[np.argmin(exists)] + 1} has a day that does not exist.")
     days = typical_year.running_days(month, day)
-    seconds, is_monthly = days * _DAY + clock, lines[numbers[0]][:1].isalpha()
-    breaks = (np.diff(days) > (31 if is_monthly else 1)) | (np.diff(seconds) < 0)
+    seconds = days * _DAY + clock
     periods: dict[str, np.ndarray] = {}
-    for period in np.split(np.arange(len(numbers)), np.flatnonzero(breaks) + 1):
+    for period in _periods(days, seconds, 31 if lines[numbers[0]][:1].isalpha() else 1):
         ends = dict.fromkeys(f"{month[k]:02}/{day[k]:02}" for k in period[[0, -1]])
         title = "-".join(ends)
         periods[title if title not in periods else f"{title} #{len(periods) + 1}"] = period
@@ -62,6 +61,15 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
             else "",
         )
     return found if len(found) > 1 else {"": found.popitem()[1]}
+
+
+def _periods(days: np.ndarray, seconds: np.ndarray, step: int) -> list[np.ndarray]:
+    """The rows of each period. One ends where time falls, and a single day also at a gap."""
+    starts = [0]
+    for row in np.flatnonzero((np.diff(days) > step) | (np.diff(seconds) < 0)) + 1:
+        if seconds[row] < seconds[row - 1] or days[starts[-1]] == days[row - 1]:
+            starts.append(int(row))
+    return np.split(np.arange(len(days)), starts[1:])
 
 
 def _heading(text: str) -> Heading:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from functools import partial
 
 import numpy as np
 
@@ -47,7 +48,7 @@ _FIELDS = (
     ("precipitation_period", "h", 99, "liquid_precipitation_quantity"),
 )
 _HEADINGS = [
-    Heading(name, unit, name, (alias,), lambda values, code=code: values >= code)  # type: ignore[misc]
+    Heading(name, unit, name, (alias,), partial(np.less_equal, code))
     for name, unit, code, alias in _FIELDS
 ]
 

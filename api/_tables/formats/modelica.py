@@ -37,11 +37,7 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
             )
         first = text.count(b"\n", 0, declaration.end()) + 1
         # The comments just above a declaration, and beside it, are about its table.
-        above = (
-            len(text[: declaration.start()].rstrip().split(b"\n"))
-            if declaration is not declarations[0]
-            else 0
-        )
+        above = text[: declaration.start()].rstrip().count(b"\n") + 1
         remarks = {line: each for line, each in comments.items() if above < line <= first + 1}
         found[name] = Source(b"\n" * (first - 1) + body, SPACES, remarks=remarks)
     if not found:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from frazil._tables.headers import headings
 from frazil._tables.source import Source
 
@@ -14,9 +16,7 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
     if not rows:
         return {}
     found = [
-        each._replace(is_fault=lambda values: (values == _NO_READING) | (values >= _NO_CEILING))
-        if each.name == "CeilHgt"
-        else each._replace(is_fault=lambda values: values == _NO_READING)
+        each._replace(is_fault=_is_no_height if each.name == "CeilHgt" else _is_no_reading)
         for each in headings(rows[0].cells)
     ]
     table = source._replace(
@@ -27,3 +27,11 @@ def tables(source: Source, wanted: str | None) -> dict[str, Source]:
         typical_year=True,
     )
     return {"": table}
+
+
+def _is_no_reading(values: np.ndarray) -> np.ndarray:
+    return values == _NO_READING
+
+
+def _is_no_height(values: np.ndarray) -> np.ndarray:
+    return _is_no_reading(values) | (values >= _NO_CEILING)

@@ -173,7 +173,12 @@ def test_a_code_for_all_columns_spares_the_time(read):
     [
         *{"Humidity (RH(%))": 0.02, "Humidity%": 0.02, "Pressure mBar": 200, "I/mA": 0.002}.items(),
         *{"flow_kg/h": 2 / 3600, "p in bar": 2e5, "p_psig": 115114.5, "x [RT]": 7033.7}.items(),
-        *{"P (kW) (avg)": 2000, "Air.BP.mbar": 200, '"Roof, *C, north"': 275.15}.items(),
+        *{
+            "P (kW) (avg)": 2000,
+            "Air.BP.mbar": 200,
+            "P_kW_min": 2000,
+            '"Roof, *C, north"': 275.15,
+        }.items(),
         *{"Temp_C_Avg": 275.15, "Temperature_Fahrenheit": 256.483}.items(),
         *((name, 2) for name in ("Pump A", "T_cond_HP", "valve_in", "Room RH", "T2", "A/C")),
         *(
@@ -227,6 +232,8 @@ def test_min_beside_max_is_not_minutes(read):
         "High alarm: 40 °F\ntime,Temp,b",
         "time,psi,b",
         "time,T_air_F,b",
+        "time,q_kW_m2,b",
+        "time,flow_ml_min,b",
         "time,T (°C),b\ns,°F,V",
     ],
 )

@@ -1,4 +1,5 @@
 import datetime as dt
+import pickle
 
 import numpy as np
 import openpyxl
@@ -15,7 +16,7 @@ KELVIN = np.add([-18.5, -19.25, -20], 273.15)
 def test_exports(read, sample):
     name, text = SAMPLES[sample]
     for content in text, text.replace("\n", "\r\n").encode("utf-16"):
-        table = read(content)
+        table = pickle.loads(pickle.dumps(read(content)))
         assert_array_equal(table.time, [0, 60, 120])
         assert_allclose(table.series(name).values, KELVIN)
 
@@ -72,6 +73,17 @@ def test_design_days_are_tables_of_their_own(read):
     assert_array_equal(read(text, sheet="07/21")["T"], [1, 1])
     with pytest.raises(fz.DataError, match=r"'07/21' and '07/21 #2'.*sheet="):
         read(results("07/21", "07/21"))
+    assert read(results("01/04", "01/05", "01/08")).time[-1] == 4.5 * 86400
+
+
+def test_a_table_within_a_sheet_can_be_chosen(tmp_path):
+    book = openpyxl.Workbook()
+    for line in results("12/21", "07/21").splitlines():
+        book.active.append(line.split(","))
+    book.save(path := tmp_path / "log.xlsx")
+    with pytest.raises(fz.DataError, match=r"'Sheet 07/21'.*sheet="):
+        fz.read_table(path)
+    assert_array_equal(fz.read_table(path, sheet="Sheet 07/21")["T"], [1, 1])
 
 
 def test_daily_and_monthly_results(read):
