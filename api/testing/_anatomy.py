@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from frazil.compiler.family import ZERO, joined
 from frazil.compiler.flattening.layout import Leaf, join
 from frazil.compiler.program import Program
 
+_PROBE = re.compile(r"audit\d*_")  # as the ledger names its variables
+
 
 class Anatomy:
     """Variables go by their *places* in the run's array of values."""
@@ -21,6 +24,10 @@ class Anatomy:
     def __init__(self, program: Program) -> None:
         self._program, self._order = program, program.plan.instant.order
         self.states, self.rates = program.plan.states, program.plan.rates
+        # What a survey reads: the variables of ports and probes, and the states' rates.
+        members = program.layout.members()
+        numbers = (table.ravel() for _, member, table in members if _is_probed(member.source))
+        self.probed = np.union1d(program.reduced.position[joined(list(numbers))], self.rates)
         self._rows, self._variables = graphs.entries(self._order.families)
 
     def locate(self, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -73,12 +80,18 @@ class Anatomy:
 
     def _differentiated(self, path: str) -> list[str]:
         sides = [x for s in self._statements(path) if isinstance(s, Eq) for x in (s.lhs, s.rhs)]
-        return [join(path, name) for name in _under_der(sides) if not name.startswith("audit")]
+        return [join(path, name) for name in _under_der(sides) if not _PROBE.match(name)]
 
     @functools.cached_property
     def _requirements(self) -> set[Any]:
         statements = (s for group in self._program.layout.groups for s in group.template.statements)
         return {s.line for s in statements if isinstance(s, Assertion) and s.action == "fail"}
+
+
+def _is_probed(source: Any) -> bool:
+    return source.kind in ("potential", "flow", "stream", "inflow") or bool(
+        _PROBE.match(source.name)
+    )
 
 
 def _under_der(expressions: list[Any]) -> set[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,9 @@ import numpy as np
 from frazil.compiler.flattening.layout import join
 from frazil.testing._boundary import of_kind
 from frazil.testing._ledger import Terms
-from frazil.testing._rig import Rig, Survey
+from frazil.testing._rig import Rig
+from frazil.testing._survey import Survey
+from frazil.testing._wording import port_at
 
 # A state whose rate is the same under all conditions, and below this share of a usual one, has
 # settled: its rate is the solver's error.
@@ -78,6 +79,10 @@ class Audit:
     def stored(self, survey: Survey, quantity: str) -> np.ndarray:
         return survey.record[f"{self._meters[quantity]}stored"]
 
+    def is_warning(self, survey: Survey) -> np.ndarray:
+        """Marks the conditions under which the block says that it is beyond its limits."""
+        return survey.record[join(self.path, "audit_warnings")] > 0
+
     def crossing(self, survey: Survey, port: str) -> dict[str, np.ndarray]:
         """A port's variables under each condition, with each stream as it crosses."""
         kind: Any = type(self.ports[port])
@@ -90,7 +95,7 @@ class Audit:
     def described(self, survey: Survey, row: int) -> str:
         """The ports under one condition."""
         return "; ".join(
-            described(name, port, {k: v[row] for k, v in self.crossing(survey, name).items()})
+            port_at(name, port, {k: v[row] for k, v in self.crossing(survey, name).items()})
             for name, port in self.ports.items()
         )
 
@@ -102,16 +107,3 @@ def independent(columns: np.ndarray) -> np.ndarray:
     _, singular, directions = np.linalg.svd(columns, full_matrices=False)
     kept = singular > _RANK * singular[0]
     return columns @ directions[kept].T / singular[kept]
-
-
-def described(name: str, port: Any, values: dict[str, Any]) -> str:
-    amounts = (f"{k} = {amount(v, port._members[k].unit)}" for k, v in values.items())
-    return f"{name} at {', '.join(amounts)}"
-
-
-def amount(value: Any, unit: str | None) -> str:
-    numbers: Iterable[str] = (f"{each + 0.0:.6g}" for each in np.ravel(value)[:4])
-    text = ", ".join(numbers) + (", ..." if np.size(value) > 4 else "")
-    return (f"[{text}]" if np.size(value) > 1 else text) + (
-        "" if unit in (None, "1") else f" {unit}"
-    )

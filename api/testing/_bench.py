@@ -13,6 +13,7 @@ import frazil.blocks as fz
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, calling_line, listing, suggestion
 from frazil.blocks.series import values_for
+from frazil.blocks.units import to_si
 from frazil.blocks.wiring import End, Part, Terminal, look_up
 from frazil.runtime.model import compile
 from frazil.runtime.studies.operating_point import steady_state
@@ -91,7 +92,10 @@ class Bench:
             raise ModelError(f"{self._name} has no input or port variable {name!r}. {hint}")
         declaration, member = known[name]
         if isinstance(value, fz.Series):
-            declaration.check_range(values_for(value, declaration.unit, name), name)
+            values = values_for(value, declaration.unit, name)
+            if values.min() < 0:
+                to_si(values, declaration.unit, name)  # Celsius taken for kelvin
+            declaration.check_range(values, name)
             return value
         si = attrs.evolve(declaration, shape=...).convert(value, name)
         check_fit(si, member.shape, name)
@@ -100,13 +104,16 @@ class Bench:
     def _fit(self, port: str, held: Mapping[str, Any]) -> list[str]:
         """The variables that follow from what is held at a port. Refuses what cannot be held."""
         member = self._ports[port]
-        given = {
-            key: np.max(values_for(value, each.unit, key))
-            if isinstance(value, fz.Series)
-            else np.max(value)
-            for key, each in holdable(type(member.declaration)).items()
-            if (value := held.get(f"{port}.{key}")) is not None
-        }
+        offered = holdable(type(member.declaration))
+        given = {key: held[f"{port}.{key}"] for key in offered if f"{port}.{key}" in held}
+        series = {key: each for key, each in given.items() if isinstance(each, fz.Series)}
+        times = np.unique(np.concatenate([[0.0], *(each.times for each in series.values())]))
+        for key, each in series.items():  # at every knot, along a first axis
+            values = fz.Series(each.times, values_for(each, offered[key].unit, key), each.hold)(
+                times
+            )
+            check_fit(values[0], member.shape, f"{port}.{key}")
+            given[key] = values.reshape(len(times), *(values.shape[1:] or [1] * len(member.shape)))
         keywords = listing(key for key in given if key in member.declaration.held_by)
         try:
             following = derived(member, given)

@@ -11,14 +11,16 @@ import frazil.blocks as fz
 from frazil.blocks.errors import ModelError, listing, warn
 from frazil.compiler.flattening.layout import join
 from frazil.testing import _conservation as conservation
-from frazil.testing._audit import Audit, Duty, amount, described
+from frazil.testing._audit import Audit, Duty
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind
 from frazil.testing._conditions import Condition, Kind
 from frazil.testing._ledger import Entry
-from frazil.testing._rig import Failure, Rig, Run, Survey
+from frazil.testing._rig import Rig, Run
 from frazil.testing._runaway import Bounds
 from frazil.testing._second_law import CannotJudge, check_second_law
+from frazil.testing._survey import Failure, Survey
+from frazil.testing._wording import under
 
 _STOPS = tuple(10.0**k for k in range(8))
 _USUAL_STOP = 1e3
@@ -46,7 +48,7 @@ def check_block(
     stop = None if stop is None else fz.parameter("s", above=0).convert(stop, "stop")
     tolerance = fz.parameter("1", at_least=0).convert(tolerance, "tolerance")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", fz.FrazilWarning)  # trial conditions may be unusual
             doubts = _Check(Rig(bench), stop, tolerance).doubts()
     except ModelError as error:
@@ -58,7 +60,7 @@ def check_block(
 class _Check:
     def __init__(self, rig: Rig, stop: float | None, tolerance: float) -> None:
         self._rig, self._name, self._tolerance = rig, rig.bench._name, tolerance
-        self._stop = stop
+        self._bench, self._stop = rig.bench, stop
         self._audits = {path: Audit(rig, path) for path in rig.ledger.blocks}
         self._duties = {(p, q): d for p, a in self._audits.items() for q, d in a.duties.items()}
         self._owed = {key for key, duty in self._duties.items() if duty is Duty.OWED}
@@ -84,29 +86,35 @@ class _Check:
             if self._owed:
                 raise ModelError(message) from None
             return [message]
-        surveys = [first := rig.survey(start)]
+        surveys = [first := Survey(rig, start)]
         if self._audits and first.conditions:
             self._usual = {
                 (path, q): conservation.usual_flow(self._audits[path], first, q)
                 for path, q in self._duties
             }
             for condition in rig.conditions.for_running(first.centre):
-                if (state := self._run(start, condition)) is not None:
-                    surveys.append(rig.survey(state, condition))
+                surveys += [Survey(rig, state, condition) for state in self._run(start, condition)]
             if not self._flowed:  # it may open, or accept the conditions, only further out
                 self._run(start, conservation.busiest(self._audits.values(), first))
             for survey in (each for each in surveys if each.conditions):
                 self._follow_suspects(survey)
             self._check_entropy(surveys)
-        self._check_solved(first.failures + rig.failure_at_rest(first))
+        self._check_solved(first.failures + first.failures_at_rest())
         self._check_flowed()
         return list(self._doubts.values())
 
-    def _run(self, state: Any, condition: Condition) -> Any:
-        """Raise for a leak. Returns the last state that the blocks allow, if it is a new one."""
-        sound, is_within = None, True
-        stops = _STOPS if self._stop is None else [self._stop * 10.0**k for k in range(-3, 1)]
-        for run in self._rig.run(state, condition, stops, self._bounds.names):
+    def _run(self, state: Any, condition: Condition) -> list[Any]:
+        """Raise for a leak. Returns new states that the blocks allow, and that are worth a survey.
+
+        They are the last, and those at which a held series is under way. Where a survey has only
+        one condition to try, they are all.
+        """
+        reached, is_within = {}, True
+        stops = [self._stop / k for k in (1e3, 100, 10, 1)] if self._stop else list(_STOPS)
+        between = [each for each in self._rig.conditions.times if 0 < each < stops[-1]]
+        stops = sorted({*stops, *between})
+        runs = self._rig.run(state, condition, stops, self._bounds.names)
+        for stop, run in zip(stops, runs, strict=False):
             entries = self._rig.ledger.entries(run.record)
             end = conservation.runs_dry(entries, self._tolerance)
             if is_within := is_within and end is None:
@@ -114,13 +122,14 @@ class _Check:
             self._check_balances(entries, run, condition, end)
             if run.error:
                 self._note_ending(run, condition, is_within and not self._open)
-            is_within = is_within and not any(run.record[n][-1] for n in self._rig.warnings)
-            if is_within and not (run.error or self._runaway):
-                has_changed = any(np.ptp(run.record[n], axis=0).any() for n in self._rig.rates)
-                sound = run.state if has_changed else None
+            is_within = is_within and not any(run.record[n][-1:].any() for n in self._rig.warnings)
+            changes = (np.ptp(run.record[name], axis=0).any() for name in self._rig.rates)
+            if is_within and not (run.error or self._runaway) and any(changes):
+                reached[stop] = run.state
             if self._stop is None and (self._runaway or run.effort > self._effort(run, entries)):
                 break
-        return sound
+        wanted = [*between, *list(reached)[-1:]] if self._rig.conditions.reservoirs else stops
+        return [each for stop, each in reached.items() if stop in wanted]
 
     def _effort(self, run: Run, entries: list[Entry]) -> int:
         flowing = {e.terms.quantity for e in entries if e.moved}
@@ -146,7 +155,7 @@ class _Check:
             if key in self._owed:
                 raise ModelError(
                     f"{audit.name} does not conserve {quantity}: {account}. "
-                    f"{self._under(condition)}{conservation.advice(entry, audit)}"
+                    f"{under(self._bench, condition)}{conservation.advice(entry, audit)}"
                 )
             self._open.add(path)
             if self._duties[key] is Duty.DOUBTFUL:
@@ -178,8 +187,8 @@ class _Check:
         row, text = found
         self._runaway = self._runaway or (
             f"{self._name} breaks the second law. With no work supplied it runs away, and {text}. "
-            f"{self._under(condition)}Heat flows uphill: check the signs of its heat flows and "
-            "capacities, and which side of each cell is upstream."
+            f"{under(self._bench, condition)}Heat flows uphill: check the signs of its heat "
+            "flows and capacities, and which side of each cell is upstream."
         )
         return row + 1
 
@@ -190,7 +199,8 @@ class _Check:
             self._doubts.setdefault(
                 "run",
                 f"{self._name} was checked only until its run failed: {run.error} "
-                f"{self._under(condition)}State its limits with fz.require, or use {_CHOOSE}.",
+                f"{under(self._bench, condition)}State its limits with fz.require, or "
+                f"use {_CHOOSE}.",
             )
 
     def _check_entropy(self, surveys: list[Survey]) -> None:
@@ -209,7 +219,7 @@ class _Check:
 
     def _check_solved(self, failures: list[Failure]) -> None:
         for condition, error in sorted(failures, key=lambda each: -each.condition.kind):
-            message = f"{error} {self._under(condition)}"
+            message = f"{error} {under(self._bench, condition)}"
             if condition.kind is Kind.ORDINARY:
                 raise ModelError(
                     f"{self._name} has no finite solution when a flow stops or reverses. {message}"
@@ -237,7 +247,7 @@ class _Check:
                 f"little of it flowed.{self._ended} Give the block values that let it flow, or "
                 f"choose the conditions with {_CHOOSE}."
             )
-            if self._rig.bench._ports or not idle:  # a closed plant may well be at rest
+            if self._bench._ports or not idle:  # a closed plant may well be at rest
                 raise ModelError(self._doubts["flow"])
         for (path, _), duty in self._duties.items():
             if duty is Duty.DOUBTFUL and not any(p == path for p, _ in self._proven):
@@ -253,27 +263,7 @@ class _Check:
             join(path, f"{name}.{key}")
             for path, audit in self._audits.items()
             for name, port in audit.ports.items()
-            for key in _flows(port)
+            for key in of_kind(type(port), "flow")
         )
         is_supplied = any(terms.supplied for *_, terms in self._rig.ledger.accounts())
         return not is_supplied and all(map(self._rig.anatomy.is_zero, flows))
-
-    def _under(self, condition: Condition) -> str:
-        """A sentence with the reservoirs and inputs of a condition."""
-        bench, values, parts = self._rig.bench, condition.values, []
-        for name, member in bench._ports.items():
-            port = member.declaration
-            own = {k: values[f"{name}.{k}"] for k in port._members if f"{name}.{k}" in values}
-            if any(values.get(f"{name}.conductance_{key}") == 0 for key in own):
-                parts.append(f"{name} closed")
-            elif own:
-                parts.append(described(f"{name} joined to a reservoir", port, own))
-        inputs = ((name, each) for name, each in bench._inputs.items() if name in values)
-        parts += [
-            f"{name} = {amount(values[name], each.declaration.unit)}" for name, each in inputs
-        ]
-        return f"This was with {'; '.join(parts)}. " if parts else ""
-
-
-def _flows(port: Any) -> list[str]:
-    return of_kind(type(port), "flow")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frazil.blocks.series import Series
 from frazil.blocks.units import to_si
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import ORDINARY, medium_of, of_kind, pairs, typical, usual
@@ -19,6 +20,7 @@ from frazil.testing._boundary import ORDINARY, medium_of, of_kind, pairs, typica
 _SPAN = 0.03  # of a potential's nominal size: 9 K, or 3000 Pa
 _OFFSETS = (1.0, -1.0, 0.6, -0.4)  # in spans, from port to port, so that flows cannot cancel
 WIDE, _SLIGHT = 8.0, 0.1  # in spans
+_MOST_TIMES = 4
 _RANDOM = 24  # conditions that move all ports at once
 _STIFF = 300.0  # the factor on the conductances that suits a large block
 
@@ -70,6 +72,10 @@ class Conditions:
                     self._shares[name] = others
                 if lacks or others:
                     self._values[name] = value
+        series = (each.times for each in bench._held.values() if isinstance(each, Series))
+        knots = np.unique(np.concatenate([[0.0], *series]))
+        middles = (knots[1:] + knots[:-1]) / 2
+        self.times = middles[:: len(middles) // _MOST_TIMES + 1].tolist()  # when series are active
         self.ordinary = Condition(self._values | self.fed(itertools.repeat(0)), Kind.ORDINARY)
 
     def _add_port(self, bench: Bench, name: str) -> None:

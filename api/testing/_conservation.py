@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from frazil.testing._audit import Audit, amount
+from frazil.testing._audit import Audit
 from frazil.testing._balance import UNITS
 from frazil.testing._boundary import of_kind
 from frazil.testing._conditions import Condition
 from frazil.testing._ledger import Entry
-from frazil.testing._rig import RTOL, Survey
+from frazil.testing._rig import RTOL
+from frazil.testing._survey import Survey
+from frazil.testing._wording import amount
 
 _SOLVER = 100 * RTOL  # the share of a store that may be the solver's error
 _ROUNDING = 1e-9  # the share of a usual flow that may be
@@ -31,7 +33,8 @@ def busiest(audits: Iterable[Audit], survey: Survey) -> Condition:
 def suspects(audit: Audit, survey: Survey, quantity: str, tolerance: float) -> Iterator[Condition]:
     """The condition, if any, under which most flows in that no change of state accounts for."""
     gross, *_, unexplained = audit.flows(survey, quantity, audit.changes(survey))
-    share = unexplained / (gross + _ROUNDING / tolerance * _usual(gross) + 1e-300)
+    share = (unexplained - _ROUNDING * _usual(gross)) / np.where(gross > 0, gross, np.inf)
+    share[audit.is_warning(survey)] = 0
     if quantity != "mass":  # a stream that stands still cannot take up what it is given
         for name, port in audit.ports.items():
             if of_kind(type(port), "stream"):

@@ -12,10 +12,11 @@ import numpy as np
 from frazil.blocks.port import Port
 from frazil.blocks.units import LIQUID_NITROGEN
 from frazil.compiler.flattening.layout import join
-from frazil.testing._audit import Audit, amount
+from frazil.testing._audit import Audit
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind, typical
 from frazil.testing._rig import Record
+from frazil.testing._wording import amount
 
 _HOTTEST = 1e4  # K, beyond any flame that a block could hold the fuel for
 _WILDEST = 1e3  # times its nominal size, for a stream

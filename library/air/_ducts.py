@@ -39,9 +39,11 @@ class _Heated(Duct):
         "delta_K", default=50.0, above=0, doc="Largest change of air temperature"
     )
 
+    def _rise(self, Q_flow: Any) -> Any:
+        return Q_flow / sympy.Max(self._flow(), abs(Q_flow) / (CP * self.dT_max))
+
     def _heat(self, Q_flow: Any) -> fz.Equations:
-        limit = CP * self.dT_max
-        rise = Q_flow / sympy.Max(self._flow(), abs(Q_flow) / limit)
+        limit, rise = CP * self.dT_max, self._rise(Q_flow)
         yield from self._treat(lambda h, x: (h + rise, x))
         yield fz.warn_unless(
             abs(Q_flow) <= limit * self._flow(),
@@ -51,9 +53,6 @@ class _Heated(Duct):
             Q_flow=Q_flow,
             dT_max=self.dT_max,
         )
-
-    def supplied(self) -> Mapping[str, Any]:
-        return {"energy": self._gain("h")}
 
 
 class HeatLoad(_Heated):
@@ -65,6 +64,9 @@ class HeatLoad(_Heated):
         yield from super().equations()
         yield from self._heat(self.Q_flow)
         yield fz.Eq(self.dp, 0)
+
+    def supplied(self) -> Mapping[str, Any]:
+        return {"energy": abs(self.m_flow) * self._rise(self.Q_flow)}
 
 
 class Fan(_Heated):
@@ -95,7 +97,7 @@ class Fan(_Heated):
     def supplied(self) -> Mapping[str, Any]:
         # With power_rated=0 its heat is left out, but it still works on the air.
         work = sympy.Piecewise((-self.dp * self.V_flow, self.power_rated <= 0), (0, True))
-        return {**super().supplied(), "work": work}
+        return {"energy": abs(self.m_flow) * self._rise(self.power), "work": work}
 
 
 class TemperatureSensor(Duct):

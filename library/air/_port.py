@@ -9,7 +9,7 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.library._constants import ATMOSPHERE, ROOM_TEMPERATURE, ZERO_CELSIUS
-from frazil.library._functions import exp, least, power_law
+from frazil.library._functions import exp, least, power_law, symbolic
 from frazil.library._values import si
 
 DENSITY = 1.293
@@ -101,6 +101,8 @@ class AirPort(fz.Port):
                 raise fz.ModelError("A relative humidity needs a temperature. Hold T with it.")
             values["x"] = humidity(given["T"], given["relative_humidity"])
         elif "T_dew" in given:
+            if not symbolic(given["T_dew"]) and np.any(given["T_dew"] > given.get("T", np.inf)):
+                raise fz.ModelError("The dew point cannot be above the temperature.")
             values["x"] = humidity(given["T_dew"], 1.0)
         if "T" in given:
             values["h"] = enthalpy(given["T"], values.get("x", given.get("x", 0.0)))

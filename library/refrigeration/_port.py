@@ -33,7 +33,10 @@ class RefrigerantPort(fz.Port):
         fluid, quality, p = refrigerants.named(medium), given.get("quality", 1.0), self.p
         values = {}
         if "T" in given:
-            p = quality * fluid.p_dew(given["T"]) + (1 - quality) * fluid.p_bubble(given["T"])
+            low, high = fluid._T_range()
+            if not (symbolic(T := given["T"]) or np.all((low <= T) & (high >= T))):
+                raise fz.ModelError(f"{fluid} is known only from {low:g} to {high:g} K.")
+            p = quality * fluid.p_dew(T) + (1 - quality) * fluid.p_bubble(T)
             if "m_flow" not in given:
                 values["p"] = p
             elif "quality" not in given:

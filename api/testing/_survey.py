@@ -1,0 +1,184 @@
+"""What a block does at once, before its state can change, under each of many conditions."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frazil.blocks.errors import FrazilError, ModelError
+from frazil.runtime.model import compile
+from frazil.runtime.stepper import Stepper
+from frazil.testing._conditions import WIDE, Condition, Kind, Reservoir
+from frazil.testing._rig import Record, Rig
+
+_NEARLY_SHUT = 1e-7  # the factor on a conductance that leaves a port as good as closed
+_FARTHEST = 100.0  # the factor by which a block's own potential may differ from the usual one
+_NEAR = 1.5  # spans from the centre, which takes in the ordinary conditions
+_AT_REST = 1e-4  # the share of a port's largest flow that is a solver's attempt at none
+_MOST_FAILURES = 3  # after which only ordinary conditions are tried, since a failure takes long
+_HALVINGS = 7  # which bring a wide range of temperatures down to about 1 K
+
+
+class Failure(NamedTuple):
+    condition: Condition
+    error: FrazilError
+
+
+class Survey:
+    """`record` and `rates` have a row for each of the `conditions` that could be solved.
+
+    They lie around `centre`, where each reservoir has the potential that the block itself has
+    there at no flow, if it has any.
+    """
+
+    def __init__(self, rig: Rig, state: Any, *more: Condition) -> None:
+        self._rig, self.state = rig, state
+        self.conditions: list[Condition] = []
+        self.failures: list[Failure] = []
+        self._rows: list[np.ndarray] = []
+        rig.stepper.restore(state)
+        self.time, self._frozen = rig.stepper.time, rig.stepper.state
+        self.centre, closed = rig.conditions.ordinary, []
+        for each in reversed(rig.conditions.reservoirs):  # so that a pump raises its outlet
+            if (potential := self._own_potential(each)) is not None:
+                self.centre = self.centre.given({each.potential: potential})
+                closed.append({each.conductance: 0.0})
+        own = self._own_streams()
+        wanted = [*more, *rig.conditions.around(self.centre, own), *map(self.centre.given, closed)]
+        for condition in (each for each in wanted if each.kind is Kind.ORDINARY):
+            self._visit(condition)
+        for reservoir, condition in rig.conditions.exchanges(self.centre, own):
+            self._seek_reversal(reservoir, condition)
+        for condition in (each for each in wanted if each.kind < Kind.ORDINARY):
+            self._visit(condition)
+        self._table = np.reshape(self._rows, (len(self._rows), len(rig.anatomy.probed)))
+        self.record = Record(np.full(len(self._rows), self.time), self._read)
+        self.rates = self._columns(rig.anatomy.rates) / rig.stepper.state_scale
+
+    @property
+    def is_mild(self) -> np.ndarray:
+        """Marks the conditions with mild feeds, and with all potentials near the centre."""
+        is_mild = np.array([each.is_mild for each in self.conditions], bool)
+        for each in self._rig.conditions.reservoirs:
+            offset = abs(self.record[each.potential] - self.centre.values[each.potential])
+            is_mild &= (offset.reshape(len(offset), -1) < _NEAR * each.span).all(axis=1)
+        return is_mild
+
+    def failures_at_rest(self) -> list[Failure]:
+        """A law that gives NaN only at no flow, which a solver finds its way around.
+
+        Where the flows come near zero without reaching it, the potentials are held exactly.
+        """
+        rig = self._rig
+        rest, reservoirs = rig.conditions.ordinary, rig.conditions.reservoirs
+        rows = [i for i, each in enumerate(self.conditions) if each is rest]
+        flows = (abs(self.record[each.flow]) for each in reservoirs if rows)
+        if not any(0 < each[rows].max(initial=0) < _AT_REST * each.max() for each in flows):
+            return []
+        conductances = {each.conductance for each in reservoirs}
+        held = {name: each for name, each in rest.values.items() if name not in conductances}
+        try:
+            model = compile(rig.bench._wire({*held, *rig.bench._held}, ()))
+            model.simulate(times=[0], inputs=rig.inputs(held))
+        except FrazilError as error:  # held potentials may well leave a flow undecided
+            if re.search("gives (NaN|infinity)", str(error)) and "singular" not in str(error):
+                return [Failure(rest, error)]
+        return []
+
+    def _read(self, name: str) -> np.ndarray:
+        places, signs = self._rig.anatomy.locate(name)
+        return self._columns(places) * signs
+
+    def _columns(self, places: np.ndarray) -> np.ndarray:
+        return self._table[:, np.searchsorted(self._rig.anatomy.probed, places)]
+
+    def _visit(self, asked: Condition) -> Stepper | None:
+        """Add a row or a failure, unless the block refuses the condition by `fz.require`."""
+        is_decided = any(each.condition.kind is Kind.ORDINARY for each in self.failures)
+        if is_decided or (len(self.failures) > _MOST_FAILURES and asked.kind < Kind.ORDINARY):
+            return None
+        rig, errors, condition = self._rig, [], self._mirrored(asked)
+        for tried in condition, rig.conditions.stiffened(condition):
+            try:
+                stepper = self._solve(tried)
+            except FrazilError as error:
+                if self._is_refusal(error):
+                    return None
+                errors.append(error)
+                continue
+            if np.array_equal(stepper.state, self._frozen):  # else an event has moved it
+                self.conditions.append(tried)
+                self._rows.append(stepper._run.values[rig.anatomy.probed])
+            return stepper
+        self.failures.append(Failure(asked, errors[0]))
+        return None
+
+    def _solve(self, condition: Condition) -> Stepper:
+        if not (error := self._rig.set(self.state, condition)):
+            return self._rig.stepper
+        if self.time or condition.kind is Kind.EXTREME or self._is_refusal(error):
+            raise error
+        return self._rig.afresh(condition)  # the leap to it may have been too far
+
+    def _is_refusal(self, error: FrazilError) -> bool:
+        return isinstance(error, ModelError) or self._rig.anatomy.is_refusal(error)
+
+    def _look(self, values: dict[str, Any], *names: str) -> list[Any]:
+        """Some variables, with these values in place of the centre's. NaN if that fails."""
+        if self._rig.set(self.state, self.centre.given(values)):
+            return [np.nan for _ in names]
+        return [np.asarray(self._rig.stepper[name]) for name in names]
+
+    def _own_potential(self, reservoir: Reservoir) -> Any:
+        """What a port's potential is while it is closed, if the block decides that."""
+        potential, flow, conductance, span, *_ = reservoir
+        usual, passing = self.centre.values[potential], self.centre.values[conductance]
+        low, high = (usual / _FARTHEST, usual * _FARTHEST) if usual > 0 else (-np.inf, np.inf)
+
+        def look(factor: float) -> list[list[Any]]:
+            both = ({potential: usual + k * span, conductance: factor * passing} for k in (0, 1))
+            return [self._look(values, potential, flow) for values in both]
+
+        # A flow that the block forces cannot be shut off, and finding that out takes long.
+        (p, m), (p_moved, m_moved) = look(1)
+        with np.errstate(all="ignore"):
+            guess = p - m * np.divide(p_moved - p, m_moved - m)
+        if not np.all((low < guess) & (guess < high)):
+            return None
+        (own, _), (again, _) = look(_NEARLY_SHUT)
+        return own if np.all((low < own) & (own < high) & (abs(again - own) < span / 100)) else None
+
+    def _own_streams(self) -> tuple[str, ...]:
+        """Those of the ports at which what would leave does not depend on what enters."""
+        conditions = self._rig.conditions
+        ports = [list(states[0]) for states in conditions.feeds.values()]
+        names = [name for own in ports for name in own]
+        seen = (self._look(conditions.fed(itertools.repeat(i)), *names) for i in (0, 1))
+        same = {name for name, a, b in zip(names, *seen, strict=True) if np.allclose(a, b, 1e-12)}
+        return tuple(name for own in ports if same.issuperset(own) for name in own)
+
+    def _mirrored(self, condition: Condition) -> Condition:
+        if not condition.mirrored or self._rig.set(self.state, condition):
+            return condition
+        return condition.given({name: self._rig.stepper[name] for name in condition.mirrored})
+
+    def _seek_reversal(self, reservoir: Reservoir, condition: Condition) -> None:
+        """Close in on the potential at which a port's flow sets in or turns.
+
+        If that is the wrong potential, then next to it the flow runs uphill.
+        """
+
+        def direction(spans: float) -> Any:
+            potential = self._rig.conditions.ordinary.values[reservoir.potential]
+            moved = condition.given({reservoir.potential: potential + spans * reservoir.span})
+            stepper = self._visit(moved)
+            return stepper and np.sign(np.sum(stepper[reservoir.flow]))
+
+        low, high = -WIDE, WIDE
+        if (below := direction(low)) != direction(high):
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                low, high = (middle, high) if direction(middle) == below else (low, middle)
