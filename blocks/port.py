@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
+
 from frazil.blocks.declarations import Declaration, Input, collect
 from frazil.blocks.errors import ModelError
 
@@ -55,6 +57,7 @@ class Port(Declaration):
         """The rate of entropy into the block in W/K, or the least that it can be, or None.
 
         The variables are numpy arrays here, and a stream is the value in what crosses the port.
+        A state that is not known has the entropy NaN, and one that cannot exist minus infinity.
         Where no matter flows, the default takes energy for heat if the port has a temperature, and
         for work if it has none.
         """
@@ -63,7 +66,8 @@ class Port(Declaration):
             return None
         for name, each in members.items():
             if (each.kind, each.unit) == ("potential", "K"):
-                return self.carried()["energy"] / getattr(self, name) if len(members) == 2 else None
+                T = np.where(getattr(self, name) > 0, getattr(self, name), np.nan)
+                return self.carried()["energy"] / T if len(members) == 2 else None
         return 0.0
 
     def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from typing import Any
 
 import numpy as np
 
 from frazil.blocks.expressions import refs_in
-from frazil.blocks.statements import Assertion, Eq
+from frazil.blocks.statements import Assertion, Eq, When
 from frazil.compiler import graphs
 from frazil.compiler.family import ZERO, joined
 from frazil.compiler.flattening.layout import Leaf, join
@@ -24,6 +23,10 @@ class Anatomy:
     def __init__(self, program: Program) -> None:
         self._program, self._order = program, program.plan.instant.order
         self.states, self.rates = program.plan.states, program.plan.rates
+        statements = [s for group in program.layout.groups for s in group.template.statements]
+        self.has_memory = any(isinstance(s, When) for s in statements)  # other than its states
+        refusals = (s for s in statements if isinstance(s, Assertion) and s.action == "fail")
+        self._requirements = {s.line for s in refusals}
         # What a survey reads: the variables of ports and probes, and the states' rates.
         members = program.layout.members()
         numbers = (table.ravel() for _, member, table in members if _is_probed(member.source))
@@ -81,11 +84,6 @@ class Anatomy:
     def _differentiated(self, path: str) -> list[str]:
         sides = [x for s in self._statements(path) if isinstance(s, Eq) for x in (s.lhs, s.rhs)]
         return [join(path, name) for name in _under_der(sides) if not _PROBE.match(name)]
-
-    @functools.cached_property
-    def _requirements(self) -> set[Any]:
-        statements = (s for group in self._program.layout.groups for s in group.template.statements)
-        return {s.line for s in statements if isinstance(s, Assertion) and s.action == "fail"}
 
 
 def _is_probed(source: Any) -> bool:

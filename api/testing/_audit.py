@@ -11,13 +11,13 @@ import numpy as np
 from frazil.compiler.flattening.layout import join
 from frazil.testing._boundary import of_kind
 from frazil.testing._ledger import Terms
-from frazil.testing._rig import Rig
+from frazil.testing._rig import Rig, Run
 from frazil.testing._survey import Survey
 from frazil.testing._wording import port_at
 
 # A state whose rate is the same under all conditions, and below this share of a usual one, has
-# settled: its rate is the solver's error.
-_SETTLED = 1e-6
+# settled: its rate is the solver's error. Below the second share, any rate is only rounding.
+_SETTLED, _NOISE = 1e-6, 1e-10
 _RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
 
 
@@ -65,7 +65,7 @@ class Audit:
         rates = survey.rates[:, self.stores]
         sizes = abs(rates).max(axis=0, initial=0)
         usual = np.median(abs(rates).max(axis=1, initial=0))
-        has_settled = (np.ptp(rates, axis=0) == 0) & (sizes <= _SETTLED * usual)
+        has_settled = sizes <= usual * np.where(np.ptp(rates, axis=0), _NOISE, _SETTLED)
         return independent(rates[:, ~has_settled] / sizes[~has_settled])
 
     def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:
@@ -78,6 +78,9 @@ class Audit:
 
     def stored(self, survey: Survey, quantity: str) -> np.ndarray:
         return survey.record[f"{self._meters[quantity]}stored"]
+
+    def size(self, run: Run, quantity: str) -> np.ndarray:
+        return run.record[f"{self._meters[quantity]}size"]
 
     def is_warning(self, survey: Survey) -> np.ndarray:
         """Marks the conditions under which the block says that it is beyond its limits."""

@@ -109,6 +109,8 @@ class _Check:
         They are the last, and those at which a held series is under way. Where a survey has only
         one condition to try, they are all.
         """
+        if self._runaway:
+            return []
         reached, is_within = {}, True
         stops = [self._stop / k for k in (1e3, 100, 10, 1)] if self._stop else list(_STOPS)
         between = [each for each in self._rig.conditions.times if 0 < each < stops[-1]]
@@ -147,7 +149,8 @@ class _Check:
             audit = self._audits[path]
             if conservation.has_flowed(entry):
                 self._flowed.add(key)
-            at = conservation.leak_in(entry, time[:end], self._usual[key], self._tolerance)
+            size = audit.size(run, quantity)
+            at = conservation.leak_in(entry, time[:end], size, self._usual[key], self._tolerance)
             if at is None:
                 self._proven |= {key} if conservation.is_proven(entry, self._tolerance) else set()
                 continue

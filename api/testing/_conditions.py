@@ -173,10 +173,13 @@ class Conditions:
         for each in self.reservoirs if self.feeds else ():
             if not each.is_fluid:
                 firm = {each.conductance: _STIFF**2 * centre.values[each.conductance]}
-                forward, back = ({**self.driven(centre, spans).values, **firm} for spans in (1, -1))
-                yield each, Condition(forward, mirrored=own)
+                # Slowly, the entropy of friction hides less.
+                slow, forward, back = (
+                    self.driven(centre, spans).values for spans in (_SLIGHT, 1, -1)
+                )
+                yield each, Condition({**slow, **firm}, mirrored=own)
                 for values in forward, back:
-                    yield each, Condition(values | other, is_mild=False)
+                    yield each, Condition({**values, **firm, **other}, is_mild=False)
 
     def _at_random(self, centre: Condition) -> Iterator[Condition]:
         chance = np.random.default_rng(0)

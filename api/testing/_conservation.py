@@ -50,9 +50,11 @@ def _usual(sizes: np.ndarray) -> float:
     return float(np.median(flowing)) if flowing.size else 0.0
 
 
-def leak_in(entry: Entry, time: np.ndarray, usual: float, tolerance: float) -> int | None:
+def leak_in(
+    entry: Entry, time: np.ndarray, size: np.ndarray, usual: float, tolerance: float
+) -> int | None:
     """Among the first rows of a run, at these times, the one that shows a leak most clearly."""
-    noise = _SOLVER * np.maximum.accumulate(abs(entry.stored)) + 1e-12
+    noise = _SOLVER * np.maximum.accumulate(size) + 1e-12
     allowed = (tolerance * entry.turnover + noise)[: len(time)] + _ROUNDING * usual * time
     ratio = abs(entry.gap[: len(time)]) / allowed
     return int(np.flatnonzero(ratio >= 0.9 * ratio.max())[-1]) if ratio.max() > 1 else None

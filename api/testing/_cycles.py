@@ -22,7 +22,7 @@ from frazil.testing._survey import Survey
 _T_WORK = 293.15  # K, at which work that warms nothing in the model is taken to leave as heat
 _WORK_ERROR = 0.1  # the share by which a block's least work may differ from that of its ports
 _ROUNDING = 1e-9  # of the largest flow under any condition
-_FILLING = 1e-6  # of the largest mass flow: a smaller net inflow is the solver's error
+_TRICKLE = 1e-6  # of the largest flow: a smaller one is the solver's error
 # What a cycle fails to close by may hide this many times its share of the largest flow of entropy.
 _UNCLOSED = 100.0
 
@@ -38,6 +38,7 @@ class Books(NamedTuple):
     changes: np.ndarray
     is_closed: np.ndarray  # no matter is supplied, or drawn from an empty store
     is_fair: np.ndarray  # the block is within its own limits
+    is_passive: np.ndarray  # all that leaves is accounted for by its ports and stores
     leak: np.ndarray  # the largest share of any quantity that is not accounted for
     allowance: np.ndarray  # the entropy that may leave by way of work supplied, or energy lost
 
@@ -46,7 +47,11 @@ def find_cycle(
     books: Books, inflow: np.ndarray, gross: np.ndarray, among: np.ndarray
 ) -> Cycle | None:
     """A mix of conditions that changes no store and takes in more entropy than it gives, if any."""
-    rows = np.flatnonzero(among & books.is_closed & np.isfinite(inflow))
+    among = among & books.is_closed
+    # No store has the entropy to make up for a stream that leaves in a state that cannot exist.
+    if (impossible := among & (inflow == np.inf) & books.is_passive).any():
+        return Cycle(np.flatnonzero(impossible)[:1], np.ones(1))
+    rows = np.flatnonzero(among & np.isfinite(inflow))
     largest = np.max(gross, where=np.isfinite(gross), initial=0) or 1.0
     excess = (inflow - books.allowance - books.leak * gross)[rows] / largest - _ROUNDING
     changes = books.changes[rows]
@@ -76,12 +81,13 @@ def find_cycle(
 
 def books_of(audit: Audit, survey: Survey) -> Books:
     changes, nothing = audit.changes(survey), np.zeros(len(survey.conditions))
-    is_closed, leak, lost = nothing == 0, nothing, nothing
+    is_closed, is_passive, leak, lost = nothing == 0, nothing == 0, nothing, nothing
     work = uncounted = np.maximum(survey.record[join(audit.path, "audit_work")], 0)
     for quantity in audit.terms:
         gross, supplied, net, unexplained = audit.flows(survey, quantity, changes)
         leak = np.maximum(leak, unexplained / (gross + _ROUNDING * gross.max() + 1e-300))
         noise = _ROUNDING * gross
+        is_passive &= (supplied == 0) & (unexplained <= noise) & (gross > _TRICKLE * gross.max())
         if quantity == "energy":  # what is supplied may all be work, which brings no entropy
             work = uncounted + np.where(supplied > noise, supplied, 0)
             lost = (unexplained + np.maximum(-supplied, 0)) / _coldest(audit, survey)
@@ -92,7 +98,8 @@ def books_of(audit: Audit, survey: Survey) -> Books:
     # coefficient of performance does not hold at any lift.
     is_fair = ~audit.is_warning(survey) & ((work == 0) | survey.is_mild)
     allowance = (uncounted + _WORK_ERROR * work) / _T_WORK + lost
-    return Books(_at_each_pressure(audit, survey, changes), is_closed, is_fair, leak, allowance)
+    changes = _at_each_pressure(audit, survey, changes)
+    return Books(changes, is_closed, is_fair, is_passive, leak, allowance)
 
 
 def _coldest(audit: Audit, survey: Survey) -> float:
@@ -113,7 +120,7 @@ def _at_each_pressure(audit: Audit, survey: Survey, changes: np.ndarray) -> np.n
     if "mass" not in audit.terms:
         return changes
     gross, _, net, _ = audit.flows(survey, "mass", changes)
-    for name in audit.terms["mass"].ports if abs(net).max() > _FILLING * gross.max() else ():
+    for name in audit.terms["mass"].ports if abs(net).max() > _TRICKLE * gross.max() else ():
         kind = type(audit.ports[name])
         leaving, (p, *_) = (
             [survey.record[join(audit.path, f"{name}.{key}")] for key in of_kind(kind, each)]

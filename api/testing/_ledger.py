@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 import frazil.blocks as fz
 from frazil.blocks.block import Block
@@ -121,7 +122,10 @@ def _metered(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
 
 @functools.cache
 def _probed(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
-    """A metered block that also shows its meters' rates and its work, and counts its warnings."""
+    """A metered block that also shows its meters' rates, its work and its count of warnings.
+
+    The `size` of a store is that of all its parts, which may cancel in the sum.
+    """
     metered = _metered(base, all_terms)
     meters = {
         f"audit{k}_{meter}": shape
@@ -129,6 +133,7 @@ def _probed(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
         for meter, shape in terms.meters.items()
     }
     members = {f"{meter}_rate": fz.variable(shape=shape) for meter, shape in meters.items()}
+    members |= {f"audit{k}_size": fz.variable() for k in range(len(all_terms))}
     members |= {"audit_work": fz.variable(), "audit_warnings": fz.variable()}
 
     @functools.wraps(base.equations)
@@ -140,6 +145,11 @@ def _probed(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
             yield statement
         for meter in meters:
             yield fz.Eq(getattr(self, f"{meter}_rate"), fz.der(getattr(self, meter)))
+        stored = self.stored()
+        for k, terms in enumerate(all_terms):
+            parts = sympy.Add.make_args(as_number(stored.get(terms.quantity, 0)))
+            size = sum(fz.sum(sympy.Abs(part, evaluate=False)) for part in parts)
+            yield fz.Eq(getattr(self, f"audit{k}_size"), size)
         yield fz.Eq(self.audit_work, fz.sum(self.supplied().get(WORK, 0)))
         yield fz.Eq(self.audit_warnings, count)
 

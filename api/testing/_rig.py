@@ -20,6 +20,8 @@ from frazil.testing._conditions import Condition, Conditions
 from frazil.testing._ledger import Ledger
 
 RTOL = 1e-8
+# A stage of a run is given up after these steps, plus this many times those of all before it.
+_STAGE_STEPS, _STAGE_GROWTH = 20_000, 30
 
 
 class Record:
@@ -55,8 +57,10 @@ class Rig:
             compile(system)  # without meters, so that the error speaks of the block as written
             raise
         self.anatomy = Anatomy(self.ledger.model._program)
+        self._at: Any = None  # the state that the stepper is known to be in
         accounts = self.ledger.accounts()
         self.rates = [f"{at}{meter}_rate" for at, *_, terms in accounts for meter in terms.meters]
+        self._sizes = [f"{at}size" for at, *_ in self.ledger.accounts()]
         self.warnings = [join(path, "audit_warnings") for path in self.ledger.blocks]
 
     def start(self) -> Any:
@@ -81,13 +85,22 @@ class Rig:
         """The model's inputs for these values and those that the bench holds."""
         return {input_for(name): each for name, each in {**values, **self.bench._held}.items()}
 
+    def restore(self, state: Any) -> None:
+        self.stepper.restore(state)
+        self._at = state
+
     def set(self, state: Any, condition: Condition) -> FrazilError | None:
         """Go to a state and a condition. Returns what went wrong."""
+        stepper, at, self._at = self.stepper, self._at, None
         try:
-            self.stepper.restore(state)
-            self.stepper.set(inputs={input_for(k): each for k, each in condition.values.items()})
+            if at is not state:
+                stepper.restore(state)
+            before = stepper.state
+            stepper.set(inputs={input_for(k): each for k, each in condition.values.items()})
         except FrazilError as error:
             return error
+        if not self.anatomy.has_memory and np.array_equal(stepper.state, before):
+            self._at = state
         return None
 
     def run(
@@ -96,24 +109,33 @@ class Rig:
         """A run from a state under one condition, as far as each of the durations in turn."""
         if self.set(state, condition) and self.set(state, self.conditions.stiffened(condition)):
             return
-        stepper, results = self.stepper, []
-        names = [*self.ledger.outputs, *self.rates, *self.warnings, *watched]
-        begin, error = stepper.time, None
+        stepper, results, self._at = self.stepper, [], None
+        names = [*self.ledger.outputs, *self.rates, *self._sizes, *self.warnings, *watched]
+        begin, error, first = stepper.time, None, self._steps()
         for earlier, stop in itertools.pairwise([0.0, *stops]):
             times = np.geomspace(earlier or 1e-6 * stop, stop, 8 if earlier else 24)
             times[0] = earlier
+            limit = self._steps() + _STAGE_STEPS + _STAGE_GROWTH * (self._steps() - first)
+            watch = functools.partial(self._give_up_after, limit)
             try:
-                results.append(stepper.simulate(times=begin + times, outputs=names))
+                results.append(stepper.simulate(times=begin + times, outputs=names, progress=watch))
                 state = stepper.save()
             except fz.SimulationError as failure:
                 results.append(failure.result)
                 error = failure
             time = np.concatenate([each.time for each in results])
             record = Record(time - begin, functools.partial(_joined, list(results)))
-            effort = [each.statistics["steps"] + each.statistics["events"] for each in results]
-            yield Run(record, state, effort[-1] - effort[0], error)
+            events = results[-1].statistics["events"] - results[0].statistics["events"]
+            yield Run(record, state, self._steps() - first + events, error)
             if error or stepper.stopped:
                 return
+
+    def _steps(self) -> int:
+        return self.stepper._run.integrator.steps
+
+    def _give_up_after(self, steps: int, _: float) -> None:
+        if self._steps() > steps:
+            raise fz.SimulationError(f"At t = {self.stepper.time:g} s, it takes too many steps.")
 
     def _match_conductances(self, state: Any, stiff: Condition) -> None:
         """Let a large flow pass within a span, if it is the block that decides its size."""

@@ -55,9 +55,9 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
         heat = [carried[name] for name, kind in ports.items() if not of_kind(kind, "stream")]
         unsure = _TEMPERATURE_ERROR * is_mixed * _sizes(heat or carried.values())
         inflow = np.hstack(list(carried.values())).sum(axis=1)
-        if (np.isfinite(inflow) & telling).sum() <= (telling.sum() / 2 if first else 0):
+        if ((inflow > -np.inf) & telling).sum() <= (telling.sum() / 2 if first else 0):
             continue
-        judged = books, inflow - unsure, _sizes(carried.values())
+        judged = books, inflow - np.nan_to_num(unsure, posinf=0), _sizes(carried.values())
         if (cycle := find_cycle(*judged, books.is_fair)) is None:
             return
         if first is None:  # mild conditions make the clearer example
@@ -126,6 +126,9 @@ def _carried(audit: Audit, name: str, values: dict[str, np.ndarray], medium: Any
 def _complaint(audit: Audit, survey: Survey, cycle: Cycle, destroyed: float) -> str:
     time = survey.time
     when = f" In the state that it reaches after {time:g} s, it" if time else " It"
+    what = f"destroys {destroyed:.3g} W/K of entropy"
+    if destroyed == np.inf:
+        what = "sends out a state that cannot exist, such as one below absolute zero,"
     if len(cycle.rows) == 1:
         how = f"with {audit.described(survey, cycle.rows[0])}."
     else:
@@ -135,7 +138,7 @@ def _complaint(audit: Audit, survey: Survey, cycle: Cycle, destroyed: float) -> 
             for row, share in legs
         )
     return (
-        f"{audit.name} breaks the second law.{when} destroys {destroyed:.3g} W/K of entropy "
+        f"{audit.name} breaks the second law.{when} {what} "
         f"{how}\nHeat cannot flow from cold to hot, nor a pressure rise along the flow, unless "
         "work is supplied. Check the signs (a flow is positive into the block) and which side is "
         'upstream. If it is a machine, declare its power in supplied(): as "energy", or as "work" '

@@ -19,7 +19,7 @@ _FARTHEST = 100.0  # the factor by which a block's own potential may differ from
 _NEAR = 1.5  # spans from the centre, which takes in the ordinary conditions
 _AT_REST = 1e-4  # the share of a port's largest flow that is a solver's attempt at none
 _MOST_FAILURES = 3  # after which only ordinary conditions are tried, since a failure takes long
-_HALVINGS = 7  # which bring a wide range of temperatures down to about 1 K
+_HALVINGS = 9  # which bring a wide range of temperatures down to 0.3 K
 
 
 class Failure(NamedTuple):
@@ -39,7 +39,7 @@ class Survey:
         self.conditions: list[Condition] = []
         self.failures: list[Failure] = []
         self._rows: list[np.ndarray] = []
-        rig.stepper.restore(state)
+        rig.restore(state)
         self.time, self._frozen = rig.stepper.time, rig.stepper.state
         self.centre, closed = rig.conditions.ordinary, []
         for each in reversed(rig.conditions.reservoirs):  # so that a pump raises its outlet
@@ -81,6 +81,9 @@ class Survey:
         conductances = {each.conductance for each in reservoirs}
         held = {name: each for name, each in rest.values.items() if name not in conductances}
         try:
+            afresh = rig.afresh(rest)  # its guesses are often exact, which spares a compilation
+            if not any(np.any(afresh[each.flow]) for each in reservoirs):
+                return []
             model = compile(rig.bench._wire({*held, *rig.bench._held}, ()))
             model.simulate(times=[0], inputs=rig.inputs(held))
         except FrazilError as error:  # held potentials may well leave a flow undecided

@@ -18,6 +18,7 @@ SUBLIMATION = 2834e3
 # In kg/s. Below this, laws that divide by the flow stop following it.
 TRICKLE = 1e-6
 _LEWIS = 0.9
+_TRACE = 1e-7  # of humidity, by which a solver may miss zero
 
 
 def enthalpy(T: Any, x: Any = 0.0) -> Any:
@@ -87,9 +88,11 @@ class AirPort(fz.Port):
         }
 
     def carried_entropy(self, medium: Any) -> Any:
-        warmth = CP * np.log1p((self.h - SUBLIMATION * self.x) / (CP * ZERO_CELSIUS))
+        T = ZERO_CELSIUS + (self.h - SUBLIMATION * self.x) / CP
+        warmth = CP * np.log(np.maximum(T, 0) / ZERO_CELSIUS)
         compression = ATMOSPHERE / (DENSITY * ROOM_TEMPERATURE) * np.log(self.p / ATMOSPHERE)
         vapour = np.interp(self.x, *_vapour_entropy(), right=np.nan)
+        vapour = np.where(self.x < -_TRACE, -np.inf, vapour)
         return self.m_flow * (warmth - compression + vapour)
 
     def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:

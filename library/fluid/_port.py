@@ -26,7 +26,7 @@ class FluidPort(fz.Port):
     def carried_entropy(self, medium: Any) -> Any:
         # Friction warms no liquid here, so what it produces is counted at a fixed temperature.
         liquid = named(medium)
-        T = liquid.temperature(0.0) + self.h / liquid.cp
+        T = np.maximum(liquid.temperature(0.0) + self.h / liquid.cp, 0)
         compression = (self.p - ATMOSPHERE) / (liquid.density * ROOM_TEMPERATURE)
         return self.m_flow * (liquid.cp * np.log(T / ROOM_TEMPERATURE) - compression)
 
