@@ -16,8 +16,8 @@ from frazil.testing._survey import Survey
 from frazil.testing._wording import port_at
 
 # A state whose rate is the same under all conditions, and below this share of a usual one, has
-# settled: its rate is the solver's error. Below the second share, any rate is only rounding.
-_SETTLED, _NOISE = 1e-6, 1e-10
+# settled: its rate is the solver's error. Below the second, of the largest, any rate is rounding.
+_SETTLED, _NOISE = 1e-6, 1e-12
 _RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
 
 
@@ -65,7 +65,8 @@ class Audit:
         rates = survey.rates[:, self.stores]
         sizes = abs(rates).max(axis=0, initial=0)
         usual = np.median(abs(rates).max(axis=1, initial=0))
-        has_settled = sizes <= usual * np.where(np.ptp(rates, axis=0), _NOISE, _SETTLED)
+        has_settled = (np.ptp(rates, axis=0) == 0) & (sizes <= _SETTLED * usual)
+        has_settled |= sizes <= _NOISE * sizes.max(initial=0)
         return independent(rates[:, ~has_settled] / sizes[~has_settled])
 
     def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:
