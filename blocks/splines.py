@@ -76,6 +76,13 @@ class Patches(sympy.AtomicExpr):
 class Spline(Primitive):
     """(a, patches) or (a, b, patches): the spline at that point."""
 
+    def _sympystr(self, printer: Any) -> str:
+        """A table of properties is entered by long formulas, of which the variables say enough."""
+        *point, patches = self.args
+        if not len(patches.landmarks[0]):
+            point = sorted(self.free_symbols, key=str)
+        return f"table({', '.join(map(printer.doprint, point))})"
+
     def fdiff(self, argindex: int = 1) -> Any:
         *point, patches = self.args
         return (

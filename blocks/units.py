@@ -68,7 +68,9 @@ def declared_unit(text: str | None, name: str) -> Unit | None:
 
 def element_kind(value: Any) -> str:
     """numpy's letter for what an array, or a column of pandas, holds. Empty for anything else."""
-    return getattr(value.dtype, "kind", "") if hasattr(type(value), "dtype") else ""
+    return (
+        getattr(getattr(value, "dtype", None), "kind", "") if hasattr(type(value), "dtype") else ""
+    )
 
 
 def split_quantity(value: Any, name: str) -> tuple[Any, str | None]:

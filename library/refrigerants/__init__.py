@@ -1,4 +1,4 @@
-"""Saturation properties of refrigerants, for equations and for plain numbers alike."""
+"""Properties of refrigerants, for equations and for plain numbers alike."""
 
 from frazil.library.refrigerants._catalogue import NAMES, named
 from frazil.library.refrigerants._refrigerant import Refrigerant

@@ -1,52 +1,86 @@
-"""Tabulates a refrigerant's saturation line with CoolProp."""
+"""What CoolProp says of one fluid, without its flashes in one phase, of which some are wrong."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-COLUMNS = (
-    "T",
-    "p_bubble",
-    "p_dew",
-    "h_liquid",
-    "h_vapour",
-    "density_liquid",
-    "density_vapour",
-    "work_a",
-    "work_b",
-)
-MAX_PRESSURE_RATIO = 25
+
+class State(NamedTuple):
+    p: Any
+    h: Any
+    T: Any
+    density: Any
+    s: Any
+
+    @property
+    def u(self) -> Any:
+        return self.h - self.p / self.density
 
 
-def tabulate(name: str) -> np.ndarray:
-    """A row of COLUMNS, in SI, for each temperature from -60 to 60 degC that the fluid allows."""
-    from CoolProp.CoolProp import PropsSI
+class Fluid:
+    """Raises ValueError for whatever CoolProp does not know or cannot compute."""
 
-    T_critical = PropsSI("Tcrit", name)
-    low, high = max(213.15, PropsSI("Tmin", name) + 1), min(333.15, T_critical - 0.5)
-    if low >= high:
-        raise ValueError("it does not boil between -60 and 60 degC")
-    temperatures = [low]
-    while temperatures[-1] < high:
-        # Every property bends ever more sharply towards the critical point.
-        step = min(2.0, (T_critical - temperatures[-1]) / 10)
-        temperatures.append(min(temperatures[-1] + step, high))
-    T = np.unique(np.round(temperatures, 3))
-    columns = [PropsSI(key, "T", T, "Q", quality, name) for key in "PHD" for quality in (0, 1)]
-    if not np.isfinite(columns).all():
-        raise ValueError("CoolProp cannot compute all of its saturation line")
-    p_max = columns[1][-1]
-    work = [_fit_work(PropsSI, name, each, p_max) for each in T]
-    return np.column_stack([T, *columns, work])
+    def __init__(self, name: str) -> None:
+        import CoolProp.CoolProp as CP
+
+        self._CP, self.name = CP, name
+        try:
+            self._two_phase = CP.AbstractState("HEOS", name)
+        except ValueError:
+            self._two_phase = CP.AbstractState("HEOS", name := f"{name.upper()}.mix")
+        self._one_phase = CP.AbstractState("HEOS", name)
+        self._one_phase.specify_phase(CP.iphase_gas)  # so that it evaluates and does not flash
+        self.is_mixture = len(self._two_phase.fluid_names()) > 1
+        self.is_pure = not self.is_mixture and CP.get_fluid_param_string(name, "pure") == "true"
+        self.T_least, self.p_most = self._two_phase.Tmin(), self._two_phase.pmax()
+        if self.is_mixture:
+            self._guided = CP.AbstractState("HEOS", name)
+            self._guided.build_phase_envelope("")
+            envelope = self._guided.get_phase_envelope_data()
+            top = np.argmax(envelope.p)
+            self.p_critical, self.T_critical = envelope.p[top], envelope.T[top]
+        else:
+            self.p_critical = self._two_phase.p_critical()
+            self.T_critical = self._two_phase.T_critical()
+
+    def p_bubble(self, T: float) -> float:
+        self._two_phase.update(self._CP.QT_INPUTS, 0, T)
+        return self._two_phase.p()
+
+    def boiling(self, p: float, quality: float) -> State:
+        state = self._two_phase
+        try:
+            state.update(self._CP.PQ_INPUTS, p, quality)
+        except ValueError:
+            if not self.is_mixture:
+                raise
+            (state := self._guided).update(self._CP.PQ_INPUTS, p, quality)
+        return _read(state)._replace(p=p)
+
+    def at(self, T: float, density: float) -> State:
+        self._one_phase.update(self._CP.DmassT_INPUTS, density, T)
+        return _read(self._one_phase)
+
+    def near(self, known: State, p: float, h: float) -> State:
+        """The state of one phase at (p, h), by Newton's method in temperature and density."""
+        CP, T, density = self._CP, known.T, known.density
+        for _ in range(200):
+            state = self.at(T, density)
+            slopes = [
+                [
+                    self._one_phase.first_partial_deriv(of, *by)
+                    for by in ((CP.iT, CP.iDmass), (CP.iDmass, CP.iT))
+                ]
+                for of in (CP.iP, CP.iHmass)
+            ]
+            step = np.linalg.solve(slopes, [p - state.p, h - state.h]) / [T, density]
+            if (size := np.abs(step).max()) < 1e-11:
+                return state
+            T, density = [T, density] * (1 + step * min(1, 0.05 / size))
+        raise ValueError(f"it has no state at {p / 1e5:.4g} bar and {h / 1e3:.4g} kJ/kg")
 
 
-def _fit_work(props: Callable, name: str, T: float, p_max: float) -> np.ndarray:
-    """a and b in w = p v ln(r) exp(a ln(r) + b (r - 1)), along the isentrope from the dew point."""
-    p, h, s, rho = (props(key, "T", T, "Q", 1, name) for key in "PHSD")
-    r = np.geomspace(1.05, np.clip(p_max / p, 1.3, MAX_PRESSURE_RATIO), 12)
-    work = props("H", "P", p * r, "S", s, name) - h
-    r, work = r[np.isfinite(work)], work[np.isfinite(work)]
-    if len(r) < 2:
-        raise ValueError(f"CoolProp cannot compress its vapour from {T:g} K")
-    terms = np.column_stack([np.log(r), r - 1])
-    return np.linalg.lstsq(terms, np.log(work * rho / (p * np.log(r))))[0]
+def _read(state: Any) -> State:
+    return State(state.p(), state.hmass(), state.T(), state.rhomass(), state.smass())

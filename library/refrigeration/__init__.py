@@ -1,14 +1,17 @@
 """The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
 
+from frazil.library.refrigeration._channel import Channel, Pipe
 from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
 from frazil.library.refrigeration._machines import Compressor, CompressorRack, Pump
 from frazil.library.refrigeration._meter import EnergyMeter
 from frazil.library.refrigeration._port import Boundary, FlowSource, RefrigerantPort
+from frazil.library.refrigeration._receiver import Receiver
 from frazil.library.refrigeration._valves import ExpansionValve, FeedValve
 from frazil.library.refrigeration._vessels import Condenser, Separator, SuctionManifold
 
 __all__ = [
     "Boundary",
+    "Channel",
     "Compressor",
     "CompressorRack",
     "Condenser",
@@ -18,7 +21,9 @@ __all__ = [
     "FeedValve",
     "FloodedEvaporator",
     "FlowSource",
+    "Pipe",
     "Pump",
+    "Receiver",
     "RefrigerantPort",
     "Separator",
     "SuctionManifold",

@@ -9,7 +9,6 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.library._functions import share
-from frazil.library.refrigerants._coolprop import MAX_PRESSURE_RATIO
 from frazil.library.refrigeration._port import _Through
 
 
@@ -21,7 +20,7 @@ class _Machine(_Through):
         yield from super().equations()
         yield fz.Eq(self.outlet.h, fz.in_stream(self.inlet.h) + self.work)
         yield fz.Eq(self.power, self.m_flow * self.work)
-        yield self.refrigerant.check(self.inlet.p)
+        yield self.refrigerant.check(self.inlet.p, fz.in_stream(self.inlet.h))
 
     def supplied(self) -> Mapping[str, Any]:
         return {"mass": 0, "energy": self.power}
@@ -60,7 +59,7 @@ def _coefficients(curve: Any) -> tuple[float, ...] | None:
 class Compressor(_Machine):
     """A displacement compressor with stepless capacity and constant efficiencies.
 
-    It draws saturated vapour. The work is the isentropic work over `efficiency`, unless a maker's
+    The work is the isentropic work over `efficiency`, unless a maker's
     `energy_curve` gives it: a polynomial in the suction pressure in bar, highest power first, for
     the joules spent on each cubic metre drawn.
     """
@@ -80,7 +79,8 @@ class Compressor(_Machine):
     def equations(self) -> fz.Equations:
         yield from super().equations()
         fluid, p_in, p_out = self.refrigerant, self.inlet.p, self.outlet.p
-        rho = fluid.density_vapour(p_in)
+        h_in = fz.in_stream(self.inlet.h)
+        rho = fluid.density(p_in, h_in)
         drawn = self._loaded() * self.swept_volume * self.volumetric_efficiency
         yield fz.Eq(self.m_flow, drawn * rho)
         yield fz.Eq(self.inlet.h, fluid.h_vapour(p_in))
@@ -88,13 +88,8 @@ class Compressor(_Machine):
             per_volume = functools.reduce(lambda y, c: y * p_in / 1e5 + c, self.energy_curve)
             yield fz.Eq(self.work, per_volume / rho)
             return
-        ideal = sympy.Max(fluid.isentropic_work(p_in, p_out), 0)
+        ideal = sympy.Max(fluid.isentropic_work(p_in, p_out, h_in), 0)
         yield fz.Eq(self.work, ideal / self.efficiency)
-        yield fz.warn_unless(
-            sympy.And(p_out >= p_in, p_out <= MAX_PRESSURE_RATIO * p_in),
-            f"The pressure ratio is {{r:.3g}}, outside the range of 1 to {MAX_PRESSURE_RATIO}.",
-            r=p_out / p_in,
-        )
 
     def _loaded(self) -> Any:
         return share(self.capacity)

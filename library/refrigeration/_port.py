@@ -9,6 +9,7 @@ import frazil.blocks as fz
 from frazil.library import refrigerants
 from frazil.library._functions import symbolic
 from frazil.library.refrigerants._entropy import entropy_bounds
+from frazil.library.refrigerants._fits import ChristensenFits
 
 
 class RefrigerantPort(fz.Port):
@@ -25,7 +26,10 @@ class RefrigerantPort(fz.Port):
         return {"mass": self.m_flow, "energy": self.m_flow * fz.actual_stream(self.h)}
 
     def carried_entropy(self, medium: Any) -> Any:
-        low, high = entropy_bounds(refrigerants.named(medium), self.p, self.h)
+        fluid = refrigerants.named(medium)
+        if not isinstance(fluid, ChristensenFits):
+            return self.m_flow * fluid._entropy_or_nan(self.p, self.h)
+        low, high = entropy_bounds(fluid, self.p, self.h)
         return np.minimum(self.m_flow * low, self.m_flow * high)
 
     def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:

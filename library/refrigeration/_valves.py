@@ -1,10 +1,14 @@
 """Valves that throttle liquid into the low side, at constant enthalpy and in one direction."""
 
+from typing import Any
+
 import sympy
 
 import frazil.blocks as fz
-from frazil.library._functions import power_law, share
+from frazil.library._functions import least, most, power_law, share
 from frazil.library.refrigeration._port import _Through
+
+_CHOKED_AT = 0.7  # the drop over the inlet pressure, x_T, of a globe valve
 
 
 class _Throttle(_Through):
@@ -16,8 +20,22 @@ class _Throttle(_Through):
         yield fz.Eq(self.inlet.h, fz.in_stream(self.outlet.h))
 
 
+def orifice_flux(fluid: Any, p: Any, h: Any, dp: Any) -> Any:
+    """The flow through each square metre of an orifice, from (p, h) down by a `dp` of 0 or more.
+
+    Gas expands and chokes as in IEC 60534-2-1, and a wet stream does so by its share of gas in the
+    volume. Liquid passes before it can flash.
+    """
+    rho, liquid = fluid.density(p, h), fluid.density_liquid(p)
+    # The floor keeps the share smooth through the critical point.
+    gas = share((liquid - rho) / most(liquid - fluid.density_vapour(p), liquid / 2))
+    choking = gas * dp / (_CHOKED_AT * most(p, 1))
+    root = 1e5**0.5 * power_law(dp / 1e5, 0.5, 1e-3)
+    return (1 - least(choking, 1) / 3) * sympy.sqrt(2 * most(rho, 1e-9) / most(choking, 1)) * root
+
+
 class ExpansionValve(_Throttle):
-    """An orifice fed with liquid: the flow is opening x area x sqrt(2 rho dp), and never back.
+    """An orifice for liquid, gas or both, with no flow back. Liquid gives area sqrt(2 rho dp).
 
     The area includes the discharge coefficient. A Kv of 1 m3/h is 19.64 mm2.
     """
@@ -26,11 +44,10 @@ class ExpansionValve(_Throttle):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        rho = self.refrigerant.density_liquid(self.inlet.p)
-        dp = sympy.Max(self.inlet.p - self.outlet.p, 0)
-        root = 1e5**0.5 * power_law(dp / 1e5, 0.5, 1e-3)
-        yield fz.Eq(self.m_flow, share(self.opening) * self.area * sympy.sqrt(2 * rho) * root)
-        yield self.refrigerant.check(self.inlet.p)
+        p, h = self.inlet.p, fz.in_stream(self.inlet.h)
+        flux = orifice_flux(self.refrigerant, p, h, sympy.Max(p - self.outlet.p, 0))
+        yield fz.Eq(self.m_flow, share(self.opening) * self.area * flux)
+        yield self.refrigerant.check(p, h)
 
 
 class FeedValve(_Throttle):

@@ -47,14 +47,14 @@ class _Vessel(_Filled):
 class SuctionManifold(_Vessel):
     """The vapour volume between evaporators and compressors. Join any number of each.
 
-    The pressure is that of saturated vapour of the same density, so superheat does not raise it.
+    It starts saturated. With `R134a_fits` it stays so, and superheat does not raise the pressure.
     """
 
     p_start: fz.Parameter = fz.parameter("Pa", above=0, doc="Pressure at the start")
 
     def equations(self) -> fz.Equations:
         yield from self._balances(self.inlet, self.outlet)
-        yield fz.Eq(self.p, self.refrigerant.p_of_vapour(self.M / self.volume))
+        yield fz.Eq(self.p, self.refrigerant.state(self.M / self.volume, self.U / self.M)[0])
         yield fz.Eq(self.outlet.h, (self.U + self.p * self.volume) / self.M)
         yield fz.Eq(self.inlet.h, self.outlet.h)
 

@@ -92,13 +92,13 @@ def test_equations_get_the_same_values_as_plain_numbers():
 
 
 def test_a_number_outside_the_range_warns_once():
-    with pytest.warns(fz.FrazilWarning, match="R744 .* 2 bar, .* 5.409 to 72.93 bar") as seen:
+    with pytest.warns(fz.FrazilWarning, match="R744 .* 2 bar, .* 5.225 to 73.77 bar") as seen:
         R744.latent_heat([2e5, 3e5, 20e5])
     assert len(seen) == 1
-    with pytest.warns(fz.FrazilWarning, match="R717 is used at 400 K"):
-        R717.p_dew(400)
-    with pytest.warns(fz.FrazilWarning, match="pressure ratio of 50"):
-        R717.isentropic_work(0.3e5, 15e5)
+    with pytest.warns(fz.FrazilWarning, match="R717 is used at 410 K"):
+        R717.p_dew(410)
+    with pytest.warns(fz.FrazilWarning, match="kJ/kg, outside"):
+        R717.isentropic_work(0.1e5, 30e5)
 
 
 @pytest.mark.parametrize("p", [0, -1e5, float("nan"), float("inf"), "3 kg"])
@@ -125,8 +125,6 @@ def test_an_unknown_name_says_what_to_do(monkeypatch):
 
 def test_coolprop_gives_other_fluids():
     pytest.importorskip("CoolProp")
-    assert refrigerants.named("R32").T_dew("1 atm") == pytest.approx(221.5, abs=0.1)
-    with pytest.raises(fz.ModelError, match="does not boil"):
-        refrigerants.named("Nitrogen")
+    assert refrigerants.named("R23").p_dew("-80 degC") == pytest.approx(113704, rel=1e-4)
     with pytest.raises(fz.ModelError, match="CoolProp gives no table"):
         refrigerants.named("R134b")

@@ -37,8 +37,10 @@ def test_a_source_delivers_its_phase_at_the_pressure_of_the_boundary():
     result = model.simulate(stop=1)
     assert result["tank.port.m_flow"][-1] == approx(0.2)
     assert result["tank.port.h"][-1] - result["source.port.h"][-1] == approx(1328.8e3, rel=1e-3)
-    with pytest.warns(fz.FrazilWarning, match="R717 is used at 40 bar, outside .* to 26.1") as seen:
-        model.simulate(stop=1, parameters={"tank.p": "40 bar"})
+    with pytest.warns(
+        fz.FrazilWarning, match="R717 is used at 140 bar, outside .* to 113.6"
+    ) as seen:
+        model.simulate(stop=1, parameters={"tank.p": "140 bar"})
     assert sorted("tank" in str(each.message) for each in seen) == [False, True]
 
 
@@ -111,9 +113,7 @@ def test_a_pump_draws_volume_flow_times_lift_over_efficiency():
 
 def test_a_compressor_is_near_the_ideal_gas_at_low_pressure():
     block = r.Compressor(**NH3, swept_volume=0.1, capacity=0.5)
-    result = between(block, 0.5e5, VAPOUR, fz.Series([0, 1, 2], [1e5, 1e5, 15e5]))
-    with pytest.warns(fz.FrazilWarning, match="pressure ratio is .* 1 to 25"):
-        result = result.simulate(stop=2)
+    result = between(block, 0.5e5, R717.h_vapour(0.5e5), 1e5).simulate(stop=2)
     drawn, k = 0.04, 1.32
     ideal = 0.5e5 * drawn * k / (k - 1) * (2 ** ((k - 1) / k) - 1)
     assert result["power"][0] == approx(ideal / 0.7, rel=3e-3)
@@ -147,7 +147,9 @@ def test_a_manifold_is_pumped_down_at_its_volume_over_the_volume_drawn():
     plant.chain(manifold, compressor, plant.add("high", r.Boundary(**fluid, p="10 bar")))
     result = fz.simulate(plant, stop=100)
     rho = R134a.density_vapour(3e5) * np.exp(-result.time * 0.04 / 5)
-    assert_trajectory(result, "manifold.p", R134a.p_of_vapour(rho))
+    assert_trajectory(result, "manifold.M", 5 * rho)
+    left = R134a.entropy(result["manifold.p"], result["manifold.outlet.h"])
+    assert left == approx(left[0], rel=1e-5)  # what stays behind expands reversibly
 
 
 def test_a_closed_condenser_settles_at_the_temperature_of_its_water():

@@ -10,6 +10,8 @@ import frazil as fz
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 PLANTS = runpy.run_path(str(FIXTURES / "plants_1.py"))["PLANTS"]
+# Plants whose refrigerant had only its saturation line, and by how much they now differ.
+CORRECTED = {"ammonia_plate_freezer": 2e-3, "twin_gyrofreezes": 2e-3}
 
 
 def stored(name, kind):
@@ -25,7 +27,14 @@ def test_a_released_result_opens_and_its_checkpoint_resumes(name):
     assert all(len(result[each]) == 3 for each in result.names)
     assert all(result.unit(each) in (model.unit(each), None) for each in result.names)
 
-    resumed = model.stepper(resume=stored(name, "checkpoint")).simulate(times=[pause, 2 * pause])
+    if name in CORRECTED:
+        with pytest.warns(fz.FrazilWarning, match="other equations or materials"):
+            stepper = model.stepper(resume=stored(name, "checkpoint"))
+        for each in set(model.states) & set(result.names):
+            assert stepper[each] == pytest.approx(result[each][1], rel=1e-6)
+    else:
+        stepper = model.stepper(resume=stored(name, "checkpoint"))
+    resumed, share = stepper.simulate(times=[pause, 2 * pause]), CORRECTED.get(name, 1e-4)
     for each in {*result.outputs, *model.states}:
         size = np.abs(result[each]).max()
-        assert resumed[each] == pytest.approx(result[each][1:], abs=1e-4 * size + 1e-7), each
+        assert resumed[each] == pytest.approx(result[each][1:], abs=share * size + 1e-7), each
