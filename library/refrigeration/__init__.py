@@ -6,12 +6,21 @@ from frazil.library.refrigeration._machines import Compressor, CompressorRack, P
 from frazil.library.refrigeration._meter import EnergyMeter
 from frazil.library.refrigeration._port import Boundary, FlowSource, RefrigerantPort
 from frazil.library.refrigeration._receiver import Receiver
-from frazil.library.refrigeration._valves import ExpansionValve, FeedValve
+from frazil.library.refrigeration._valves import (
+    CheckValve,
+    ExpansionValve,
+    FeedValve,
+    PressureRegulator,
+    SolenoidValve,
+    ThermostaticValve,
+    Valve,
+)
 from frazil.library.refrigeration._vessels import Condenser, Separator, SuctionManifold
 
 __all__ = [
     "Boundary",
     "Channel",
+    "CheckValve",
     "Compressor",
     "CompressorRack",
     "Condenser",
@@ -22,9 +31,13 @@ __all__ = [
     "FloodedEvaporator",
     "FlowSource",
     "Pipe",
+    "PressureRegulator",
     "Pump",
     "Receiver",
     "RefrigerantPort",
     "Separator",
+    "SolenoidValve",
     "SuctionManifold",
+    "ThermostaticValve",
+    "Valve",
 ]
