@@ -6,13 +6,14 @@ one needs an expansion vessel.
 """
 
 from frazil.library.fluid._fittings import IdealPump, Pump, Valve
-from frazil.library.fluid._holdups import HeatedPipe, Pipe, Volume
+from frazil.library.fluid._holdups import Channel, HeatedPipe, Pipe, Volume
 from frazil.library.fluid._media import NAMES, Medium, named
 from frazil.library.fluid._port import Boundary, FluidPort
 
 __all__ = [
     "NAMES",
     "Boundary",
+    "Channel",
     "FluidPort",
     "HeatedPipe",
     "IdealPump",

@@ -98,3 +98,23 @@ class HeatedPipe(Pipe):
 
     def _heat_to_cells(self) -> Any:
         return self.G / self.cells * (self.port.T - self.T)
+
+
+class Channel(Pipe):
+    """One side of a heat exchanger: a pipe with a heat port for each cell.
+
+    Join `port` cell by cell to the other side: `other.port[::-1]` gives counterflow.
+    """
+
+    cells: int = fz.size(default=10, doc="Number of cells")
+    G: fz.Parameter = fz.parameter("W/K", above=0, doc="Conductance from wall to liquid, in all")
+    port = HeatPort(shape="cells")
+    Q_flow = fz.Output("W", nominal=1e3, doc="Heat taken up")
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(self.port.Q_flow, self.G / self.cells * (self.port.T - self.T))
+        yield fz.Eq(self.Q_flow, fz.sum(self.port.Q_flow))
+
+    def _heat_to_cells(self) -> Any:
+        return self.port.Q_flow

@@ -81,6 +81,7 @@ EXAMPLES = {
     "estimation.ExtendedKalmanFilter": NOISE | {"model": Cell(), "measured": "T"},
     "estimation.KalmanFilter": NOISE | {"A": [[0.9]], "C": [[1.0]]},
     "estimation.SwitchedKalmanFilter": NOISE | {"model": Cell(), "measured": "T"},
+    "fluid.Channel": PIPE | {"G": 100, "cells": 2},
     "fluid.IdealPump": {"m_flow": 0.5},
     "fluid.HeatedPipe": PIPE | {"G": 100},
     "fluid.Pipe": PIPE,
