@@ -21,6 +21,9 @@ from frazil.runtime.results.register import Register, register_of
 from frazil.runtime.results.resuming import take_up
 from frazil.runtime.results.soundness import GAP
 
+# A stored nominal size loosens tolerances, so it counts up to this multiple of the variable's size.
+LOOSEST = 2.0**13
+
 
 @attrs.frozen(eq=False)
 class SavedRun:
@@ -91,7 +94,7 @@ def blaming(source: str) -> Iterator[None]:
     """Values that the model refuses, or cannot go on from, are a fault of their file."""
     try:
         yield
-    except (ModelError, SimulationError) as error:
+    except (ModelError, SimulationError, ValueError, ArithmeticError) as error:
         raise DataError(f"{source} cannot be resumed by this model. {error}") from error
 
 
@@ -151,7 +154,9 @@ def _take_up(
     program, register, workspace = driver.program, register_of(driver.program), driver.workspace
     workspace.nominal[:] = driver.starts.nominal
     for name in saved.nominals.keys() & register.variables.keys():
-        workspace.nominal[program.reduced.position[register.variables[name]]] = saved.nominals[name]
+        places = program.reduced.position[register.variables[name]]
+        evident = np.fmax(driver.starts.nominal[places], np.abs(saved.variables[name]))
+        workspace.nominal[places] = np.minimum(saved.nominals[name] / LOOSEST, evident) * LOOSEST
     rates = register.cells >= register.size
     integrals = program.reduced.position[register.cells[rates] % register.size]
     workspace.nominal[register.places[rates]] = workspace.nominal[integrals]

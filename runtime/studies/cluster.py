@@ -88,9 +88,8 @@ def _in_tasks(client: Any, token: str, parcel: Any, batches: Batches) -> Outcome
     except FrazilError:
         raise
     except Exception as error:  # a case's own errors are outcomes, so this is the cluster's
-        raise FrazilError(
-            f"The cluster cancelled the sweep: {type(error).__name__}: {error}"
-        ) from error
+        reason = repr(error) if client.status == "running" else "its scheduler cannot be reached"
+        raise FrazilError(f"The cluster cancelled the sweep: {reason}.") from error
     finally:
         for task in running:
             with contextlib.suppress(Exception):

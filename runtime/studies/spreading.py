@@ -84,6 +84,10 @@ def in_turn(job: Job, batches: Batches) -> Outcomes:
         yield batches.note(job.run(batches.take(1)))
 
 
+def _no_worker(reason: Exception) -> FrazilError:
+    return FrazilError(f"No worker can be started ({reason}). With workers=1 none is needed.")
+
+
 class _Cancelled(BaseException):
     pass
 
@@ -101,7 +105,10 @@ def in_threads(job: Job, workers: int, batches: Batches) -> Outcomes:
         while batches or running:
             with holding_interrupts():  # or a future's lock may stay held, and block its thread
                 while batches and len(running) < 2 * workers:
-                    running.add(pool.submit(job.run, batches.take(workers), pulse))
+                    try:
+                        running.add(pool.submit(job.run, batches.take(workers), pulse))
+                    except RuntimeError as error:
+                        raise _no_worker(error) from error
                 done, running = futures.wait(running, _PULSE, futures.FIRST_COMPLETED)
                 answers = [each.result() for each in done]
             yield from map(batches.note, answers)
@@ -143,10 +150,7 @@ def in_forks(job: Job, workers: int, batches: Batches) -> Outcomes:
                     feed(fork())
             except OSError as error:
                 if not running:
-                    raise FrazilError(
-                        f"No worker process can be started: {error.strerror}. With workers=1 the "
-                        "cases run in this process."
-                    ) from error
+                    raise _no_worker(error) from error
             # A process that a case has started may keep a dead worker's pipe open.
             ready = connection.wait(list(running), _PULSE)
             for pipe in ready or [each for each in running if not children[each].is_alive()]:

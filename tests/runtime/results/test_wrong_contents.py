@@ -211,6 +211,15 @@ def test_a_wrong_checkpoint_is_refused_and_the_run_goes_on(keeper, tmp_path, edi
     assert (stepper["T"], stepper["keeper.ticks"]) == (pytest.approx(250 + 50 * np.exp(-0.15)), 4)
 
 
+def test_a_huge_nominal_size_does_not_spoil_the_run(keeper, tmp_path):
+    facts, tables = unpacked(FIXTURES / "checkpoint_1.fz")
+    for sizes in tables["nominals"].values():
+        sizes[...] = 1e30
+    stepper = keeper.stepper(resume=fz.load(pack(tmp_path / "bad.fz", facts, tables)))
+    result = stepper.simulate(times=np.arange(5.0, 20))
+    assert result["keeper.x"] == pytest.approx(np.cos(result.time / 2), abs=1e-4)
+
+
 def test_a_history_that_begins_too_late_is_refused(keeper, tmp_path):
     facts, tables = unpacked(FIXTURES / "checkpoint_1.fz")
     late = tables["delays"]["spans"][:, 0] > 3

@@ -98,7 +98,7 @@ def test_a_sweep_ends_when_no_process_can_be_started(model, monkeypatch):
     monkeypatch.setattr(spreading, "can_fork", lambda: True)
     monkeypatch.setattr(os, "fork", fork)
     measures = {"alive": lambda result: result["k"][0] < 1.7 or os._exit(1)}
-    with pytest.raises(fz.FrazilError, match="No worker process can be started") as caught:
+    with pytest.raises(fz.FrazilError, match="No worker can be started") as caught:
         fz.sweep(model, {"k": RATES}, stop=1, outputs=["x"], measures=measures, workers=2)
     assert_kept(caught.value.result)
 
