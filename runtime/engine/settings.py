@@ -16,7 +16,7 @@ from frazil.blocks.limits import MAX_OUTPUT_BYTES
 from frazil.blocks.series import Series, as_series, counted_from, earliest_date, values_for
 from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
-from frazil.compiler.flattening.layout import Address, join
+from frazil.compiler.flattening.layout import Address
 from frazil.compiler.flattening.trace import left_out
 from frazil.compiler.hooks import Channel
 from frazil.compiler.program import Program
@@ -112,31 +112,8 @@ class Settings:
                 new.given[numbers] = convert(address, value, name)
                 touched.add(address.instance)
         for instance in touched:
-            new._check_block(instance)
+            new.check_block(instance)
         return new
-
-    def check_stored(self) -> None:
-        """Holds values that came from a file, and not through `changed`, to their declarations."""
-        program, built, touched = self.program, self.program.flat.given, set()
-        is_new = (self.given != built) & ~(np.isnan(self.given) & np.isnan(built))
-        for group, member, numbers in program.layout.members("parameter", "input"):
-            if is_input := member.source.kind == "input":
-                numbers = program.flat.holders[numbers]
-            changes = (numbers >= 0) & is_new[numbers]
-            for row in np.flatnonzero(changes.any(axis=1)):
-                touched.add(owner := group.owners[row])
-                name = join(program.layout.instances[owner].path, member.source.name)
-                values = self.given[numbers[row, changes[row]]]
-                # NaN leaves a value to its series, or to a default that follows from others.
-                if np.isnan(values).any() and not is_input and member.start is None:
-                    raise ModelError(f"{name} has no value.")
-                _check_si(member.declaration, values[~np.isnan(values)], name)
-        for instance in touched:
-            self._check_block(instance)
-        for name, series in self.series.items():
-            for address in program.layout.resolve(name):
-                _check_shape(address, series, name)
-                _check_si(address.member.declaration, series.values, name)
 
     def refitted(self) -> Settings:
         """The same values for the program that has their zeros in place, which may be another."""
@@ -153,7 +130,7 @@ class Settings:
         new.date = self.date
         return new
 
-    def _check_block(self, instance: int) -> None:
+    def check_block(self, instance: int) -> None:
         """Runs a block's own check of its fields against each other."""
         block: Any = self.program.layout.instances[instance].block
         if hasattr(block, "__attrs_post_init__"):
@@ -234,19 +211,13 @@ def _course(series: Series, values: np.ndarray) -> Course:
     return Course(series.times[keep], values[keep], series.hold)
 
 
-def _check_si(declaration: Any, values: np.ndarray, name: str) -> None:
-    if values.min(initial=0) < 0:
-        to_si(values, declaration.unit, name)  # refuses a temperature below absolute zero
-    declaration.check_range(values, name)
-
-
-def _check_shape(address: Address, series: Series, name: str) -> None:
+def check_series_shape(address: Address, series: Series, name: str) -> None:
     if series.values.shape[1:] not in ((), shape := address.numbers.shape):
         raise ModelError(f"{name} has shape {shape}, but its series has {series.values.shape[1:]}.")
 
 
 def _checked_series(address: Address, series: Series, name: str) -> Series:
-    _check_shape(address, series, name)
+    check_series_shape(address, series, name)
     declaration = address.member.declaration
     unit = declaration.unit or (declaration.like and address.unit)
     values = values_for(series, unit, f"The series for {name}")

@@ -19,7 +19,7 @@ from frazil.runtime.results import identity
 from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.register import Register, register_of
 from frazil.runtime.results.resuming import take_up
-from frazil.runtime.results.soundness import GAP
+from frazil.runtime.results.soundness import GAP, check_settings
 
 # A stored nominal size loosens tolerances, so it counts up to this multiple of the variable's size.
 LOOSEST = 2.0**13
@@ -112,7 +112,7 @@ def _settings(program: Program, saved: SavedRun) -> Settings:
     for name in saved.holds.keys() & settings.own_inputs.keys():
         times, values = saved.series[f"times:{name}"], saved.series[f"values:{name}"]
         settings.series[name] = Series(times, values, saved.holds[name])
-    settings.check_stored()
+    check_settings(settings)
     return settings
 
 

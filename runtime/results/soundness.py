@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from frazil.blocks.errors import ModelError
+from frazil.blocks.units import to_si
+from frazil.compiler.flattening.layout import join
 from frazil.runtime.engine.native.delays import SAMPLES
+from frazil.runtime.engine.settings import Settings, check_series_shape
 from frazil.runtime.results import identity
 from frazil.runtime.results.archive import Arrays
 from frazil.runtime.results.schema import Each, check, is_count, is_time, require
@@ -83,3 +87,33 @@ def _check_history(delays: Arrays, time: float) -> None:
         sizes = np.abs(delays[f"samples:{name}"]).max(axis=(0, -1))
         require(np.isfinite([sizes, each]).all(), f"the history of {name} is not finite")
         require((sizes <= each).all(), f"the history of {name} exceeds its own peak")
+
+
+def check_settings(settings: Settings) -> None:
+    """Holds stored values and series to their declarations. Raises a ModelError."""
+    program, built, touched = settings.program, settings.program.flat.given, set()
+    is_new = (settings.given != built) & ~(np.isnan(settings.given) & np.isnan(built))
+    for group, member, numbers in program.layout.members("parameter", "input"):
+        if is_input := member.source.kind == "input":
+            numbers = program.flat.holders[numbers]
+        changes = (numbers >= 0) & is_new[numbers]
+        for row in np.flatnonzero(changes.any(axis=1)):
+            touched.add(owner := group.owners[row])
+            name = join(program.layout.instances[owner].path, member.source.name)
+            values = settings.given[numbers[row, changes[row]]]
+            # NaN leaves a value to its series, or to a default that follows from others.
+            if np.isnan(values).any() and not is_input and member.start is None:
+                raise ModelError(f"{name} has no value.")
+            _check_si(member.declaration, values[~np.isnan(values)], name)
+    for instance in touched:
+        settings.check_block(instance)
+    for name, series in settings.series.items():
+        for address in program.layout.resolve(name):
+            check_series_shape(address, series, name)
+            _check_si(address.member.declaration, series.values, name)
+
+
+def _check_si(declaration: Any, values: np.ndarray, name: str) -> None:
+    if values.min(initial=0) < 0:
+        to_si(values, declaration.unit, name)  # refuses a temperature below absolute zero
+    declaration.check_range(values, name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import collections
 import contextlib
 import functools
@@ -64,25 +65,25 @@ def _pickled(job: Job) -> bytes:
 def _in_tasks(client: Any, token: str, parcel: Any, batches: Batches) -> Outcomes:
     from distributed import KilledWorker
 
-    # These futures end with their result in hand. Fetching one later could wait for a dead worker.
-    executor, workforce = client.get_executor(pure=False), Workforce(client)
-    running: dict[futures.Future, list[int]] = {}
+    workforce, loop = Workforce(client), client.loop.asyncio_loop
+    running: dict[futures.Future, tuple[Any, list[int]]] = {}
     try:
         while batches or running:
             threads = workforce.threads()
             # A backlog keeps workers busy, and lets an adaptive cluster see that it should grow.
             while batches and len(running) < max(3 * threads, 12):
                 cases = batches.take(threads, _BATCH_SECONDS)
-                running[executor.submit(_frazil_cases, token, parcel, tuple(cases))] = cases
+                task = client.submit(_frazil_cases, token, parcel, tuple(cases), pure=False)
+                running[asyncio.run_coroutine_threadsafe(_fetch(client, task), loop)] = task, cases
             with holding_interrupts():  # or a future's lock may stay held, and block the client
                 done, _ = futures.wait(running, _BATCH_SECONDS, futures.FIRST_COMPLETED)
-            for task in sorted(done, key=_has_failed):
-                cases = running.pop(task)
-                try:
-                    answer = task.result()
-                except KilledWorker:
+                ended = [(each.result(), running.pop(each)[1]) for each in done]
+            for answer, cases in sorted(ended, key=lambda each: isinstance(each[0], Exception)):
+                if isinstance(answer, KilledWorker):
                     # Dask blames every task that a dead worker had, not only the one it ran.
                     batches.lost += cases
+                elif isinstance(answer, Exception):
+                    raise answer
                 else:
                     yield batches.note(answer)
     except FrazilError:
@@ -91,13 +92,16 @@ def _in_tasks(client: Any, token: str, parcel: Any, batches: Batches) -> Outcome
         reason = repr(error) if client.status == "running" else "its scheduler cannot be reached"
         raise FrazilError(f"The cluster cancelled the sweep: {reason}.") from error
     finally:
-        for task in running:
-            with contextlib.suppress(Exception):
-                task.cancel()
+        for task, _ in running.values():
+            task.release()  # which also ends its fetch
 
 
-def _has_failed(task: futures.Future) -> bool:
-    return task.cancelled() or task.exception() is not None
+async def _fetch(client: Any, task: Any) -> Any:
+    """Its answer or error. The sweep must not wait for that, as it may be on a worker now dead."""
+    try:
+        return await client.gather(task, asynchronous=True)
+    except Exception as error:
+        return error
 
 
 def _frazil_cases(
