@@ -206,7 +206,8 @@ class Ledger:
         try:
             with warnings.catch_warnings():  # where a rough run strays says nothing of the plant
                 warnings.simplefilter("ignore", fz.FrazilWarning)
-                rough = simulate(parameters=parameters, rtol=max(options.get("rtol") or 0, 1e-5))
+                rtol = max(options.get("rtol") or 0, 1e-5)
+                rough = simulate(parameters=parameters, rtol=rtol, progress=None)
         except fz.SimulationError as error:
             rough = error.result
         entries = self.entries(rough)

@@ -42,7 +42,8 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
     if not (telling := telling & books.is_fair).any():
         raise CannotJudge(f"all that was tried is beyond its own limits. {_HOLD}")
     unnamed, first = [name for name in ports if _lacks_medium(audit, name)], None
-    for media in _media(audit, ports):
+    second = _second_stream(audit, crossing) if len(unnamed) == 4 else []
+    for media in _media(audit, ports, second):
         carried = {name: _carried(audit, name, crossing[name], media[name]) for name in ports}
         if silent := [ports[name].__name__ for name, each in carried.items() if each is None]:
             if len(set(ports.values())) == 1 and _only_throttles_and_mixes(audit, books, crossing):
@@ -65,7 +66,7 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
             first = _complaint(audit, survey, cycle, cycle.shares @ inflow[cycle.rows])
     if first is None:
         raise CannotJudge(f"its ports do not know the entropy of what crosses them. {_HOLD}")
-    if len(unnamed) > 3:  # two streams, which may be of two media
+    if len(unnamed) > 3 and not second:  # several streams, which may be of several media
         raise CannotJudge(
             f"it would destroy entropy if {listing(unnamed)} all carried one medium. Give it each "
             "medium as an option, and the option's name in the port's medium="
@@ -106,13 +107,35 @@ def _lacks_medium(audit: Audit, name: str) -> bool:
     return medium_of(audit.block, port) is None and port.trial_media[0] is not None
 
 
-def _media(audit: Audit, ports: Iterable[str]) -> Iterator[dict[str, Any]]:
-    """Each port's medium, for every way of filling in those that the block does not name."""
+def _media(audit: Audit, ports: Iterable[str], second: list[str]) -> Iterator[dict[str, Any]]:
+    """Each port's medium, for every way of filling in those that the block does not name.
+
+    The ports of a `second` stream may differ from the others. Only the ratio of the two matters.
+    """
     named = {name: medium_of(audit.block, audit.ports[name]) for name in ports}
     unnamed = {name: type(audit.ports[name]) for name in ports if named[name] is None}
     kinds = list(dict.fromkeys(unnamed.values()))
-    for guess in itertools.product(*(kind.trial_media for kind in kinds)):
-        yield named | {name: guess[kinds.index(kind)] for name, kind in unnamed.items()}
+    guesses = [
+        {name: guess[kinds.index(kind)] for name, kind in unnamed.items()}
+        for guess in itertools.product(*(kind.trial_media for kind in kinds))
+    ]
+    for guess in guesses:
+        if second:
+            yield guesses[0] | {name: guess[name] for name in second}
+            yield guess | {name: guesses[0][name] for name in second}
+        else:
+            yield named | guess
+
+
+def _second_stream(audit: Audit, crossing: dict[str, Any]) -> list[str]:
+    """If four ports of one kind are those of two separate streams, the ports of one of them."""
+    kinds = {type(audit.ports[name]) for name in crossing}
+    if len(crossing) != 4 or len(kinds) != 1:
+        return []
+    flow = of_kind(kinds.pop(), "flow")[0]
+    first, *others = crossing
+    second = [n for n in others if not np.array_equal(crossing[n][flow], -crossing[first][flow])]
+    return second if len(second) == 2 else []
 
 
 def _carried(audit: Audit, name: str, values: dict[str, np.ndarray], medium: Any) -> Any:

@@ -68,6 +68,26 @@ class HeatPump(fz.Block):
         return {"energy": 1e4}
 
 
+class Exchanger(fz.Block):
+    """Two stirred cells, of water and of oil. Its ports name neither."""
+
+    G = fz.parameter("W/K", default=400.0)
+    water_in = fluid.FluidPort()
+    water_out = fluid.FluidPort()
+    oil_in = fluid.FluidPort()
+    oil_out = fluid.FluidPort()
+    t = fz.variable(shape=2)
+
+    def equations(self):
+        Q_flow = self.G * (self.t[0] - self.t[1])
+        sides = (self.water_in, self.water_out, 4184, -1), (self.oil_in, self.oil_out, 1950, 1)
+        for (a, b, cp, sign), t in zip(sides, self.t, strict=True):
+            yield from (fz.Eq(a.m_flow, -b.m_flow), fz.Eq(a.p, b.p))
+            yield from (fz.Eq(a.h, cp * t), fz.Eq(b.h, cp * t))
+            gain = sum(sympy.Max(p.m_flow, 1e-9) * (fz.in_stream(p.h) - p.h) for p in (a, b))
+            yield fz.Eq(gain + sign * Q_flow, 0)
+
+
 class Weather(fz.Block):
     port = thermal.HeatPort()
 
@@ -127,6 +147,7 @@ SOUND = {
     "opens late": ReliefValve(),
     "rounded off at no flow": Heater(),
     "fixed COP": HeatPump(),
+    "two unnamed liquids": Exchanger(),
     "undeclared boundary": Weather(),
     "work by a port": Peltier(),
     "dry closed loop": dry_cell(),
@@ -171,6 +192,7 @@ class Damper(fz.Block):
     [
         (controlled_bath(Uphill(G=5)), r"wall breaks the second law.* W/K .* port_a at T = "),
         (Bench(Uphill(G=5)).hold("port_a", T=300).hold("port_b", T=PULSE), "second law"),
+        (Exchanger(G=-50), "(?s)second law.*No likely medium"),
         (Peltier(resistance=-0.01), "second law"),
         (Bench(HeatPump()).hold("cold", T=250).hold("hot", T=350), "destroys 17.1 W/K"),
         (Damper(), "no finite solution.* opening = 0"),
