@@ -27,7 +27,7 @@ class Anatomy:
         self.has_memory = any(isinstance(s, When) for s in statements)  # other than its states
         refusals = (s for s in statements if isinstance(s, Assertion) and s.action == "fail")
         self._requirements = {s.line for s in refusals}
-        # What a survey reads: the variables of ports and probes, and the states' rates.
+        # What a survey reads: ports, probes, temperatures and the states' rates.
         members = program.layout.members()
         numbers = (table.ravel() for _, member, table in members if _is_probed(member.source))
         self.probed = np.union1d(program.reduced.position[joined(list(numbers))], self.rates)
@@ -60,12 +60,15 @@ class Anatomy:
         They are those behind its `stored` variables, and any of its own that both feel and move
         its `ports`, as an inertia does. A meter or a timer is neither.
         """
-        marked = self._behind(self._places(stored))[self.states]
+        marked = self.states_behind(stored)
         at_ports = self._places(ports)
         own = self._behind(self._places(self._differentiated(path))) & self._behind(at_ports)
         for i in np.flatnonzero(own[self.states] & ~marked):
             marked[i] = self._behind(self.rates[[i]])[at_ports].any()
         return marked
+
+    def states_behind(self, names: list[str]) -> np.ndarray:
+        return self._behind(self._places(names))[self.states]
 
     def _places(self, names: list[str]) -> np.ndarray:
         return joined([np.ravel(self.locate(name)[0]) for name in names])
@@ -87,9 +90,9 @@ class Anatomy:
 
 
 def _is_probed(source: Any) -> bool:
-    return source.kind in ("potential", "flow", "stream", "inflow") or bool(
-        _PROBE.match(source.name)
-    )
+    is_port = source.kind in ("potential", "flow", "stream", "inflow")
+    is_temperature = source.unit == "K" and source.kind in ("variable", "output")
+    return is_port or is_temperature or bool(_PROBE.match(source.name))
 
 
 def _under_der(expressions: list[Any]) -> set[str]:

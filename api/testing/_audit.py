@@ -18,6 +18,7 @@ from frazil.testing._wording import port_at
 # A state whose rate is the same under all conditions, and below this share of a usual one, has
 # settled: its rate is the solver's error. Below the second, of the largest, any rate is rounding.
 _SETTLED, _NOISE = 1e-6, 1e-12
+_BRIEF, _LEAST = 1e-3, 1e-6  # an empty store's meters: the seconds of flow, and the least size
 _RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
 
 
@@ -69,16 +70,33 @@ class Audit:
         has_settled |= sizes <= _NOISE * sizes.max(initial=0)
         return independent(rates[:, ~has_settled] / sizes[~has_settled])
 
-    def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:
+    def rates(self, survey: Survey, quantity: str) -> list[np.ndarray]:
+        """The inflow by each port and then the supply, each with a row for each condition."""
         terms, count = self.terms[quantity], len(survey.conditions)
         meters = (survey.record[f"{self._meters[quantity]}{each}_rate"] for each in terms.meters)
-        rates = np.hstack([np.zeros((count, 1)), *(each.reshape(count, -1) for each in meters)])
-        net = rates.sum(axis=1)
-        supplied = rates[:, -1] if terms.supplied else np.zeros(count)
+        rates = [each.reshape(count, -1) for each in meters]
+        return rates if terms.supplied else [*rates, np.zeros((count, 1))]
+
+    def flows(self, survey: Survey, quantity: str, changes: np.ndarray) -> Flows:
+        rates = np.hstack(self.rates(survey, quantity))
+        net, supplied = rates.sum(axis=1), rates[:, -1]
         return Flows(abs(rates).sum(axis=1), supplied, net, abs(net - changes @ (changes.T @ net)))
 
     def stored(self, survey: Survey, quantity: str) -> np.ndarray:
         return survey.record[f"{self._meters[quantity]}stored"]
+
+    def meter_sizes(self, survey: Survey) -> dict[str, float]:
+        """Nominal sizes for the meters. With no store, they agree at every step without any."""
+        sizes = {}
+        for quantity, prefix in self._meters.items() if self.stores.any() else ():
+            size = max(
+                survey.record[f"{prefix}size"].max(), self.usual_flow(survey, quantity) * _BRIEF
+            )
+            sizes |= {prefix + each: max(size, _LEAST) for each in self.terms[quantity].meters}
+        return sizes
+
+    def usual_flow(self, survey: Survey, quantity: str) -> float:
+        return usual_size(self.flows(survey, quantity, self.changes(survey)).gross)
 
     def size(self, run: Run, quantity: str) -> np.ndarray:
         return run.record[f"{self._meters[quantity]}size"]
@@ -102,6 +120,12 @@ class Audit:
             port_at(name, port, {k: v[row] for k, v in self.crossing(survey, name).items()})
             for name, port in self.ports.items()
         )
+
+
+def usual_size(flows: np.ndarray) -> float:
+    """The median of those that are more than rounding."""
+    flowing = flows[flows > _RANK * flows.max()]
+    return float(np.median(flowing)) if flowing.size else 0.0
 
 
 def independent(columns: np.ndarray) -> np.ndarray:

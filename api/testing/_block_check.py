@@ -14,10 +14,10 @@ from frazil.testing import _conservation as conservation
 from frazil.testing._audit import Audit, Duty
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind
+from frazil.testing._bounds import Bounds, check_downhill
 from frazil.testing._conditions import Condition, Kind
 from frazil.testing._ledger import Entry
 from frazil.testing._rig import Rig, Run
-from frazil.testing._runaway import Bounds
 from frazil.testing._second_law import CannotJudge, check_second_law
 from frazil.testing._survey import Failure, Survey
 from frazil.testing._wording import under
@@ -89,13 +89,12 @@ class _Check:
         surveys = [first := Survey(rig, start)]
         if self._audits and first.conditions:
             self._usual = {
-                (path, q): conservation.usual_flow(self._audits[path], first, q)
-                for path, q in self._duties
+                (path, q): self._audits[path].usual_flow(first, q) for path, q in self._duties
             }
             for condition in rig.conditions.for_running(first.centre):
-                surveys += [Survey(rig, state, condition) for state in self._run(start, condition)]
+                surveys += [Survey(rig, state, condition) for state in self._run(first, condition)]
             if not self._flowed:  # it may open, or accept the conditions, only further out
-                self._run(start, conservation.busiest(self._audits.values(), first))
+                self._run(first, conservation.busiest(self._audits.values(), first))
             for survey in (each for each in surveys if each.conditions):
                 self._follow_suspects(survey)
             self._check_entropy(surveys)
@@ -103,7 +102,7 @@ class _Check:
         self._check_flowed()
         return list(self._doubts.values())
 
-    def _run(self, state: Any, condition: Condition) -> list[Any]:
+    def _run(self, survey: Survey, condition: Condition) -> list[Any]:
         """Raise for a leak. Returns new states that the blocks allow, and that are worth a survey.
 
         They are the last, and those at which a held series is under way. Where a survey has only
@@ -115,7 +114,10 @@ class _Check:
         stops = [self._stop / k for k in (1e3, 100, 10, 1)] if self._stop else list(_STOPS)
         between = [each for each in self._rig.conditions.times if 0 < each < stops[-1]]
         stops = sorted({*stops, *between})
-        runs = self._rig.run(state, condition, stops, self._bounds.names)
+        sizes = {
+            k: v for each in self._audits.values() for k, v in each.meter_sizes(survey).items()
+        }
+        runs = self._rig.run(survey.state, condition, stops, self._bounds.names, sizes)
         for stop, run in zip(stops, runs, strict=False):
             entries = self._rig.ledger.entries(run.record)
             end = conservation.runs_dry(entries, self._tolerance)
@@ -179,7 +181,7 @@ class _Check:
             )
         }
         for condition in found.values():
-            self._run(survey.state, condition)
+            self._run(survey, condition)
 
     def _runs_away(self, entries: list[Entry], run: Run, condition: Condition) -> int | None:
         """The first row in which blocks that nothing drives have left all bounds."""
@@ -211,6 +213,7 @@ class _Check:
             if audit.path in self._open or Duty.BOUNDARY in audit.duties.values():
                 continue
             for survey in surveys:
+                check_downhill(audit, survey, self._rig.anatomy)
                 try:
                     check_second_law(audit, survey)
                 except CannotJudge as reason:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from frazil.testing._audit import Audit
+from frazil.testing._audit import Audit, usual_size
 from frazil.testing._balance import UNITS
 from frazil.testing._boundary import of_kind
 from frazil.testing._conditions import Condition
@@ -20,10 +20,6 @@ _ROUNDING = 1e-9  # the share of a usual flow that may be
 _TRICKLE = 0.1  # of a port's usual flow. Below it, laws that divide by the flow are rounded off.
 
 
-def usual_flow(audit: Audit, survey: Survey, quantity: str) -> float:
-    return _usual(audit.flows(survey, quantity, audit.changes(survey)).gross)
-
-
 def busiest(audits: Iterable[Audit], survey: Survey) -> Condition:
     """The condition under which most flows."""
     flows = (a.flows(survey, q, a.changes(survey)).gross for a in audits for q in a.terms)
@@ -33,21 +29,16 @@ def busiest(audits: Iterable[Audit], survey: Survey) -> Condition:
 def suspects(audit: Audit, survey: Survey, quantity: str, tolerance: float) -> Iterator[Condition]:
     """The condition, if any, under which most flows in that no change of state accounts for."""
     gross, *_, unexplained = audit.flows(survey, quantity, audit.changes(survey))
-    share = (unexplained - _ROUNDING * _usual(gross)) / np.where(gross > 0, gross, np.inf)
+    share = (unexplained - _ROUNDING * usual_size(gross)) / np.where(gross > 0, gross, np.inf)
     share[audit.is_warning(survey)] = 0
     if quantity != "mass":  # a stream that stands still cannot take up what it is given
         for name, port in audit.ports.items():
             if of_kind(type(port), "stream"):
                 flow = audit.crossing(survey, name)[of_kind(type(port), "flow")[0]]
                 flow = abs(flow).reshape(len(gross), -1).max(axis=1)
-                share[flow < _TRICKLE * _usual(flow)] = 0
+                share[flow < _TRICKLE * usual_size(flow)] = 0
     if share.max() > tolerance:
         yield survey.conditions[np.argmax(share)]
-
-
-def _usual(sizes: np.ndarray) -> float:
-    flowing = sizes[sizes > _ROUNDING * sizes.max()]
-    return float(np.median(flowing)) if flowing.size else 0.0
 
 
 def leak_in(
@@ -55,7 +46,7 @@ def leak_in(
 ) -> int | None:
     """Among the first rows of a run, at these times, the one that shows a leak most clearly."""
     noise = _SOLVER * np.maximum.accumulate(size) + 1e-12
-    allowed = (tolerance * entry.turnover + noise)[: len(time)] + _ROUNDING * usual * time
+    allowed = (tolerance * entry.turnover + noise)[: len(time)] + _ROUNDING * usual * (time + 1)
     ratio = abs(entry.gap[: len(time)]) / allowed
     return int(np.flatnonzero(ratio >= 0.9 * ratio.max())[-1]) if ratio.max() > 1 else None
 

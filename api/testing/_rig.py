@@ -59,7 +59,8 @@ class Rig:
         self.anatomy = Anatomy(self.ledger.model._program)
         self._at: Any = None  # the state that the stepper is known to be in
         accounts = self.ledger.accounts()
-        self.rates = [f"{at}{meter}_rate" for at, *_, terms in accounts for meter in terms.meters]
+        self._meters = [at + meter for at, *_, terms in accounts for meter in terms.meters]
+        self.rates = [f"{meter}_rate" for meter in self._meters]
         self._sizes = [f"{at}size" for at, *_ in self.ledger.accounts()]
         self.warnings = [join(path, "audit_warnings") for path in self.ledger.blocks]
 
@@ -104,16 +105,31 @@ class Rig:
         return None
 
     def run(
-        self, state: Any, condition: Condition, stops: Sequence[float], watched: Iterable[str]
+        self,
+        state: Any,
+        condition: Condition,
+        stops: Sequence[float],
+        watched: Iterable[str],
+        sizes: Mapping[str, float],
     ) -> Iterator[Run]:
-        """A run from a state under one condition, as far as each of the durations in turn."""
+        """A run from a state under one condition, as far as each of the durations in turn.
+
+        Its meters start at zero. Those with nominal `sizes` have a say in the solver's steps.
+        """
         if self.set(state, condition) and self.set(state, self.conditions.stiffened(condition)):
             return
         stepper, results, self._at = self.stepper, [], None
+        driver = stepper._driver
+        for name, size in sizes.items():
+            driver.workspace.nominal[self.anatomy.locate(name)[0]] = size
+        driver.use(driver.workspace.plan)
+        stepper.set(states=dict.fromkeys(self._meters, 0.0))
         names = [*self.ledger.outputs, *self.rates, *self._sizes, *self.warnings, *watched]
         begin, error, first = stepper.time, None, self._steps()
         for earlier, stop in itertools.pairwise([0.0, *stops]):
-            times = np.geomspace(earlier or 1e-6 * stop, stop, 8 if earlier else 24)
+            times = np.geomspace(
+                earlier or min(1e-6 * stop + 1e-9 * begin, stop / 10), stop, 8 if earlier else 24
+            )
             times[0] = earlier
             limit = self._steps() + _STAGE_STEPS + _STAGE_GROWTH * (self._steps() - first)
             watch = functools.partial(self._give_up_after, limit)

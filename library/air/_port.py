@@ -18,6 +18,7 @@ SUBLIMATION = 2834e3
 # In kg/s. Below this, laws that divide by the flow stop following it.
 TRICKLE = 1e-6
 _LEWIS = 0.9
+_HOTTEST = 500.0  # K, beyond which a constant density says nothing of the work of a fan
 _TRACE = 1e-7  # of humidity, by which a solver may miss zero
 
 
@@ -89,7 +90,7 @@ class AirPort(fz.Port):
 
     def carried_entropy(self, medium: Any) -> Any:
         T = ZERO_CELSIUS + (self.h - SUBLIMATION * self.x) / CP
-        warmth = CP * np.log(np.maximum(T, 0) / ZERO_CELSIUS)
+        warmth = CP * np.log(np.where(T < _HOTTEST, np.maximum(T, 0), np.nan) / ZERO_CELSIUS)
         compression = ATMOSPHERE / (DENSITY * ROOM_TEMPERATURE) * np.log(self.p / ATMOSPHERE)
         vapour = np.interp(self.x, *_vapour_entropy(), right=np.nan)
         vapour = np.where(self.x < -_TRACE, -np.inf, vapour)

@@ -118,6 +118,20 @@ class Peltier(fz.Block):
         yield fz.Eq(self.hot.Q_flow, -0.01 * self.hot.T * i - joule)
 
 
+class Winding(fz.Block):
+    """Its current starts as a ramp, which a solver follows in steps too long for a meter."""
+
+    p = Pin()
+    n = Pin()
+
+    def equations(self):
+        yield fz.Eq(self.p.i + self.n.i, 0)
+        yield fz.Eq(2 * fz.der(self.p.i), self.p.v - self.n.v)
+
+    def stored(self):
+        return {"energy": self.p.i**2}
+
+
 def dry_cell():
     cell = fz.System("cell")
     room = cell.add("room", air.Room(volume=60))
@@ -150,6 +164,7 @@ SOUND = {
     "two unnamed liquids": Exchanger(),
     "undeclared boundary": Weather(),
     "work by a port": Peltier(),
+    "empty quadratic store": Winding(),
     "dry closed loop": dry_cell(),
     "nested and controlled": controlled_bath(thermal.Conductor(G=5)),
     "dry by choice": Bench(air.Resistance(dp_rated=9, V_flow_rated=1))

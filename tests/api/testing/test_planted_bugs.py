@@ -230,6 +230,7 @@ class Boiler(_Line):
 BUGS = [
     (Wall, "20 * (a.T - T[0])", "20 * (T[0] - a.T)", ENTROPY),
     (Wall, "20 * (a.T - T[0])", "20 * abs(a.T - T[0])", ENTROPY),
+    (Wall, "20 * (a.T - T[0])", "20 * (a.T - T[0] + 273.15)", ENTROPY),
     (Wall, "(b.T**4 - T[1] ** 4)", "(T[1] ** 4 - b.T**4)", ENTROPY),
     (Wall, "30 * (T[0] - T[1])", "30 * (T[1] - T[0])", ENTROPY),
     (Wall, "b.Q_flow + across", "b.Q_flow - across", ENERGY),
