@@ -87,7 +87,7 @@ class Audit:
 
     def meter_sizes(self, survey: Survey) -> dict[str, float]:
         """Nominal sizes for the meters. With no store, they agree at every step without any."""
-        sizes = {}
+        sizes: dict[str, float] = {}
         for quantity, prefix in self._meters.items() if self.stores.any() else ():
             size = max(
                 survey.record[f"{prefix}size"].max(), self.usual_flow(survey, quantity) * _BRIEF

@@ -121,8 +121,8 @@ class _Check:
         for stop, run in zip(stops, runs, strict=False):
             entries = self._rig.ledger.entries(run.record)
             end = conservation.runs_dry(entries, self._tolerance)
-            if is_within := is_within and end is None:
-                end = self._runs_away(entries, run, condition)
+            is_within = is_within and end is None
+            end = end or self._runs_away(entries, run, condition)
             self._check_balances(entries, run, condition, end)
             if run.error:
                 self._note_ending(run, condition, is_within and not self._open)

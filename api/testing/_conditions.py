@@ -211,9 +211,13 @@ def _trial_value(signal: Any) -> float:
 
 
 def _other_shares(signal: Any, value: Any) -> list[Any]:
-    """For an opening, a speed or the like: part of the way, and the ends of its declared range."""
+    """For an opening, a speed or a flow: part of the way, and the ends of its declared range."""
     ends = [each for word in ("at_least", "at_most") if (each := _bound(signal, word)) is not None]
-    if signal.unit not in ("1", None) or value is None or not np.isfinite(value).all():
+    if (
+        signal.unit not in ("1", None, "kg/s", "m3/s")
+        or value is None
+        or not np.isfinite(value).all()
+    ):
         return []
     ends = [end for end in ends if np.any(end != value)]
     return [0.4 * ends[0] + 0.6 * value, *ends] if ends else []

@@ -41,3 +41,10 @@ def entropy_bounds(fluid: Refrigerant, p: Any, h: Any) -> tuple[Any, Any]:
     high = s_liquid + (h - h_liquid) / T_bubble
     is_subcooled = np.where(p > line[0, -1], h <= line[1, -1], h < h_liquid - 1e-6)
     return np.where(is_subcooled, subcooled, low), np.where(is_subcooled, subcooled, high)
+
+
+def glide_error(fluid: Refrigerant, p: Any, h: Any) -> Any:
+    """How far the entropy is off in a model that boils a blend at its bubble or its dew point."""
+    line = _line(fluid)
+    h_liquid, T_bubble, T_dew, h_vapour = (np.interp(p, line[0], line[i]) for i in (1, 4, 5, 6))
+    return (np.clip(h, h_liquid, h_vapour) - h_liquid) * abs(1 / T_bubble - 1 / T_dew)

@@ -8,7 +8,7 @@ import numpy as np
 import frazil.blocks as fz
 from frazil.library import refrigerants
 from frazil.library._functions import symbolic
-from frazil.library.refrigerants._entropy import entropy_bounds
+from frazil.library.refrigerants._entropy import entropy_bounds, glide_error
 from frazil.library.refrigerants._fits import ChristensenFits
 
 
@@ -28,7 +28,8 @@ class RefrigerantPort(fz.Port):
     def carried_entropy(self, medium: Any) -> Any:
         fluid = refrigerants.named(medium)
         if not isinstance(fluid, ChristensenFits):
-            return self.m_flow * fluid._entropy_or_nan(self.p, self.h)
+            unsure = abs(self.m_flow) * glide_error(fluid, self.p, self.h)
+            return self.m_flow * fluid._entropy_or_nan(self.p, self.h) - unsure
         low, high = entropy_bounds(fluid, self.p, self.h)
         return np.minimum(self.m_flow * low, self.m_flow * high)
 

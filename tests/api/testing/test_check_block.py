@@ -172,7 +172,7 @@ SOUND = {
     .hold("outlet", x=0),
     "fine grid": product.Product(material="cod", thickness=0.02, cells=200),
     "isentropic": refrigeration.Compressor(refrigerant="R744", swept_volume=0.3, efficiency=1),
-    "blend": refrigeration.Condenser(refrigerant="R404A", volume=1, T_start=300, G=1e5),
+    "blend": refrigeration.Condenser(refrigerant="R448A", volume=1, T_start=300, G=1e5),
 }
 
 
@@ -267,7 +267,7 @@ def entropy(port, medium, **values):
     return numeric.carried_entropy(medium)
 
 
-def test_the_saturation_line_gives_the_entropy_of_ammonia():
+def test_a_port_carries_the_entropy_of_ammonia():
     # Saturated at -20 and 30 degC, from the liquid at 0 degC, by CoolProp 8.1.
     ammonia = refrigerants.named("R717")
     p = ammonia.p_dew([273.15, 253.15, 303.15])

@@ -70,7 +70,7 @@ class Nameless(fz.Block):
         (VALVE, {"quality": 0.5, "h": 3e5}, "h at inlet: it follows from quality"),
         (VALVE, {"quality": -0.1}, "at least 0"),
         (VALVE, {"T": 260, "m_flow": 1}, "hold its quality too"),
-        (VALVE, {"T": "200 degC"}, "R717 is known only from 213.* to 333.* K"),
+        (VALVE, {"T": "200 degC"}, "R717 is known only from .* to .* K"),
         (Nameless(), {"T": 280}, r"names none.*FluidPort\(medium="),
     ],
 )

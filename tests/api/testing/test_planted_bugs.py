@@ -247,7 +247,7 @@ BUGS = [
         "(air.temperature(h, x) - self.wall.T)",
         ENTROPY,
     ),
-    (Cooler, "1 - sympy.exp(-0.8 / (abs(m) + 1e-9))", "0.8 / abs(m)", ENTROPY),
+    (Cooler, "1 - sympy.exp(-0.8 / (abs(m) + 1e-9))", "0.8 / (abs(m) + 1e-9)", ENTROPY),
     (Cooler, "self.wall.T - air", "-self.wall.T - air", ENTROPY),
     (Cooler, "root(a.p - b.p)", "root(b.p - a.p)", ENTROPY),
     (Cooler, "root(a.p - b.p)", "sympy.sqrt(a.p - b.p)", FINITE),
