@@ -22,6 +22,7 @@ __all__ = [
     "Gain",
     "Integrator",
     "Multiplier",
+    "Quotient",
     "Ramp",
     "Schedule",
     "Sensor",
@@ -205,6 +206,18 @@ class Multiplier(_Elementwise):
 
     def equations(self) -> fz.Equations:
         yield fz.Eq(self.y, self.u1 * self.u2)
+
+
+class Quotient(_Elementwise):
+    """y = u1 / u2, and 0 while u2 is 0, as a COP is while the compressor stands still."""
+
+    u1: fz.Input = fz.Input(shape=_shape, doc="Dividend")
+    u2: fz.Input = fz.Input(shape=_shape, doc="Divisor")
+
+    def equations(self) -> fz.Equations:
+        yield fz.Eq(
+            self.y, fz.no_event(sympy.Piecewise((self.u1 / self.u2, abs(self.u2) > 0), (0, True)))
+        )
 
 
 class Integrator(_Elementwise):
