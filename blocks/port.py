@@ -28,6 +28,7 @@ class Port(Declaration):
     held_by: ClassVar[Mapping[str, Input]] = {}
     trial_media: ClassVar[Sequence[Any]] = (None,)
     _members: ClassVar[dict[str, Any]] = {}
+    _only_draws = False
 
     def __init__(self, *, shape: Any = (), medium: str | None = None, doc: str = "") -> None:
         self.shape, self.doc, self._medium = shape, doc, medium
@@ -48,6 +49,14 @@ class Port(Declaration):
             )
         if kinds["stream"] and kinds["flow"] != 1:
             raise ModelError(f"{cls.__name__} has streams, so it needs exactly one flow.")
+
+    def _drawing(self) -> Self:
+        """Promises that nothing leaves here, as Modelica's `m_flow(min=0)` does.
+
+        Where one port feeds several such, they get its streams without a mixture to solve for.
+        """
+        self._only_draws = True
+        return self
 
     def carried(self) -> Mapping[str, Any]:
         """The rates of conserved quantities into the block, such as `{"energy": self.Q_flow}`."""

@@ -108,6 +108,11 @@ class Connections:
         order = np.argsort(labels, kind="stable")
         sizes = np.bincount(labels)[labels[order]]
         flow = next(variables[n] for n, member in domain._members.items() if member.kind == "flow")
+        can_feed = np.ones(len(anchors), bool)
+        for group, port in places:
+            if group.blocks[0]._members[port]._only_draws:
+                anchor = group.template.members[f"{port}.{next(iter(variables))}"].source
+                can_feed[position[group.numbers(anchor)]] = False
         for name, member in domain._members.items():
             inflow = column("in_stream({}." + name + ")") if member.kind == "stream" else flow
             for size in np.unique(sizes):
@@ -120,7 +125,18 @@ class Connections:
                 elif size <= 2:
                     self._add(slot(0), slot(1), inflow[sets], numbers[:, ::-1])
                 else:
-                    self._mix(inflow[sets], numbers, flow[sets])
+                    is_split = can_feed[sets].sum(axis=1) == 1
+                    self._split(inflow, variables[name], sets[is_split], can_feed)
+                    if len(sets := sets[~is_split]):
+                        self._mix(inflow[sets], variables[name][sets], flow[sets])
+
+    def _split(
+        self, inflow: np.ndarray, outflow: np.ndarray, sets: np.ndarray, can_feed: np.ndarray
+    ) -> None:
+        """One port feeds all the others. What would flow back into it is the last one's."""
+        ordered = np.take_along_axis(sets, np.argsort(~can_feed[sets], kind="stable"), axis=1)
+        self._add(slot(0), slot(1), inflow[ordered[:, 1:]], outflow[ordered[:, :1]])
+        self._add(slot(0), slot(1), inflow[ordered[:, 0]], outflow[ordered[:, -1]])
 
     def _sum_to_zero(self, terms: np.ndarray) -> None:
         while (count := terms.shape[1]) > FAN_IN:
