@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,11 +55,6 @@ class Model:
         progress: called now and then with the fraction done.
         """
         settings = Settings(self._program).changed(parameters, inputs).refitted()
-        idle = self._idle[settings.program]
-        try:
-            workspace = idle.pop()
-        except IndexError:
-            workspace = Workspace(settings.program)
         outputs = outputs if outputs is None or isinstance(outputs, str) else list(outputs)
 
         def begin() -> Driver:
@@ -70,13 +66,23 @@ class Model:
             return steppers[-1]._record(stop, times, outputs, until, shown)
 
         steppers: list[Stepper] = []
+        with self._workspace(settings.program) as workspace:
+            return rescaling.resolved(begin(), attempt, begin)
+
+    @contextlib.contextmanager
+    def _workspace(self, program: Program) -> Iterator[Workspace]:
+        """Lends one, since making it is most of a short run. An interrupted one is dropped."""
+        idle = self._idle[program]
         try:
-            result = rescaling.resolved(begin(), attempt, begin)
+            workspace = idle.pop()
+        except IndexError:
+            workspace = Workspace(program)
+        try:
+            yield workspace
         except FrazilError:
             idle.append(workspace)
             raise
         idle.append(workspace)
-        return result
 
     def stepper(
         self,

@@ -12,6 +12,7 @@ import numpy as np
 from frazil.blocks.errors import ModelError, SimulationError
 from frazil.blocks.units import to_si
 from frazil.compiler.family import Kind, joined
+from frazil.compiler.program import Program
 from frazil.runtime.engine import rescaling
 from frazil.runtime.engine import settings as given
 from frazil.runtime.engine.calls import Calls
@@ -25,6 +26,12 @@ from frazil.runtime.results.checkpoint import Checkpoint, capture, reinstate
 from frazil.runtime.results.result import Recording, Result
 
 Values = Mapping[str, Any] | None
+
+
+def value_of(name: str, program: Program, values: np.ndarray) -> Any:
+    reduced, numbers = program.reduced, program.layout.resolve(name)[0].numbers
+    value = values[reduced.position[numbers]] * reduced.sign[numbers]
+    return value if numbers.ndim else float(value)
 
 
 class Stepper:
@@ -92,9 +99,7 @@ class Stepper:
 
     def __getitem__(self, name: str) -> Any:
         """The present value of a variable, in SI."""
-        reduced, numbers = self._program.reduced, self._program.layout.resolve(name)[0].numbers
-        value = self._run.values[reduced.position[numbers]] * reduced.sign[numbers]
-        return value if numbers.ndim else float(value)
+        return value_of(name, self._program, self._run.values)
 
     def set(
         self, *, inputs: Values = None, parameters: Values = None, states: Values = None

@@ -56,10 +56,16 @@ class StartResolver:
         self._guess, self._scale = np.zeros(size), np.ones(size)
         self._formulas = []
         self._known: dict[tuple, Any] = {}
+        plain_starts: list[tuple[np.ndarray, float]] = []
+        plain_nominals: list[tuple[np.ndarray, float]] = []
         for group, member, numbers in flat.layout.members():
             source = member.source
-            if member.start is not None or member.nominal is not None:
-                self._formulas.append((group, member, numbers))
+            if isinstance(member.declaration, Setting) or not _are_plain(member):
+                if member.start is not None or member.nominal is not None:
+                    self._formulas.append((group, member, numbers))
+            else:
+                for plain, value in (plain_starts, member.start), (plain_nominals, member.nominal):
+                    plain += [] if value is None else [(numbers.ravel(), float(value))]
             if source.unit in _NOMINAL:
                 places = reduced.position[numbers]
                 self._guess[places] = _GUESS.get(source.unit, 0) * reduced.sign[numbers]
@@ -70,6 +76,7 @@ class StartResolver:
                     np.where(remembered[numbers], Rank.STATE, Rank.VARIABLE) if own else Rank.PORT
                 )
                 self._rank[numbers] = Rank.FIXED if member.fixed else rank
+        self._plain_starts, self._plain_nominals = map(_as_one, (plain_starts, plain_nominals))
         self.has_memory = (reduced.derivative >= 0) | (reduced.dae.kinds == Kind.ASSIGNED)
         self._can_be_fixed = self.has_memory.copy()
         self.has_memory[reduced.pre[:, 0]] = True
@@ -100,11 +107,10 @@ class StartResolver:
         values[reduced.pre[:, 1]] = values[reduced.pre[:, 0]]
         nominal, is_sized = self._scale.copy(), self.has_memory | (rank >= Rank.VARIABLE)
         np.minimum(nominal, np.abs(values), out=nominal, where=is_sized & (values != 0))
-        if declared:
-            largest = np.zeros(len(nominal))
-            for numbers, value in declared:
-                np.fmax.at(largest, reduced.position[numbers].ravel(), np.abs(value).ravel())
-            np.copyto(nominal, largest, where=(largest > 0) & (largest < np.inf))
+        largest = np.zeros(len(nominal))
+        for numbers, value in declared:
+            np.fmax.at(largest, reduced.position[numbers].ravel(), np.abs(value).ravel())
+        np.copyto(nominal, largest, where=(largest > 0) & (largest < np.inf))
         nominal[self._rates] = nominal[reduced.position[reduced.base[self._rates]]]
         return Starts(flat, flat_rank, values, rank, nominal)
 
@@ -140,7 +146,8 @@ class StartResolver:
 
     def evaluate(self, given: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, Any]]]:
         """Fills in derived defaults and declared starts, and lists the declared nominal sizes."""
-        flat, nominals, layout = given.copy(), [], self._flat.layout
+        flat, nominals, layout = given.copy(), [self._plain_nominals], self._flat.layout
+        flat[self._plain_starts[0]] = self._plain_starts[1]
         for group, member, numbers in self._formulas:
             if member.start is not None:
                 value = self._value(member.start, group, member, flat)
@@ -177,6 +184,19 @@ class StartResolver:
             label = self._flat.layout.label(number)
             raise ModelError(f"The start of {label}, {member.start}, is not a finite number.")
         return np.where(lacking[:, None], np.nan, value)
+
+
+def _are_plain(member: Any) -> bool:
+    """Whether its start and nominal size are mere numbers, which no run need work out again."""
+    return all(
+        each is None or (each.is_Number and each.is_finite)
+        for each in (member.start, member.nominal)
+    )
+
+
+def _as_one(pairs: list[tuple[np.ndarray, float]]) -> tuple[np.ndarray, np.ndarray]:
+    values = np.repeat([value for _, value in pairs], [len(numbers) for numbers, _ in pairs] or 0)
+    return joined([numbers for numbers, _ in pairs]), values
 
 
 def _in_range(member: Any, value: np.ndarray) -> bool:

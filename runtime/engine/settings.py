@@ -21,7 +21,7 @@ from frazil.compiler.flattening.trace import left_out
 from frazil.compiler.hooks import Channel
 from frazil.compiler.program import Program
 from frazil.compiler.structure.helpers import with_helpers
-from frazil.runtime.engine.native.timetable import Course
+from frazil.runtime.engine.native.timetable import Course, constant_course
 
 DEFAULT_RTOL = 1e-7
 DEFAULT_POINTS = 501
@@ -174,13 +174,13 @@ class Settings:
         """The course of each row of a channel hook."""
         series = hook.detail
         if isinstance(series, str) and series not in self.series:
-            constants = flat[self.program.layout.resolve(series)[0].numbers.ravel()]
-            if np.isnan(constants).any():
+            constants = flat[self.program.layout.resolve(series)[0].numbers.ravel()].tolist()
+            if any(map(math.isnan, constants)):
                 raise ModelError(
                     f"The input {series} is not connected and has no default. "
                     f"Give it a value: inputs={{{series!r}: ...}}."
                 )
-            return [Course(np.zeros(1), np.array([each]), True) for each in constants]
+            return list(map(constant_course, constants))
         series = self.series[series] if isinstance(series, str) else counted_from(self.date, series)
         columns = series.values.reshape(len(series.times), -1).T
         channels = [_course(series, column) for column in columns]

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+import functools
+from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
@@ -13,13 +16,14 @@ from frazil.blocks.series import Series
 from frazil.blocks.system import System
 from frazil.blocks.units import from_si
 from frazil.compiler.family import Kind
-from frazil.compiler.hooks import Clock, Switch
+from frazil.compiler.hooks import Clock, Delay, Switch
 from frazil.compiler.structure.naming import SHOWN
 from frazil.runtime.engine.influence import feeding
-from frazil.runtime.engine.settings import timed
+from frazil.runtime.engine.settings import Settings, timed
 from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
+from frazil.runtime.engine.workspace import Workspace
 from frazil.runtime.model import Model, compile
-from frazil.runtime.stepper import Stepper, Values
+from frazil.runtime.stepper import Stepper, Values, value_of
 from frazil.runtime.studies.implicit_steps import NEAR, STILL
 from frazil.runtime.studies.settling import Rest, come_to_rest
 from frazil.runtime.studies.slow_escape import escaping_state
@@ -34,13 +38,21 @@ LEVEL = 0.01  # the relative spread within which the rates around a point are on
 class OperatingPoint:
     """The value of every variable at one point, in SI."""
 
-    def __init__(self, model: Model, stepper: Stepper) -> None:
-        self._model, self._stepper = model, stepper
+    def __init__(
+        self, model: Model, stepper: Stepper, again: Callable[[], Stepper] | None = None
+    ) -> None:
+        """With `again`, which makes another like it, the stepper is only borrowed."""
+        self._model, self._again = model, again or (lambda: stepper)
+        self._program, self._values = stepper._program, stepper._run.values.copy()
         self._is_reached, self._doubt = True, ""
-        self._blur = np.zeros(len(stepper.state))
+        self._blur = np.zeros(len(self._program.plan.states))
+
+    @functools.cached_property
+    def _stepper(self) -> Stepper:
+        return self._again()
 
     def __getitem__(self, name: str) -> Any:
-        return self._stepper[name]
+        return value_of(name, self._program, self._values)
 
     def get(self, name: str, unit: str | None = None) -> Any:
         """A variable in the unit asked for, such as `"degC"`."""
@@ -80,10 +92,26 @@ def steady_state(
     for name, value in timed(inputs, "inputs").items():
         if isinstance(value, Series):
             raise ModelError(f"A steady state needs a constant for {name}, not a series.")
-    point = find_rest(model, model.stepper(parameters=parameters, start=start, inputs=inputs))
+    settings = Settings(model._program).changed(parameters, inputs).refitted()
+    program = settings.program
+    if not (len(program.plan.states) or program.dae.hooked(Delay)):
+        return _first_instant(model, settings, copy.deepcopy(start))
+    point = find_rest(model, Stepper(Workspace(program), None, None)._begin(settings, start))
     if point._doubt:
         warn(point._doubt)
     return point
+
+
+def _first_instant(model: Model, settings: Settings, start: Values) -> OperatingPoint:
+    """Where nothing can move, the start is the point."""
+
+    def again() -> Stepper:
+        stepper = Stepper(Workspace(settings.program), None, None)
+        with stepper._driver.trying():  # its warnings have been given
+            return stepper._begin(settings, start)
+
+    with model._workspace(settings.program) as workspace:
+        return OperatingPoint(model, Stepper(workspace, None, None)._begin(settings, start), again)
 
 
 def find_rest(model: Model, stepper: Stepper) -> OperatingPoint:

@@ -74,8 +74,8 @@ class Timing:
         for hook in dae.hooked(hooks.Channel):
             series = driver.settings.series_of(hook, driver.starts.flat)
             ahead = (
-                levels if repeats else levels[max((times <= 0).sum() - 1, 0) :]
-                for times, levels, _, repeats in series
+                each.values[0 if each.repeats else max((each.times <= 0).sum() - 1, 0) :]
+                for each in series
             )
             causes = self._enter(hook) * np.array([np.ptp(each) > 0 for each in ahead], bool)
             self._cause[hook.columns.value] = self._cause[hook.columns.slope] = causes

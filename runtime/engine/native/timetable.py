@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from math import floor, inf
-from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from frazil.compiler.family import Dae
@@ -17,11 +18,24 @@ from frazil.runtime.engine.native.machine_code import native
 ROUNDING = 1e-14  # relative: by how much two ways of working out one time may differ
 
 
-class Course(NamedTuple):
+@attrs.frozen(eq=False)
+class Course:
     times: np.ndarray
     values: np.ndarray
     holds: bool
     repeats: bool = False
+
+    @functools.cached_property
+    def knots(self) -> tuple[int, ...]:
+        """As a row of `Knots`."""
+        addresses = self.times.ctypes.data, self.values.ctypes.data
+        return *addresses, len(self.times), self.holds, self.repeats, 0, 0
+
+
+@functools.lru_cache(256)
+def constant_course(value: float) -> Course:
+    """Kept, since from one short run to the next most inputs stay as they are."""
+    return Course(np.zeros(1), np.array([value + 0.0]), True)
 
 
 class Knots:
@@ -60,11 +74,7 @@ class Timetable(Record):
     def follow(self, series: Sequence[Course]) -> None:
         """Takes on the course of each channel."""
         self._series = series  # the rows hold addresses alone
-        rows = [
-            (t.ctypes.data, values.ctypes.data, len(t), holds, repeats, 0, 0)
-            for t, values, holds, repeats in series
-        ]
-        self._fill(knots=rows)
+        self._fill(knots=[each.knots for each in series])
 
     @property
     def shortest_period(self) -> float:
