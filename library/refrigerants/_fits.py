@@ -86,7 +86,7 @@ class ChristensenFits(Refrigerant):
         p = self.p_of_vapour(density)
         return p, self.T_dew(p)
 
-    def check(self, p: Any, h: Any = None) -> Any:
+    def check(self, p: Any, h: Any = None, remedy: str = "") -> Any:
         return super().check(p)
 
     def _unknown(self, *given: Any, **named: Any) -> Any:

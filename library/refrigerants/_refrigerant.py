@@ -21,6 +21,10 @@ from frazil.library.refrigerants._tables import Tables
 _BAR = 1e5
 _BUBBLE, _DEW = 1, 2  # among the edges of the chart by pressure
 _VACUUM = 1e-3  # Pa; keeps a logarithm finite where a solver tries a pressure below zero
+_CHECK_THE_CHARGE = (
+    "Check the charge, and whether a compressor runs against a shut valve, where a pressure switch "
+    "would stop it."
+)
 
 
 @attrs.frozen(repr=False)
@@ -182,7 +186,7 @@ class Refrigerant:
             self.state(density, energy)
         return energy
 
-    def check(self, p: Any, h: Any = None) -> Any:
+    def check(self, p: Any, h: Any = None, remedy: str = _CHECK_THE_CHARGE) -> Any:
         """A statement for a block to yield, which warns once in a run outside the tables.
 
         Without `h`, it is the saturation line that must be known at `p`.
@@ -196,9 +200,7 @@ class Refrigerant:
         return fz.warn_unless(
             sympy.And(p >= low, p <= high, h >= coldest, h <= hottest),
             f"{self.name} is at {{p:.4g}} bar and {{h:.4g}} kJ/kg, outside its tables, which hold "
-            f"{pressures} and {self._T_range()[0]:.4g} K to {hottest / 1e3:.4g} kJ/kg. Check the "
-            "charge, and whether a compressor runs against a shut valve, where a pressure switch "
-            "would stop it.",
+            f"{pressures} and {self._T_range()[0]:.4g} K to {hottest / 1e3:.4g} kJ/kg. {remedy}",
             p=p / _BAR,
             h=h / 1e3,
         )
