@@ -2,6 +2,7 @@
 
 from frazil.models._controlled_display_case import controlled_display_case
 from frazil.models._controlled_gyrofreeze import controlled_gyrofreeze
+from frazil.models._design_cycles import co2_booster, refrigeration_cycle
 from frazil.models._display_case import display_case
 from frazil.models._gyrofreeze import gyrofreeze
 from frazil.models._hp_vessel import hp_vessel
@@ -11,6 +12,7 @@ from frazil.models._observed_plate_freezer import observed_plate_freezer
 from frazil.models._plate_freezer import plate_freezer
 
 __all__ = [
+    "co2_booster",
     "controlled_display_case",
     "controlled_gyrofreeze",
     "display_case",
@@ -20,4 +22,5 @@ __all__ = [
     "observed_hp_vessel",
     "observed_plate_freezer",
     "plate_freezer",
+    "refrigeration_cycle",
 ]

@@ -1,6 +1,18 @@
 """The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
 
 from frazil.library.refrigeration._channel import Channel, Pipe
+from frazil.library.refrigeration._design import (
+    DesignCompressor,
+    DesignCondenser,
+    DesignEvaporator,
+    DesignGasCooler,
+)
+from frazil.library.refrigeration._design_stages import (
+    COPMeter,
+    DesignCooler,
+    DesignFlashTank,
+    DesignSuctionExchanger,
+)
 from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
 from frazil.library.refrigeration._machines import Compressor, CompressorRack, Pump
 from frazil.library.refrigeration._meter import EnergyMeter
@@ -19,11 +31,19 @@ from frazil.library.refrigeration._vessels import Condenser, Separator, SuctionM
 
 __all__ = [
     "Boundary",
+    "COPMeter",
     "Channel",
     "CheckValve",
     "Compressor",
     "CompressorRack",
     "Condenser",
+    "DesignCompressor",
+    "DesignCondenser",
+    "DesignCooler",
+    "DesignEvaporator",
+    "DesignFlashTank",
+    "DesignGasCooler",
+    "DesignSuctionExchanger",
     "EnergyMeter",
     "Evaporator",
     "ExpansionValve",
