@@ -61,9 +61,9 @@ def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
     kinds = {name: type(port) for name, port in audit.ports.items()}
     for name, kind in kinds.items() if survey.conditions else ():
         for key in (key for key, each in kind._members.items() if each.unit == "K"):
-            if np.all(survey.record[join(audit.path, f"{name}.{key}")] <= 0) and not survey.time:
+            if np.all(survey.record[join(audit.path, f"{name}.{key}")] < 0) and not survey.time:
                 raise ModelError(
-                    f"{audit.name} breaks the second law: {name}.{key} is never above absolute "
+                    f"{audit.name} breaks the second law: {name}.{key} is always below absolute "
                     "zero. Check the signs of its equation, and that temperatures are in kelvin."
                 )
     is_heat = all(len(kind._members) == 2 and not _may_work(kind) for kind in kinds.values())

@@ -11,6 +11,8 @@ from frazil.library._functions import symbolic
 from frazil.library.refrigerants._entropy import entropy_bounds, glide_error
 from frazil.library.refrigerants._fits import ChristensenFits
 
+_NEAR = 0.1  # K from saturation, within which a rounded pressure may give the wrong phase
+
 
 class RefrigerantPort(fz.Port):
     """A pipe end that carries refrigerant as liquid, vapour or both."""
@@ -34,9 +36,16 @@ class RefrigerantPort(fz.Port):
         return np.minimum(self.m_flow * low, self.m_flow * high)
 
     def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """`T` is the saturation temperature. Without a quality or `h`, what enters is vapour."""
+        """With `p`, `T` gives a state in one phase. Otherwise it is the saturation temperature.
+
+        What enters is then vapour, unless a quality or `h` is given.
+        """
         fluid, quality, p = refrigerants.named(medium), given.get("quality", 1.0), self.p
         values = {}
+        if {"p", "T"} <= given.keys() and "quality" not in given:
+            if not symbolic(given["T"]):
+                _refuse_if_saturated(fluid, given["p"], given["T"])
+            return {"h": fluid.enthalpy(given["p"], given["T"])}
         if "T" in given:
             low, high = fluid._T_range()
             if not (symbolic(T := given["T"]) or np.all((low <= T) & (high >= T))):
@@ -59,7 +68,14 @@ class RefrigerantPort(fz.Port):
         low, high = fluid.p_range
         p = float(np.clip(2e5, 2 * low, high / 1.4))
         wet = (fluid.h_liquid(p) + quality * fluid.latent_heat(p) for quality in (1, 0.2, 0.7, 0))
-        return [{"p": p, "h": h} for h in (fluid.h_liquid(max(p / 2, low)), *wet)]
+        return [{"p": p, "h": h} for h in (fluid.h_liquid(max(p / 2, 1.3 * low)), *wet)]
+
+
+def _refuse_if_saturated(fluid: Any, p: Any, T: Any) -> None:
+    boiling = np.clip(p, *fluid.p_range)
+    is_near = (fluid.T_bubble(boiling) - _NEAR < T) & (fluid.T_dew(boiling) + _NEAR > T)
+    if np.any(is_near & (boiling == p)):
+        raise fz.ModelError(f"{fluid} boils at that p and T. Hold one of them, and a quality.")
 
 
 class _Filled(fz.Block):

@@ -33,6 +33,13 @@ def test_a_refrigerant_is_held_by_saturation_temperature_and_quality():
     assert point["inlet.h"] - point["outlet.h"] == approx(1437.7e3 - 341.8e3, rel=1e-3)
 
 
+def test_a_refrigerant_in_one_phase_is_held_by_pressure_and_temperature():
+    bench = Bench(VALVE).hold("inlet", p="12 bar", T=fz.Series([0, 1], [10, 20], unit="degC"))
+    result = bench.hold("outlet", p="2 bar", T="0 degC").simulate(times=[0, 1])
+    assert np.diff(result["outlet.h"]) == approx(46.98e3, rel=2e-3)  # by CoolProp
+    assert result["inlet.h"][0] - result["outlet.h"][0] == approx(1236.9e3, rel=1e-3)
+
+
 def test_a_quality_is_that_at_the_pressure_which_the_run_finds():
     bench = Bench(VALVE).hold("inlet", m_flow=0.02, quality=0.25).hold("outlet", p="2 bar")
     point = bench.steady()
@@ -65,7 +72,8 @@ class Nameless(fz.Block):
         (DUCT, {"T": -20}, "-20 degC"),
         (DUCT, {"T": fz.Series([0, 1], [-20, 5])}, "-20 degC"),
         (DUCT, {"quality": 1}, "It takes p, m_flow, h, x, T, relative_humidity and T_dew"),
-        (VALVE, {"T": 260, "p": 2e5}, "p at inlet: it follows from T"),
+        (VALVE, {"T": 260, "p": 2e5, "quality": 1}, "p at inlet: it follows from T"),
+        (VALVE, {"T": "-20 degC", "p": "1.9 bar"}, "boils at that p and T"),
         (VALVE, {"T": 260, "p": 2e5, "m_flow": 1, "quality": 0}, "both p and m_flow"),
         (VALVE, {"quality": 0.5, "h": 3e5}, "h at inlet: it follows from quality"),
         (VALVE, {"quality": -0.1}, "at least 0"),
