@@ -109,9 +109,8 @@ class Bench:
         series = {key: each for key, each in given.items() if isinstance(each, fz.Series)}
         times = np.unique(np.concatenate([[0.0], *(each.times for each in series.values())]))
         for key, each in series.items():  # at every knot, along a first axis
-            values = fz.Series(each.times, values_for(each, offered[key].unit, key), each.hold)(
-                times
-            )
+            in_si = fz.Series(each.times, values_for(each, offered[key].unit, key), each.hold)
+            values = in_si(times)
             check_fit(values[0], member.shape, f"{port}.{key}")
             given[key] = values.reshape(len(times), *(values.shape[1:] or [1] * len(member.shape)))
         keywords = listing(key for key in given if key in member.declaration.held_by)

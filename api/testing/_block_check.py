@@ -14,7 +14,7 @@ from frazil.testing import _conservation as conservation
 from frazil.testing._audit import Audit, Duty
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind
-from frazil.testing._bounds import Bounds, check_downhill
+from frazil.testing._bounds import Bounds, check_downhill, check_kelvin
 from frazil.testing._conditions import Condition, Kind
 from frazil.testing._ledger import Entry
 from frazil.testing._rig import Rig, Run
@@ -212,6 +212,7 @@ class _Check:
         for audit in self._audits.values():
             if audit.path in self._open or Duty.BOUNDARY in audit.duties.values():
                 continue
+            check_kelvin(audit, surveys[0])
             for survey in surveys:
                 check_downhill(audit, survey, self._rig.anatomy)
                 try:

@@ -23,7 +23,7 @@ from frazil.testing._survey import Survey
 from frazil.testing._wording import amount
 
 _HOTTEST = 1e4  # K, beyond any flame that a block could hold the fuel for
-_MARGIN = 0.01  # K
+_MARGIN = 0.01  # K, for a temperature that a block computes only roughly
 _ROUNDING = 1e-9  # of the largest heat flow
 _WILDEST = 1e3  # times its nominal size, for a stream
 
@@ -53,19 +53,22 @@ class Bounds:
         return min(found, default=None)
 
 
+def check_kelvin(audit: Audit, survey: Survey) -> None:
+    for name, port in audit.ports.items() if survey.conditions else ():
+        for key in (key for key, each in port._members.items() if each.unit == "K"):
+            if np.all(survey.record[join(audit.path, f"{name}.{key}")] < 0):
+                raise ModelError(
+                    f"{audit.name} breaks the second law: {name}.{key} is always below absolute "
+                    "zero. Check the signs of its equation, and that temperatures are in kelvin."
+                )
+
+
 def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
     """Raise if a block with heat ports alone gives heat to what is hotter than all its sources.
 
     Or if it takes heat from what is colder than all its sinks.
     """
     kinds = {name: type(port) for name, port in audit.ports.items()}
-    for name, kind in kinds.items() if survey.conditions else ():
-        for key in (key for key, each in kind._members.items() if each.unit == "K"):
-            if np.all(survey.record[join(audit.path, f"{name}.{key}")] < 0) and not survey.time:
-                raise ModelError(
-                    f"{audit.name} breaks the second law: {name}.{key} is always below absolute "
-                    "zero. Check the signs of its equation, and that temperatures are in kelvin."
-                )
     is_heat = all(len(kind._members) == 2 and not _may_work(kind) for kind in kinds.values())
     if not (is_heat and audit.stores.any() and "energy" in audit.terms and survey.conditions):
         return

@@ -115,7 +115,7 @@ def _coldest(audit: Audit, survey: Survey) -> float:
 def _at_each_pressure(audit: Audit, survey: Survey, changes: np.ndarray) -> np.ndarray:
     """A store of matter may take its pressure from its ports, as a boiling liquid does.
 
-    That pressure is then part of its state, so a cycle must close at each pressure apart.
+    It leaves out the work of filling, so its mass must close at each pressure apart.
     """
     if "mass" not in audit.terms:
         return changes
@@ -129,5 +129,6 @@ def _at_each_pressure(audit: Audit, survey: Survey, changes: np.ndarray) -> np.n
         p = p.reshape(len(p), -1).mean(axis=1, keepdims=True)
         if np.ptp(p) and any(np.ptp(each, axis=0).any() for each in leaving):
             rise = (p - np.median(p)) / np.ptp(p)
-            return independent(np.hstack([changes, changes * rise, changes * rise**2]))
+            filling = net[:, None] / np.linalg.norm(net)
+            return independent(np.hstack([changes, filling * rise, filling * rise**2]))
     return changes

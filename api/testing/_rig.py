@@ -22,6 +22,7 @@ from frazil.testing._ledger import Ledger
 RTOL = 1e-8
 # A stage of a run is given up after these steps, plus this many times those of all before it.
 _STAGE_STEPS, _STAGE_GROWTH = 20_000, 30
+_STRAY_STEPS = 1000  # in place of both, once a block says that it is beyond its limits
 
 
 class Record:
@@ -132,6 +133,8 @@ class Rig:
             )
             times[0] = earlier
             limit = self._steps() + _STAGE_STEPS + _STAGE_GROWTH * (self._steps() - first)
+            if results and any(results[-1][name][-1:].any() for name in self.warnings):
+                limit = self._steps() + _STRAY_STEPS
             watch = functools.partial(self._give_up_after, limit)
             try:
                 results.append(stepper.simulate(times=begin + times, outputs=names, progress=watch))

@@ -31,10 +31,8 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
     ports = {n: type(p) for n, p in audit.ports.items() if n in energy or _says_entropy(type(p))}
     if not ports or not survey.conditions:
         return
-    books, crossing = (
-        books_of(audit, survey),
-        {name: audit.crossing(survey, name) for name in ports},
-    )
+    books = books_of(audit, survey)
+    crossing = {name: audit.crossing(survey, name) for name in ports}
     flows = (crossing[name][key] for name, kind in ports.items() for key in of_kind(kind, "flow"))
     telling = books.is_closed & np.hstack([_by_row(each) for each in flows]).any(axis=1)
     if not telling.any():
