@@ -21,6 +21,7 @@ from frazil.testing._survey import Survey
 
 _T_WORK = 293.15  # K, at which work that warms nothing in the model is taken to leave as heat
 _WORK_ERROR = 0.1  # the share by which a block's least work may differ from that of its ports
+_FLOATING_ERROR = 1e-3  # of the entropy carried, where a store's properties follow its ports
 _ROUNDING = 1e-9  # of the largest flow under any condition
 _TRICKLE = 1e-6  # of the largest flow: a smaller one is the solver's error
 # What a cycle fails to close by may hide this many times its share of the largest flow of entropy.
@@ -98,7 +99,8 @@ def books_of(audit: Audit, survey: Survey) -> Books:
     # coefficient of performance does not hold at any lift.
     is_fair = ~audit.is_warning(survey) & ((work == 0) | survey.is_mild)
     allowance = (uncounted + _WORK_ERROR * work) / _T_WORK + lost
-    changes = _at_each_pressure(audit, survey, changes)
+    if (floating := _at_each_pressure(audit, survey, changes)) is not changes:
+        changes, leak = floating, leak + _FLOATING_ERROR
     return Books(changes, is_closed, is_fair, is_passive, leak, allowance)
 
 
