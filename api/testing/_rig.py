@@ -119,7 +119,8 @@ class Rig:
         """
         if self.set(state, condition) and self.set(state, self.conditions.stiffened(condition)):
             return
-        stepper, results, self._at = self.stepper, [], None
+        stepper, self._at = self.stepper, None
+        results: list[Any] = []
         driver = stepper._driver
         for name, size in sizes.items():
             driver.workspace.nominal[self.anatomy.locate(name)[0]] = size
