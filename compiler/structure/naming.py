@@ -9,10 +9,11 @@ import numpy as np
 
 from frazil.blocks.errors import listing
 from frazil.compiler.family import Family, Hook, first_rows
-from frazil.compiler.flattening.layout import Layout
+from frazil.compiler.flattening.layout import Layout, join
 from frazil.compiler.structure.aliases import Reduced
 
 SHOWN = 40  # more than any message lists, and few enough to name quickly
+LONGEST = 400  # characters of an equation that are worth reading; its line says the rest
 
 
 @attrs.frozen(eq=False)
@@ -37,10 +38,18 @@ class Naming:
         return listing(map(self.variable, [n for n in some if not self.is_hidden(n)] or some))
 
     def circulation_hint(self, numbers: np.ndarray) -> str:
-        """Advice for a loop of stream variables, in which a fluid feeds itself at once."""
-        places = (self.layout.locate(int(base)) for base in self.reduced.base[numbers[:SHOWN]])
+        """Advice for a loop in which a fluid feeds itself at once, or a joint holds none."""
+        places = [self.layout.locate(int(base)) for base in self.reduced.base[numbers[:SHOWN]]]
         if any(at and at[1].kind in ("stream", "inflow") for at in places):
             return ". A closed circuit needs a block that holds some of the fluid, such as a volume"
+        for instance, source, _ in (at for at in places if at and at[1].kind == "potential"):
+            port = source.name.rpartition(".")[0]
+            members = instance.group.template.offsets
+            if any(each.kind == "stream" and each.name.startswith(f"{port}.") for each in members):
+                return (
+                    f". If the blocks that meet at {join(instance.path, port)} can all stop the "
+                    "flow, put one between them that holds some of the fluid, such as a pipe"
+                )
         return ""
 
     def statement(self, source: Family | Hook, row: int) -> str:
@@ -48,7 +57,9 @@ class Naming:
         origin, path = source.origin, self.layout.path(source.owners[row])
         if origin.line is None:
             return f"{origin.text} of {path}"
-        return f"{path}: {origin.text} ({origin.line})"
+        if len(text := str(origin.text)) > LONGEST:
+            text = f"{text[:60]}..."
+        return f"{path}: {text} ({origin.line})"
 
     def equations(self, families: Sequence[Family], rows: np.ndarray) -> str:
         """Rows of stacked families, leaving out connections if a block is to blame as well."""
