@@ -195,6 +195,10 @@ class Variable(Declaration):
     doc: str = ""
 
 
+class Watch(Variable):
+    """A state that only a warning reads. It starts at 0, as it does where a checkpoint lacks it."""
+
+
 class Output(Variable):
     """A signal out of a block. With `like="u"` it has the unit of whatever drives the input u."""
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from frazil.blocks.declarations import Watch
 from frazil.compiler import graphs
 from frazil.compiler.family import LAYERS, Kind, joined, split_layers
 from frazil.compiler.flattening.flatten import Flat
@@ -116,11 +117,14 @@ class Register:
         }
 
     def by_cell(self, named: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The reverse of `by_name`, as far as the cells. What is not named is NaN."""
+        """The reverse of `by_name`, by cell. What is not named is NaN, or 0 in a Watch."""
         table = np.full((self.orders, self.size), np.nan)
         for order, row in enumerate(table):
             for name, numbers in self.variables.items():
                 row[numbers] = named.get(derivative_name(name, order), np.nan)
+        for group, member, numbers in self._layout.members("variable"):
+            if isinstance(group.blocks[0]._members.get(member.source.name), Watch):
+                table[0, numbers] = np.nan_to_num(table[0, numbers], posinf=np.inf, neginf=-np.inf)
         return table.ravel()
 
     def label(self, cell: int) -> str:
