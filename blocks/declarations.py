@@ -282,6 +282,11 @@ def variable(
     return Variable("variable", unit, start, fixed, nominal, shape, doc)
 
 
+def watch(*, doc: str) -> Any:
+    """A share, from 0 to 1, that a block remembers only so as to warn of what lasts."""
+    return Watch("variable", "1", nominal=1, doc=doc)
+
+
 def discrete(unit: str | None = None, *, start: Any = None, shape: Any = (), doc: str = "") -> Any:
     """A variable that changes only at events."""
     return Variable("discrete", unit, start, shape=shape, doc=doc)

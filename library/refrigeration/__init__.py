@@ -1,6 +1,8 @@
 """The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
 
 from frazil.library.refrigeration._channel import Channel, Pipe
+from frazil.library.refrigeration._compressor_map import CompressorMap
+from frazil.library.refrigeration._compressors import Compressor, CompressorRack
 from frazil.library.refrigeration._design import (
     DesignCompressor,
     DesignCondenser,
@@ -14,7 +16,8 @@ from frazil.library.refrigeration._design_stages import (
     DesignSuctionExchanger,
 )
 from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
-from frazil.library.refrigeration._machines import Compressor, CompressorRack, Pump
+from frazil.library.refrigeration._machines import Pump
+from frazil.library.refrigeration._map_compressor import MapCompressor
 from frazil.library.refrigeration._meter import EnergyMeter
 from frazil.library.refrigeration._port import Boundary, FlowSource, RefrigerantPort
 from frazil.library.refrigeration._receiver import Receiver
@@ -35,6 +38,7 @@ __all__ = [
     "Channel",
     "CheckValve",
     "Compressor",
+    "CompressorMap",
     "CompressorRack",
     "Condenser",
     "DesignCompressor",
@@ -50,6 +54,7 @@ __all__ = [
     "FeedValve",
     "FloodedEvaporator",
     "FlowSource",
+    "MapCompressor",
     "Pipe",
     "PressureRegulator",
     "Pump",

@@ -1,26 +1,15 @@
 """The flow through a valve's seat, and what all valves share."""
 
-import functools
 from typing import Any
 
 import sympy
 
 import frazil.blocks as fz
 from frazil.library._functions import least, most, power_law, share
-from frazil.library.refrigeration._port import _Through
+from frazil.library.refrigeration._port import _Through, heat_capacity_ratio
 
 _AREA_OF_KV = 1 / 3600 / (2 * 1e5 / 1000) ** 0.5  # m2; passes 1 m3/h of water at a drop of 1 bar
 _X_T = 0.7  # the drop over the inlet pressure at which air chokes in a globe valve
-
-
-@functools.cache
-def _choking_drop(fluid: Any) -> float:
-    """F_gamma x_T, with the ratio of specific heats of the thin gas at 300 K."""
-    fluid = getattr(fluid, "_real", fluid)
-    p = fluid.p_range[0]
-    h = fluid.enthalpy(p, max(300.0, fluid.T_dew(p) + 5))
-    pv, warmer = (p / fluid.density(p, h + dh) for dh in (0, 1e3))
-    return float(_X_T / 1.4 / (1 - (warmer - pv) / 1e3))
 
 
 def orifice_flux(fluid: Any, p: Any, h: Any, dp: Any) -> Any:
@@ -32,7 +21,7 @@ def orifice_flux(fluid: Any, p: Any, h: Any, dp: Any) -> Any:
     rho, liquid = fluid.density(p, h), fluid.density_liquid(p)
     # The floor keeps the share smooth through the critical point.
     gas = share((liquid - rho) / most(liquid - fluid.density_vapour(p), liquid / 2))
-    choking = gas * dp / (_choking_drop(fluid) * most(p, 1))
+    choking = gas * dp / (_X_T * heat_capacity_ratio(fluid) / 1.4 * most(p, 1))
     root = 1e5**0.5 * power_law(dp / 1e5, 0.5, 1e-3)
     return (1 - least(choking, 1) / 3) * sympy.sqrt(2 * most(rho, 1e-9) / most(choking, 1)) * root
 

@@ -1,17 +1,40 @@
 """The refrigerant port, what all blocks with such ports share, and the boundaries."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import sympy
 
 import frazil.blocks as fz
 from frazil.library import refrigerants
-from frazil.library._functions import symbolic
+from frazil.library._functions import share, symbolic
 from frazil.library.refrigerants._entropy import entropy_bounds, glide_error
 from frazil.library.refrigerants._fits import ChristensenFits
 
 _NEAR = 0.1  # K from saturation, within which a rounded pressure may give the wrong phase
+_TRICKLE = 1e-9  # kg/s; a flow that is only rounding
+
+
+def has_states(fluid: Any) -> bool:
+    """Whether more is known of a fluid than its saturation line."""
+    return not isinstance(fluid, ChristensenFits)
+
+
+def tabulated(fluid: Any) -> Any:
+    """The same fluid, with all its states."""
+    return fluid if has_states(fluid) else fluid._real
+
+
+@functools.cache
+def heat_capacity_ratio(fluid: Any) -> float:
+    """Of the thin gas near room temperature, where d(pv)/dh is R / cp."""
+    fluid = tabulated(fluid)
+    p = fluid.p_range[0]
+    h = fluid.enthalpy(p, max(300.0, fluid.T_dew(p) + 5))
+    pv, warmer = (p / fluid.density(p, h + dh) for dh in (0, 1e3))
+    return float(1 / (1 - (warmer - pv) / 1e3))
 
 
 class RefrigerantPort(fz.Port):
@@ -29,14 +52,14 @@ class RefrigerantPort(fz.Port):
 
     def carried_entropy(self, medium: Any) -> Any:
         fluid = refrigerants.named(medium)
-        if not isinstance(fluid, ChristensenFits):
+        if has_states(fluid):
             unsure = abs(self.m_flow) * glide_error(fluid, self.p, self.h)
             return self.m_flow * fluid._entropy_or_nan(self.p, self.h) - unsure
         low, high = entropy_bounds(fluid, self.p, self.h)
         return np.minimum(self.m_flow * low, self.m_flow * high)
 
     def held_values(self, medium: Any, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """With `p`, `T` gives a state in one phase. Otherwise it is the saturation temperature.
+        """With `p` or a flow, `T` gives a state in one phase. Else it is that of saturation.
 
         What enters is then vapour, unless a quality or `h` is given.
         """
@@ -46,6 +69,8 @@ class RefrigerantPort(fz.Port):
             if not symbolic(given["T"]):
                 _refuse_if_saturated(fluid, given["p"], given["T"])
             return {"h": fluid.enthalpy(given["p"], given["T"])}
+        if {"m_flow", "T"} <= given.keys() and "quality" not in given:
+            return {"h": fluid.enthalpy(p, given["T"]) if symbolic(p) else None}  # p is yet unknown
         if "T" in given:
             low, high = fluid._T_range()
             if not (symbolic(T := given["T"]) or np.all((low <= T) & (high >= T))):
@@ -53,8 +78,6 @@ class RefrigerantPort(fz.Port):
             p = quality * fluid.p_dew(T) + (1 - quality) * fluid.p_bubble(T)
             if "m_flow" not in given:
                 values["p"] = p
-            elif "quality" not in given:
-                raise fz.ModelError("With a flow, T says what enters, so hold its quality too.")
         elif not symbolic(p):  # the pressure is known only in the run
             p = np.mean(fluid.p_range)
         if "quality" in given or "h" not in given:
@@ -105,21 +128,49 @@ class _Source(_Filled):
     """Whatever crosses its port comes from outside the model, or goes there."""
 
     phase: str = fz.option(default="vapour", choices=("liquid", "vapour"), doc="What it delivers")
+    quality: fz.Input = fz.Input(
+        "1",
+        default=lambda self: float(self.phase == "vapour"),
+        at_least=0,
+        at_most=1,
+        doc="In place of phase: the vapour's share of the mass",
+    )
+    T: fz.Input = fz.Input("K", default="0 K", doc="In place of both: a temperature; 0 K for none")
     port = RefrigerantPort(medium="refrigerant")
 
     def equations(self) -> fz.Equations:
-        fluid = self.refrigerant
-        h = (fluid.h_liquid if self.phase == "liquid" else fluid.h_vapour)(self.port.p)
-        yield fz.Eq(self.port.h, h)
-        if symbolic(h):  # a constant holds at any pressure
-            yield fluid.check(self.port.p)
+        fluid, p, T = self.refrigerant, self.port.p, self.T
+        h = fluid.h_liquid(p) + share(self.quality) * fluid.latent_heat(p)
+        if not has_states(fluid):
+            yield fz.Eq(self.port.h, h)
+            yield fz.require(T <= 0, f"{fluid} has only its saturation line. Use R134a.")
+            if self.phase == "vapour":  # its liquid is the same at any pressure
+                yield fluid.check(p)
+            return
+        critical = fluid.p_range[1]
+        off_line = sympy.Max(T - fluid.T_bubble(p), fluid.T_dew(p) - T)
+        by_T = sympy.And(T > 0, sympy.Or(off_line > _NEAR, p > critical))
+        h = sympy.Piecewise((fluid.enthalpy(p, T), by_T), (h, True))
+        yield fz.Eq(self.port.h, fz.no_event(h))
+        yield fluid.check(p, self.port.h, "Check its pressure and temperature.")
+        is_liquid = sympy.Or(fluid.T_bubble(p) + _NEAR > T, p > critical)
+        yield fz.warn_unless(
+            sympy.Or(~by_T, self.quality >= 1, sympy.And(self.quality <= 0, is_liquid)),
+            "At its pressure, T contradicts its phase or quality, and T counts. Give only one.",
+        )
+        yield fz.warn_unless(
+            sympy.Or(T > 0, p <= critical, self.port.m_flow > -_TRICKLE),
+            f"{fluid} does not boil at {{p:.4g}} bar, so it has no saturated phase to deliver. "
+            "Give its temperature, T.",
+            p=p / 1e5,
+        )
 
     def supplied(self) -> Mapping[str, Any]:
         return {name: -rate for name, rate in self.port.carried().items()}
 
 
 class Boundary(_Source):
-    """A large vessel at a set pressure. It takes in anything, and delivers one saturated phase."""
+    """A large vessel at a set pressure. It takes in anything, and delivers a given state."""
 
     p: fz.Input = fz.Input("Pa", above=0, doc="Absolute pressure")
 
@@ -129,7 +180,7 @@ class Boundary(_Source):
 
 
 class FlowSource(_Source):
-    """Delivers a set mass flow, saturated at the pressure that it meets."""
+    """Delivers a set mass flow, in the state that it is given, at the pressure that it meets."""
 
     m_flow: fz.Input = fz.Input("kg/s", at_least=0, doc="Mass flow delivered")
 

@@ -84,7 +84,8 @@ class ThermostaticValve(_Orifice):
     """An expansion valve that opens with the superheat of its bulb. Nothing flows back.
 
     Join the evaporator's `T_outlet` to `T`. The bulb lags, while the pressure acts at once. That is
-    the valve's own outlet pressure, unless an equalising line brings another to `p`.
+    the valve's own outlet pressure, unless an equalising line brings another to `p`. `opening_max`
+    stands for a solenoid valve ahead of it.
     """
 
     static_superheat: fz.Parameter = fz.parameter(
@@ -96,6 +97,7 @@ class ThermostaticValve(_Orifice):
     lag: fz.Parameter = fz.parameter("s", default=20.0, at_least=0, doc="Of the bulb")
     T: fz.Input = fz.Input("K", doc="Temperature of the pipe under the bulb")
     p: fz.Input = fz.Input("Pa", default=0.0, at_least=0, doc="Equalising pressure; 0 for none")
+    opening_max: fz.Input = fz.Input("1", default=1.0, at_least=0, at_most=1, doc="Its solenoid")
     T_bulb = fz.variable("K", doc="Temperature of the bulb")
     superheat = fz.Output("delta_K", doc="Of the bulb, over the dew point")
     opening = fz.Output("1", doc="0 shut, 1 open")
@@ -106,7 +108,7 @@ class ThermostaticValve(_Orifice):
         lift = (self.superheat - self.static_superheat) / self.opening_superheat
         yield fz.Eq(self.lag * fz.der(self.T_bulb), self.T - self.T_bulb)
         yield fz.Eq(self.superheat, self.T_bulb - self.refrigerant.T_dew(p))
-        yield fz.Eq(self.opening, share(lift))
+        yield fz.Eq(self.opening, share(self.opening_max) * share(lift))
         yield fz.Eq(self.m_flow, self.opening * self._flow(self.inlet, self.outlet.p))
         yield self._check(self.inlet)
 

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import frazil.blocks as fz
-from frazil.library.refrigeration._port import RefrigerantPort, _Filled
+from frazil.library._functions import least, most
+from frazil.library.refrigeration._port import RefrigerantPort, _Filled, has_states
 from frazil.library.thermal import HeatPort
+
+_EMPTY = 1e-6  # kg/m3; a density that the solver cannot tell from none
 
 
 class _Vessel(_Filled):
@@ -30,8 +33,6 @@ class _Vessel(_Filled):
         carried = sum(port.m_flow * fz.actual_stream(port.h) for port in ports)
         yield fz.Eq(fz.der(self.M), sum(port.m_flow for port in ports))
         yield fz.Eq(fz.der(self.U), carried + Q_flow)
-        yield fz.Eq(self.T, self.refrigerant.T_dew(self.p))
-        yield self.refrigerant.check(self.p)
 
     def _contents(self, p: Any, fill: Any) -> tuple[Any, Any]:
         """The mass and internal energy of saturated liquid and vapour that fill the vessel."""
@@ -51,12 +52,19 @@ class SuctionManifold(_Vessel):
     """
 
     p_start: fz.Parameter = fz.parameter("Pa", above=0, doc="Pressure at the start")
+    T = fz.Output("K", doc="Temperature")
+    T_dew = fz.Output("K", doc="Dew point: the saturated suction temperature")
 
     def equations(self) -> fz.Equations:
+        fluid, M = self.refrigerant, most(self.M, _EMPTY * self.volume)
+        p, T = fluid.state(self.M / self.volume, self.U / M)
         yield from self._balances(self.inlet, self.outlet)
-        yield fz.Eq(self.p, self.refrigerant.state(self.M / self.volume, self.U / self.M)[0])
-        yield fz.Eq(self.outlet.h, (self.U + self.p * self.volume) / self.M)
+        yield fz.Eq(self.p, p)
+        yield fz.Eq(self.T, T)
+        yield fz.Eq(self.T_dew, fluid.T_dew(self.p))
+        yield fz.Eq(self.outlet.h, (self.U + self.p * self.volume) / M)
         yield fz.Eq(self.inlet.h, self.outlet.h)
+        yield fluid.check(self.p, self.outlet.h)
 
     def _p_start(self) -> Any:
         return self.p_start
@@ -66,7 +74,10 @@ class SuctionManifold(_Vessel):
 
 
 class _TwoPhase(_Vessel):
-    """Liquid and vapour in equilibrium. The shell's heat capacity is left out."""
+    """Liquid and vapour in equilibrium. The shell's heat capacity is left out.
+
+    Both phases must be present. A `Receiver` takes any state.
+    """
 
     T_start: fz.Parameter = fz.parameter("K", doc="Saturation temperature at the start")
     fill_start: fz.Parameter = fz.parameter(
@@ -80,6 +91,8 @@ class _TwoPhase(_Vessel):
         yield fz.Eq(self.fill, (self.M / self.volume - vapour) / (liquid - vapour))
         yield fz.Eq(self.U, self._contents(self.p, self.fill)[1])
         yield fz.Eq(self.inlet.h, fluid.h_vapour(self.p))
+        yield fz.Eq(self.T, fluid.T_dew(self.p))
+        yield fluid.check(self.p)
         yield fz.require(self.fill > 0, "It has run out of liquid. Raise the charge or the feed.")
         yield fz.require(self.fill < 1, "It is full of liquid. Lower the charge or the feed.")
 
@@ -107,18 +120,29 @@ class Separator(_TwoPhase):
 
 
 class Condenser(_TwoPhase):
-    """A condenser with its receiver. Saturated liquid leaves, and `port` is the air or water.
+    """A condenser with its receiver. Liquid leaves, and `port` is the air or water.
 
-    All heat, that of desuperheating too, leaves at the condensing temperature.
+    Its heat, that of desuperheating too, leaves at the condensing temperature: for a blend, the
+    middle of the glide. A `subcooling` is extra, and stops at the temperature of `port`.
     """
 
     G: fz.Parameter = fz.parameter("W/K", above=0, doc="Conductance from refrigerant to port")
+    subcooling: fz.Parameter | None = fz.parameter(
+        "delta_K", default=None, at_least=0, doc="Of the liquid; else it leaves saturated"
+    )
     port = HeatPort()
     Q_flow = fz.Output("W", doc="Heat rejected")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
         yield from self._balances(self.inlet, self.outlet, Q_flow=-self.Q_flow)
-        yield fz.Eq(self.outlet.h, self.refrigerant.h_liquid(self.p))
-        yield fz.Eq(self.Q_flow, self.G * (self.T - self.port.T))
+        fluid, p = self.refrigerant, self.p
+        bubble, saturated = fluid.T_bubble(p), fluid.h_liquid(p)
+        dT, h = bubble - self.port.T, saturated
+        if self.subcooling is not None:
+            h = fluid.enthalpy(p, bubble - least(most(dT, 0), self.subcooling), "liquid")
+        if has_states(fluid):  # the glide counts only while the coolant can condense all of it
+            dT += least(most(dT, 0), (self.T - bubble) / 2)
+        yield fz.Eq(self.outlet.h, h)
+        yield fz.Eq(self.Q_flow, self.G * dT + most(-self.outlet.m_flow, 0) * (saturated - h))
         yield fz.Eq(self.port.Q_flow, -self.Q_flow)

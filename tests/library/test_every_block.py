@@ -7,7 +7,7 @@ import pytest
 
 import frazil as fz
 import frazil.library
-from frazil.library import control
+from frazil.library import control, refrigeration
 from frazil.testing import Bench, check_block
 
 
@@ -45,6 +45,13 @@ PIPE = {"volume": 0.01, "m_flow_rated": 1, "dp_rated": 1e4}
 NOISE = {"period": 1, "Q": 0.1, "R": 0.1, "P_start": 1}
 FISH = {"material": "cod", "thickness": 0.02}
 AMMONIA = {"refrigerant": "R717"}
+MAP = refrigeration.CompressorMap(
+    standard="EN 12900",
+    power=[2000, 0, 100, *[0] * 7],
+    m_flow=[0.025, 5e-4, *[0] * 8],
+    superheat=5,
+    envelope=[("-40 degC", "-20 degC"), ("0 degC", "60 degC")],
+)
 
 # The keywords that a block needs. A block that needs none has no line.
 EXAMPLES = {
@@ -86,6 +93,8 @@ EXAMPLES = {
     "fluid.HeatedPipe": PIPE | {"G": 100},
     "fluid.Pipe": PIPE,
     "fluid.Pump": {"dp_max": 1e5, "m_flow_max": 2},
+    "fluid.HeatExchanger": {"G": 2e3, "m_flow_rated_a": 1, "m_flow_rated_b": 1},
+    "fluid.ThreeWayValve": {"m_flow_rated": 1},
     "fluid.Valve": {"m_flow_rated": 1},
     "fluid.Volume": {"volume": 0.01},
     "product.ConveyedProduct": FISH | {"stations": 3},
@@ -115,6 +124,7 @@ EXAMPLES = {
     "refrigeration.FeedValve": AMMONIA | {"m_flow_max": 0.1, "fill": 0.2},
     "refrigeration.FloodedEvaporator": AMMONIA | {"G": 1e3, "m_flow_rated": 0.1},
     "refrigeration.FlowSource": AMMONIA | {"m_flow": 0.1},
+    "refrigeration.MapCompressor": AMMONIA | {"map": MAP},
     "refrigeration.Pump": AMMONIA | {"V_flow_max": 1e-4},
     "refrigeration.Separator": AMMONIA | {"volume": 1, "T_start": 254},
     "refrigeration.SuctionManifold": AMMONIA | {"volume": 5, "p_start": 2e5},

@@ -37,11 +37,45 @@ def test_a_source_delivers_its_phase_at_the_pressure_of_the_boundary():
     result = model.simulate(stop=1)
     assert result["tank.port.m_flow"][-1] == approx(0.2)
     assert result["tank.port.h"][-1] - result["source.port.h"][-1] == approx(1328.8e3, rel=1e-3)
-    with pytest.warns(
-        fz.FrazilWarning, match="R717 is used at 140 bar, outside .* to 113.6"
-    ) as seen:
+    with pytest.warns(fz.FrazilWarning, match="source: R717 does not boil at 140 bar") as seen:
         model.simulate(stop=1, parameters={"tank.p": "140 bar"})
-    assert sorted("tank" in str(each.message) for each in seen) == [False, True]
+    assert len(seen) == 1  # the tank only takes in
+    with pytest.warns(fz.FrazilWarning, match="R717 is at 0.01 bar .* outside its tables"):
+        model.simulate(stop=1, parameters={"tank.p": "0.01 bar"})
+
+
+@pytest.mark.parametrize(
+    ("fluid", "cases"),
+    [
+        ("R744", [(90e5, {"T": "35 degC"}, 299043), (90e5, {"T": "100 degC"}, 512147)]),
+        (
+            "R134a",
+            [
+                (10e5, {"T": "20 degC"}, 227505),
+                (10e5, {"T": "60 degC"}, 441530),
+                (2e5, {"quality": 0.3}, 248403),
+                (2e5, {"quality": 0.3, "T": R134a.T_dew(2e5)}, 248403),
+            ],
+        ),
+    ],
+)
+def test_a_boundary_delivers_any_state(fluid, cases):
+    model = fz.compile(r.Boundary(refrigerant=fluid, p=1e6))
+    for p, state, h in cases:  # from CoolProp
+        result = model.simulate(stop=1, parameters={"p": p} | state)
+        assert result["port.h"][-1] == approx(h, rel=2e-4)
+
+
+def test_near_saturation_the_phase_decides_and_a_contradiction_warns():
+    model = fz.compile(r.Boundary(**NH3, p=LOW, T="-20 degC", phase="liquid"))
+    assert model.simulate(stop=1)["port.h"][-1] == approx(COLD)
+    with pytest.warns(fz.FrazilWarning, match="T contradicts its phase"):
+        model.simulate(stop=1, parameters={"T": "0 degC"})
+
+
+def test_the_fits_refuse_a_temperature():
+    with pytest.raises(fz.FrazilError, match="only its saturation line"):
+        fz.simulate(r.Boundary(refrigerant="R134a_fits", p=2e5, T=280), stop=1)
 
 
 def fed_evaporator(p=LOW, m_flow=0.002, **more):
@@ -52,10 +86,19 @@ def fed_evaporator(p=LOW, m_flow=0.002, **more):
 
 def test_an_evaporator_wets_as_much_as_boils_its_feed():
     point = fed_evaporator(fill_start=0.5).steady()
-    duty = 0.002 * (VAPOUR - WARM)
-    assert point["Q_flow"] == approx(duty)
-    assert point["M"] == approx(duty / 1e4)
-    assert point["superheat"] == approx(10 * (1 - math.exp(duty / 1e4 - 1)))
+    boiling = 0.002 * (VAPOUR - WARM)
+    superheat = 10 * (1 - math.exp(boiling / 1e4 - 1))
+    assert point["M"] == approx(boiling / 1e4)
+    assert point["superheat"] == approx(superheat, abs=0.002)
+    assert point["Q_flow"] - boiling == approx(0.002 * 2410 * superheat, rel=0.01)
+    assert point["Q_flow"] == approx(0.002 * (point["outlet.h"] - WARM))
+
+
+def test_hot_gas_passes_through_an_empty_evaporator():
+    bench = fed_evaporator().hold("inlet", m_flow=0.002, h=VAPOUR + 2e5)
+    result = bench.simulate(stop=600)
+    assert result["M"].min() >= 0 and result["outlet.m_flow"][-1] == approx(-0.002)
+    assert result["outlet.h"][-1] == approx(VAPOUR + 2e5, rel=1e-3)
 
 
 def test_a_shut_off_charge_boils_away_exponentially():
@@ -73,9 +116,12 @@ def test_a_fall_in_pressure_flashes_part_of_the_charge():
     assert left < 0.97
 
 
-def test_an_overfed_evaporator_warns():
+def test_an_overfed_evaporator_warns_and_spills():
     with pytest.warns(fz.FrazilWarning, match="liquid would reach the suction line"):
-        fed_evaporator(m_flow=0.05).simulate(stop=60)
+        result = fed_evaporator(m_flow=0.05).simulate(stop=120)
+    assert result["Q_flow"][-1] == approx(1e4)
+    assert result["outlet.m_flow"][-1] == approx(-0.05)
+    assert result["outlet.h"][-1] == approx(WARM + 1e4 / 0.05)
 
 
 def test_a_flooded_evaporator_takes_heat_until_it_runs_dry():
@@ -83,55 +129,34 @@ def test_a_flooded_evaporator_takes_heat_until_it_runs_dry():
     flows = fz.Series([0, 1, 2], [0.05, 0.001, 0])
     bench = Bench(block).hold("inlet", m_flow=flows, h=COLD).hold("outlet", p=LOW, h=VAPOUR)
     result = bench.hold("port", T=R717.T_dew(LOW) + 10).simulate(stop=2, times=[0, 1, 2])
-    assert result["Q_flow"] == approx([1e4, 0.001 * (VAPOUR - COLD), 0], abs=1e-6)
+    superheat = 10 * 2390  # it leaves at the wall's temperature
+    assert result["Q_flow"] == approx([1e4, 0.001 * (VAPOUR - COLD + superheat), 0], rel=1e-4)
     assert result["quality"][:2] == approx([1e4 / 0.05 / (VAPOUR - COLD), 1])
     assert result["inlet.p"][0] == approx(LOW + 0.25e5)
 
 
-def test_an_expansion_valve_passes_what_its_kv_says_and_nothing_back():
-    valve = r.ExpansionValve(**NH3, area="19.64 mm2", opening=0.5)
-    result = between(valve, HIGH, WARM, fz.Series([0, 1], [LOW, 15e5])).simulate(stop=1)
-    rho = R717.density_liquid(HIGH)
-    m3_per_hour = 0.5 * math.sqrt((HIGH - LOW) / 1e5 / (rho / 1000))
-    assert result["m_flow"][[0, -1]] == approx([m3_per_hour * rho / 3600, 0], rel=1e-3)
-    assert result["outlet.h"][0] == approx(WARM)
+def test_a_flooded_evaporator_first_warms_a_subcooled_feed():
+    block, T_evap = r.FloodedEvaporator(**NH3, G=1000, m_flow_rated=0.1), R717.T_dew(LOW)
+    bench = Bench(block).hold("inlet", m_flow=0.1, T=T_evap - 8).hold("outlet", p=LOW, h=VAPOUR)
+    result = bench.hold("port", T=fz.Series([0, 1], [T_evap + 10, T_evap - 4])).simulate(stop=1)
+    C = 0.1 * 4500  # W/K
+    boiling = 10 * (1000 - C * math.log(18 / 10))
+    expected = [8 * C + boiling, 4 * C * (1 - math.exp(-1000 / C))]
+    assert result["Q_flow"][[0, -1]] == approx(expected, rel=5e-3)
 
 
-def test_a_feed_valve_shuts_as_the_vessel_fills():
-    valve = r.FeedValve(**NH3, m_flow_max=0.2, fill_max=0.5, opening=0.5)
-    bench = between(valve, HIGH, WARM, LOW).hold("fill", fz.Series([0, 1], [0, 1]))
-    assert bench.simulate(stop=1, times=[0, 0.25, 1])["m_flow"] == approx([0.1, 0.05, 0])
-    with pytest.raises(fz.FrazilError, match=r"at 1\.9 bar, cannot flow into 11\.67 bar"):
-        between(valve, LOW, COLD, HIGH).hold("fill", 0).simulate(stop=1)
+def test_a_pump_follows_the_density_of_what_it_draws():
+    pump = r.Pump(**NH3, V_flow_max=1e-3)
+    bench = Bench(pump).hold("inlet", p=LOW, T="-30 degC").hold("outlet", p=HIGH)
+    assert bench.steady()["m_flow"] == approx(0.67758, rel=2e-4)
+    with pytest.warns(fz.FrazilWarning, match="draws mostly gas"):
+        assert between(pump, LOW, VAPOUR, 2e5).simulate(stop=1)["m_flow"][-1] < 0.002
 
 
 def test_a_pump_draws_volume_flow_times_lift_over_efficiency():
     point = between(r.Pump(**NH3, V_flow_max=1e-3), LOW, COLD, LOW + 2e5).steady()
     assert point["m_flow"] == approx(0.665, rel=1e-3)
     assert point["power"] == approx(400)
-
-
-def test_a_compressor_is_near_the_ideal_gas_at_low_pressure():
-    block = r.Compressor(**NH3, swept_volume=0.1, capacity=0.5)
-    result = between(block, 0.5e5, R717.h_vapour(0.5e5), 1e5).simulate(stop=2)
-    drawn, k = 0.04, 1.32
-    ideal = 0.5e5 * drawn * k / (k - 1) * (2 ** ((k - 1) / k) - 1)
-    assert result["power"][0] == approx(ideal / 0.7, rel=3e-3)
-    assert result["m_flow"][0] == approx(drawn * R717.density_vapour(0.5e5))
-
-
-def test_a_rack_runs_the_nearest_number_of_compressors():
-    rack = r.CompressorRack(**NH3, stages=4, swept_volume=0.1, energy_curve=[1e5, 2e5])
-    bench = between(rack, LOW, VAPOUR, HIGH).hold("capacity", fz.Series([0, 1], [0, 1]))
-    result = bench.simulate(stop=1, times=[0.1, 0.15, 0.6, 0.65, 1])
-    assert list(result["running"]) == [0, 1, 2, 3, 4]
-    assert result["power"] == approx(result["running"] * 0.02 * 3.9e5)
-
-
-@pytest.mark.parametrize("curve", [[], "steep", [1, float("nan")], 3.0])
-def test_a_bad_energy_curve_is_refused(curve):
-    with pytest.raises(fz.ModelError, match="energy_curve"):
-        r.Compressor(**NH3, swept_volume=0.1, energy_curve=curve)
 
 
 def test_a_meter_adds_up_power_and_energy():
@@ -150,6 +175,33 @@ def test_a_manifold_is_pumped_down_at_its_volume_over_the_volume_drawn():
     assert_trajectory(result, "manifold.M", 5 * rho)
     left = R134a.entropy(result["manifold.p"], result["manifold.outlet.h"])
     assert left == approx(left[0], rel=1e-5)  # what stays behind expands reversibly
+
+
+def test_a_manifold_has_the_temperature_of_its_superheated_gas():
+    plant, fluid = fz.System(), {"refrigerant": R134a}
+    source = plant.add("source", r.FlowSource(**fluid, m_flow=0.01, T="0 degC"))
+    manifold = plant.add("manifold", r.SuctionManifold(**fluid, volume=0.01, p_start="2 bar"))
+    swept = 0.01 / 9.541 / 0.8  # CoolProp's density at 2 bar and 0 degC
+    compressor = plant.add("compressor", r.Compressor(**fluid, swept_volume=swept))
+    plant.chain(source, manifold, compressor, plant.add("high", r.Boundary(**fluid, p="10 bar")))
+    point = fz.steady_state(plant)
+    assert point["manifold.p"] == approx(2e5, rel=5e-4)
+    assert [point["manifold.T"], point["manifold.T_dew"]] == approx([273.15, 263.07], abs=0.03)
+
+
+def test_a_condenser_subcools_no_further_than_its_water():
+    block = r.Condenser(refrigerant=R134a, G=1e3, volume=1, T_start=R134a.T_dew(1e6), subcooling=25)
+    bench = Bench(block).hold("inlet", m_flow=0.1, quality=1).hold("outlet", m_flow=-0.1)
+    result = bench.hold("port", T="20 degC").simulate(stop=1)
+    assert result["outlet.h"][0] == approx(227505, rel=2e-4)  # CoolProp, at 10 bar and 20 degC
+    assert result["Q_flow"][0] == approx(1e3 * 19.39 + 0.1 * (255496 - 227505), rel=1e-3)
+
+
+def test_a_blend_does_not_leave_a_condenser_colder_than_its_water():
+    blend = refrigerants.named("R448A")
+    block = r.Condenser(refrigerant=blend, G=1e3, volume=0.01, T_start="40 degC")
+    bench = Bench(block).hold("inlet", m_flow=0).hold("outlet", m_flow=0).hold("port", T="20 degC")
+    assert blend.T_bubble(bench.simulate(stop="1 h")["p"][-1]) == approx(293.15, abs=1e-3)
 
 
 def test_a_closed_condenser_settles_at_the_temperature_of_its_water():

@@ -48,6 +48,16 @@ def test_a_quality_is_that_at_the_pressure_which_the_run_finds():
     assert (point["outlet.h"] - AMMONIA.h_liquid(p)) / AMMONIA.latent_heat(p) == approx(0.25)
 
 
+def test_a_refrigerant_in_one_phase_is_held_by_its_temperature():
+    bench = Bench(VALVE).hold("inlet", p="12 bar", T="20 degC").hold("outlet", p="2 bar", T=300)
+    point = bench.steady()
+    coolprop = [439.5e3, 1690.3e3]
+    assert [point["outlet.h"], point["inlet.h"]] == approx(coolprop, rel=2e-4)
+    bench = Bench(VALVE).hold("inlet", m_flow=1e-3, T="80 degC").hold("outlet", p="2 bar")
+    point = bench.steady()
+    assert AMMONIA.temperature(point["inlet.p"], point["outlet.h"]) == approx(353.15, abs=0.01)
+
+
 def test_a_liquid_is_held_by_temperature():
     brine = fluid.Valve(m_flow_rated=1, medium="calcium_chloride_25")
     point = Bench(brine).hold("inlet", m_flow=1, T="-10 degC").steady()
@@ -77,7 +87,6 @@ class Nameless(fz.Block):
         (VALVE, {"T": 260, "p": 2e5, "m_flow": 1, "quality": 0}, "both p and m_flow"),
         (VALVE, {"quality": 0.5, "h": 3e5}, "h at inlet: it follows from quality"),
         (VALVE, {"quality": -0.1}, "at least 0"),
-        (VALVE, {"T": 260, "m_flow": 1}, "hold its quality too"),
         (VALVE, {"T": "200 degC"}, "R717 is known only from .* to .* K"),
         (Nameless(), {"T": 280}, r"names none.*FluidPort\(medium="),
     ],

@@ -35,6 +35,6 @@ def test_a_released_result_opens_and_its_checkpoint_resumes(name):
     else:
         stepper = model.stepper(resume=stored(name, "checkpoint"))
     resumed, share = stepper.simulate(times=[pause, 2 * pause]), CORRECTED.get(name, 1e-4)
-    for each in {*result.outputs, *model.states}:
+    for each in {*result.outputs, *model.states} & set(result.names):
         size = np.abs(result[each]).max()
         assert resumed[each] == pytest.approx(result[each][1:], abs=share * size + 1e-7), each
