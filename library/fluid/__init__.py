@@ -5,7 +5,8 @@ stop or reverse anywhere. A closed loop needs one `Boundary` to set its pressure
 one needs an expansion vessel.
 """
 
-from frazil.library.fluid._fittings import IdealPump, Pump, Valve
+from frazil.library.fluid._exchanger import HeatExchanger
+from frazil.library.fluid._fittings import IdealPump, Pump, ThreeWayValve, Valve
 from frazil.library.fluid._holdups import Channel, HeatedPipe, Pipe, Volume
 from frazil.library.fluid._media import NAMES, Medium, named
 from frazil.library.fluid._port import Boundary, FluidPort
@@ -15,11 +16,13 @@ __all__ = [
     "Boundary",
     "Channel",
     "FluidPort",
+    "HeatExchanger",
     "HeatedPipe",
     "IdealPump",
     "Medium",
     "Pipe",
     "Pump",
+    "ThreeWayValve",
     "Valve",
     "Volume",
     "named",

@@ -7,7 +7,7 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.library._functions import power_law, share
-from frazil.library.fluid._port import _Line
+from frazil.library.fluid._port import FluidPort, _Line, _Wetted
 
 
 class _Fitting(_Line):
@@ -64,14 +64,8 @@ class Pump(_Fitting):
         return {"work": self.power}
 
 
-class Valve(_Fitting):
-    """A control valve, whose flow goes with the square root of the pressure drop.
-
-    The root is rounded off around zero, which changes the flow by under 0.3 % wherever the drop
-    is above 1 % of `dp_rated`. An equal-percentage valve passes rangeability**(opening - 1) of
-    its capacity, and closes linearly over the last tenth of its stroke. A little `leakage` keeps
-    the pressure defined between two shut valves. For water, `m_flow_rated` at 1 bar is Kv / 3.6.
-    """
+class _Plug(_Wetted):
+    """How a control valve's flow follows its stroke and its pressure drop."""
 
     m_flow_rated: fz.Parameter = fz.parameter("kg/s", above=0, doc="Flow when fully open")
     dp_rated: fz.Parameter = fz.parameter("Pa", default=1e5, above=0, doc="Drop at that flow")
@@ -88,10 +82,47 @@ class Valve(_Fitting):
     )
     opening: fz.Input = fz.Input("1", default=1.0, at_least=0, at_most=1, doc="0 shut, 1 open")
 
-    def equations(self) -> fz.Equations:
-        yield from super().equations()
-        passing = stroke = share(self.opening)
+    def _flow(self, stroke: Any, dp: Any) -> Any:
+        passing = stroke
         if self.characteristic == "equal_percentage":
             passing = self.rangeability ** (stroke - 1) * sympy.Min(10 * stroke, 1)
         capacity = self.m_flow_rated * (self.leakage + (1 - self.leakage) * passing)
-        yield fz.Eq(self.m_flow, capacity * power_law(self.dp / self.dp_rated, 0.5, 1e-3))
+        return capacity * power_law(dp / self.dp_rated, 0.5, 1e-3)
+
+
+class Valve(_Plug, _Fitting):
+    """A control valve, whose flow goes with the square root of the pressure drop.
+
+    The root is rounded off around zero, which changes the flow by under 0.3 % wherever the drop
+    is above 1 % of `dp_rated`. An equal-percentage valve passes rangeability**(opening - 1) of
+    its capacity, and closes linearly over the last tenth of its stroke. A little `leakage` keeps
+    the pressure defined between two shut valves. For water, `m_flow_rated` at 1 bar is Kv / 3.6.
+    """
+
+    def equations(self) -> fz.Equations:
+        yield from super().equations()
+        yield fz.Eq(self.m_flow, self._flow(share(self.opening), self.dp))
+
+
+class ThreeWayValve(_Plug):
+    """Two `Valve`s on one stem, from `port_a` and `port_b` to `port_ab`. It mixes or diverts.
+
+    An `opening` of 1 opens the way through `port_a`, and 0 that through `port_b`.
+    """
+
+    port_a = FluidPort(medium="medium")
+    port_b = FluidPort(medium="medium")
+    port_ab = FluidPort(medium="medium")
+
+    def equations(self) -> fz.Equations:
+        a, b, ab = ports = self.port_a, self.port_b, self.port_ab
+        stroke = share(self.opening)
+        yield fz.Eq(a.m_flow, self._flow(stroke, a.p - ab.p))
+        yield fz.Eq(b.m_flow, self._flow(1 - stroke, b.p - ab.p))
+        yield fz.Eq(a.m_flow + b.m_flow + ab.m_flow, 0)
+        trickle = 1e-9 * self.m_flow_rated  # keeps the mixture defined when nothing enters
+        for port in ports:
+            others = [each for each in ports if each is not port]
+            first, second = (sympy.Max(each.m_flow, trickle) for each in others)
+            h_first, h_second = (fz.in_stream(each.h) for each in others)
+            yield fz.Eq(port.h, (first * h_first + second * h_second) / (first + second))

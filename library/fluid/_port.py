@@ -38,6 +38,13 @@ class FluidPort(fz.Port):
         return [{"h": named(medium).enthalpy(T)} for T in (ROOM_TEMPERATURE, 315.0, 279.0)]
 
 
+def warn_of_ice(medium: Any, T: Any) -> fz.Equations:
+    # The margin lets ice water stand at exactly 0 degC.
+    if freezing := medium.T_freeze:
+        message = "the liquid is below its freezing point of {T:g} K, and ice is not modelled"
+        yield fz.warn_unless(freezing - 0.01 < T, message, T=freezing)
+
+
 class _Wetted(fz.Block):
     medium: Any = fz.option(default="water", converter=named, doc="A medium, or the name of one")
 
@@ -45,10 +52,7 @@ class _Wetted(fz.Block):
         return {"mass": 0, "energy": 0}
 
     def _liquid(self, T: Any) -> fz.Equations:
-        # The margin lets ice water stand at exactly 0 degC.
-        if freezing := self.medium.T_freeze:
-            message = "the liquid is below its freezing point of {T:g} K, and ice is not modelled"
-            yield fz.warn_unless(freezing - 0.01 < T, message, T=freezing)
+        return warn_of_ice(self.medium, T)
 
 
 class Boundary(_Wetted):
