@@ -1,1 +1,1 @@
-"""Diagrams of systems, and reports of runs."""
+"""Diagrams of systems, reports of runs and charts of refrigerant circuits."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import pkgutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from frazil.blocks.display_units import shown
+from frazil.compiler.flattening.layout import Layout
 from frazil.runtime.results.presentation import Scalar, scalars, with_unit
 
 MAX_CURVES = 8  # of one array
@@ -49,6 +51,11 @@ def label(name: str, unit: str = "") -> str:
     """Text that matplotlib neither reads as mathematics nor hides from the legend."""
     text = with_unit(name, unit.replace("degC", "°C"))
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+
+
+def ph_chart(layout: Layout, read: Callable[[str], Any], when: str = "") -> Any:
+    """The runtime knows no refrigerant, so it hands over by name."""
+    return pkgutil.resolve_name("frazil._pictures.ph_chart:figure")(layout, read, when)
 
 
 def courses(result: Any, names: Iterable[str]) -> Any:

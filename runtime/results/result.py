@@ -9,9 +9,11 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
+from frazil.blocks.display_units import precise_text
 from frazil.blocks.errors import ModelError, suggestion
-from frazil.blocks.units import from_si
+from frazil.blocks.units import from_si, to_si
 from frazil.compiler.family import Kind
+from frazil.compiler.flattening.hierarchy import dissolve
 from frazil.compiler.flattening.layout import split_index
 from frazil.compiler.program import Program
 from frazil.runtime.engine.settings import VARIABLES
@@ -228,6 +230,40 @@ class Result:
         if any(isinstance(name, list | tuple) for name in names):
             raise ModelError("plot takes names one by one: plot('a', 'b') or plot(*names).")
         return plotting.courses(self, names or self.outputs)
+
+    def plot_ph(self, time: Any = None, *, plant: Any = None) -> Any:
+        """A matplotlib figure of the refrigerant's cycle on a log p-h chart.
+
+        It shows the recorded instant nearest to `time`, or the last. A result that was loaded or
+        pickled holds numbers alone, so it needs the `plant` that they came from.
+        """
+        if plant is not None:
+            layout = dissolve(getattr(plant, "system", plant)).layout  # of a compiled model
+        elif isinstance(self._columns, Recording):
+            layout = self._columns.program.layout
+        else:
+            raise ModelError(
+                "A loaded or pickled result holds neither wiring nor refrigerants. Give the system "
+                "that it came from: result.plot_ph(plant=...)."
+            )
+        if not len(self.time):
+            raise ModelError("The run recorded no instant, so there is nothing to plot.")
+        first, last = self.time[[0, -1]]
+        wanted = last if time is None else to_si(time, "s", "time")
+        if np.ndim(wanted) or not first * (1 - 1e-12) <= wanted <= last * (1 + 1e-12):
+            raise ModelError(f"time must be one instant from {first:g} to {last:g} s, not {time}.")
+        row = len(self.time) - 1 - np.argmin(abs(self.time[::-1] - wanted))
+
+        def read(name: str) -> Any:
+            try:
+                return self[name][row]
+            except ModelError:
+                raise ModelError(
+                    f"A p-h chart needs {name}, which this result lacks. Simulate the plant that "
+                    "is to be drawn, and leave out outputs=."
+                ) from None
+
+        return plotting.ph_chart(layout, read, f" at {precise_text(self.time[row], 's')}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store all of it for `fz.load`, in a file that every later release can open."""

@@ -23,6 +23,7 @@ from frazil.runtime.engine.settings import Settings, timed
 from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 from frazil.runtime.engine.workspace import Workspace
 from frazil.runtime.model import Model, compile
+from frazil.runtime.results.plotting import ph_chart
 from frazil.runtime.stepper import Stepper, Values, value_of
 from frazil.runtime.studies.implicit_steps import NEAR, STILL
 from frazil.runtime.studies.settling import Rest, come_to_rest
@@ -64,6 +65,10 @@ class OperatingPoint:
     @property
     def names(self) -> list[str]:
         return self._model.variables
+
+    def plot_ph(self) -> Any:
+        """A matplotlib figure of the refrigerant's cycle on a log p-h chart."""
+        return ph_chart(self._program.layout, self.__getitem__)
 
     def __repr__(self) -> str:
         names = (self._model.outputs or self._model.states or self.names)[:12]
