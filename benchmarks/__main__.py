@@ -18,6 +18,7 @@ MODULES = {
     "compiling": ["compile_ratios"],
     "scaling": ["cells", "blocks", "duration", "memory"],
     "overheads": ["script", "command_line", "repeated"],
+    "design_points": ["design_point"],
     "sweep": ["sweep"],
     "tables": ["tables"],
 }

@@ -12,7 +12,7 @@ import psutil
 from benchmarks.processes import PROCESSOR_TIME
 from benchmarks.race import Timing
 
-_PACKAGES = "frazil", "numpy", "scipy", "pandas", "llvmlite", "casadi", "pymoca", "rumoca"
+_PACKAGES = "frazil", "numpy", "scipy", "pandas", "llvmlite", "casadi", "pymoca", "rumoca", "tespy"
 _BEGIN, _END = "<!-- begin results -->", "<!-- end results -->"
 
 
