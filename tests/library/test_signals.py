@@ -124,3 +124,8 @@ def test_an_effect_that_was_left_out_is_never_silently_ignored():
 def test_table_needs_a_series():
     with pytest.raises(fz.ModelError, match=r"fz\.Series\(times, values\)"):
         signals.Table(series=[(0, 1), (1, 2)])
+
+
+def test_a_quotient_is_zero_without_a_divisor():
+    block = signals.Quotient(shape=3, u1=[6, 6, 0], u2=[-3, 0, 0])
+    assert fz.simulate(block, times=[0])["y"].tolist() == [[-2, 0, 0]]

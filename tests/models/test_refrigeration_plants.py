@@ -68,3 +68,11 @@ def test_the_freezer_conserves_mass_and_energy(freezer):
     assert balance(freezer, stop="2 h").worst < 1e-4
     result = freezer.simulate(stop="2 h")
     assert np.ptp(result["separator.M"] + result["condenser.M"]) < 1e-6 * result["separator.M"][0]
+
+
+def test_two_stages_of_ammonia_follow_the_gyrofreeze_and_reject_its_heat():
+    result = fz.simulate(build("two_stage_ammonia.py"), times=[3500, 5400], rtol=1e-4)
+    assert result["duty"] == approx(result["freezer.coil.Q_flow"])
+    assert result["duty"][1] > 1.3 * result["duty"][0]
+    assert result["condenser.Q_flow"] == approx(result["duty"] + result["power"])
+    assert result["COP"] == approx(1.911, rel=1e-3)  # the textbook cycle at its best

@@ -195,3 +195,21 @@ def test_the_steady_state_is_where_a_long_run_ends(couplings, scales, start, tau
     tail = model.simulate(times=tau * np.linspace(190, 200, 8))["x"] / scales
     if np.ptp(tail, axis=0).max() < 1e-6:
         assert fz.steady_state(model)["x"] / scales == approx(tail[-1], abs=1e-4)
+
+
+def test_points_of_a_model_without_states_keep_their_values_and_their_slopes():
+    class Cube(fz.Block):
+        u = fz.Input(default=1.0)
+        y = fz.Output(start=1.0)
+
+        def equations(self):
+            yield fz.Eq(self.y**3 + self.y, self.u)
+            yield fz.warn_unless(self.u < 20, "It is large.")
+
+    model = fz.compile(Cube())
+    points = [fz.steady_state(model, inputs={"u": u}) for u in (2, 10)]
+    with pytest.warns(fz.FrazilWarning, match="It is large"):
+        points.append(fz.steady_state(model, inputs={"u": 30}))
+    assert [point["y"] for point in points] == pytest.approx([1, 2, 3])
+    slopes = [fz.linearize(model, inputs="u", outputs="y", at=point).D.item() for point in points]
+    assert slopes == pytest.approx([1 / 4, 1 / 13, 1 / 28])
