@@ -101,6 +101,13 @@ class Audit:
     def size(self, run: Run, quantity: str) -> np.ndarray:
         return run.record[f"{self._meters[quantity]}size"]
 
+    def is_filling(self, survey: Survey) -> bool:
+        """Whether the block's mass changes under any condition."""
+        if "mass" not in self.terms:
+            return False
+        gross, _, net, _ = self.flows(survey, "mass", self.changes(survey))
+        return abs(net).max() > _SETTLED * gross.max()
+
     def is_warning(self, survey: Survey) -> np.ndarray:
         """Marks the conditions under which the block says that it is beyond its limits."""
         return survey.record[join(self.path, "audit_warnings")] > 0

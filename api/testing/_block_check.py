@@ -91,7 +91,11 @@ class _Check:
             self._usual = {
                 (path, q): self._audits[path].usual_flow(first, q) for path, q in self._duties
             }
-            for condition in rig.conditions.for_running(first.centre):
+            conditions = list(rig.conditions.for_running(first.centre))
+            # A store that fills and boils off closes no cycle until it has settled at that wall.
+            if any(each.is_filling(first) for each in self._audits.values()):
+                conditions += rig.conditions.chilled(first.centre)
+            for condition in conditions:
                 surveys += [Survey(rig, state, condition) for state in self._run(first, condition)]
             if not self._flowed:  # it may open, or accept the conditions, only further out
                 self._run(first, conservation.busiest(self._audits.values(), first))
@@ -199,6 +203,7 @@ class _Check:
 
     def _note_ending(self, run: Run, condition: Condition, is_within: bool) -> None:
         self._ended = f" The run failed: {run.error}"
+        is_within = is_within and condition.kind is not Kind.EXTREME
         is_early = run.record.time[-1:].sum() < (self._stop or _USUAL_STOP)
         if is_within and is_early and run.error and not self._rig.anatomy.is_refusal(run.error):
             self._doubts.setdefault(

@@ -141,6 +141,16 @@ class Conditions:
             condition = self.driven(centre, spans).given(self.fed(itertools.count(first)) | shares)
             yield condition._replace(kind=Kind.UNUSUAL, is_mild=False)
 
+    def chilled(self, centre: Condition) -> list[Condition]:
+        """Forward flow past heat ports that are colder than all else, if there are both."""
+        offsets = (-WIDE * (not each.is_fluid) for each in self.reservoirs)
+        cold = self.moved(self.ordinary, offsets).values
+        heat = {
+            each.potential: cold[each.potential] for each in self.reservoirs if not each.is_fluid
+        }
+        forward = self.driven(centre, 1).given(heat | self.fed(itertools.repeat(2)))
+        return [forward._replace(kind=Kind.EXTREME, is_mild=False)] if heat and self.feeds else []
+
     def around(self, centre: Condition, own: tuple[str, ...]) -> Iterator[Condition]:
         """Rest, flow either way, each port on its own, and all at random.
 

@@ -119,10 +119,10 @@ def _at_each_pressure(audit: Audit, survey: Survey, changes: np.ndarray) -> np.n
 
     It leaves out the work of filling, so its mass must close at each pressure apart.
     """
-    if "mass" not in audit.terms:
+    if not audit.is_filling(survey):
         return changes
-    gross, _, net, _ = audit.flows(survey, "mass", changes)
-    for name in audit.terms["mass"].ports if abs(net).max() > _TRICKLE * gross.max() else ():
+    net = audit.flows(survey, "mass", changes).net
+    for name in audit.terms["mass"].ports:
         kind = type(audit.ports[name])
         leaving, (p, *_) = (
             [survey.record[join(audit.path, f"{name}.{key}")] for key in of_kind(kind, each)]

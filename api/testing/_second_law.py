@@ -13,6 +13,7 @@ from frazil.blocks.port import Port
 from frazil.compiler.flattening.trace import explained
 from frazil.testing._audit import Audit
 from frazil.testing._boundary import medium_of, of_kind, port_with, typical
+from frazil.testing._conditions import Kind
 from frazil.testing._cycles import Books, Cycle, books_of, find_cycle
 from frazil.testing._survey import Survey
 
@@ -58,6 +59,8 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
             continue
         judged = books, inflow - np.nan_to_num(unsure, posinf=0), _sizes(carried.values())
         if (cycle := find_cycle(*judged, books.is_fair)) is None:
+            if not (audit.path or unnamed):  # else the bench does not decide what enters
+                _own_up(audit, survey, telling & books.is_passive & np.isnan(inflow))
             return
         if first is None:  # mild conditions make the clearer example
             cycle = find_cycle(*judged, books.is_fair & survey.is_mild) or cycle
@@ -71,6 +74,16 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
         )
     guessed = f" No likely medium mends that; name the right one in medium= at {listing(unnamed)}."
     raise ModelError(first + guessed * bool(unnamed))
+
+
+def _own_up(audit: Audit, survey: Survey, is_unknown: np.ndarray) -> None:
+    """Under an ordinary condition, a state that a port does not know is worth a word."""
+    for row in np.flatnonzero(is_unknown):
+        if survey.conditions[row].kind is Kind.ORDINARY:
+            raise CannotJudge(
+                f"its ports do not know the entropy with {audit.described(survey, row)}. "
+                "Check what it sends out"
+            )
 
 
 def _only_throttles_and_mixes(audit: Audit, books: Books, crossing: dict[str, Any]) -> bool:

@@ -250,7 +250,7 @@ BUGS = [
     (Cooler, "1 - sympy.exp(-0.8 / (abs(m) + 1e-9))", "0.8 / (abs(m) + 1e-9)", ENTROPY),
     (Cooler, "self.wall.T - air", "-self.wall.T - air", ENTROPY),
     (Cooler, "root(a.p - b.p)", "root(b.p - a.p)", ENTROPY),
-    (Cooler, "root(a.p - b.p)", "sympy.sqrt(a.p - b.p)", FINITE),
+    (Cooler, "(abs(m) + 1e-9)", "(m + 1e-9) ** 0.8", FINITE),
     (Cooler, "fz.in_stream(source.x)", "fz.in_stream(a.x)", WATER),
     (Cooler, "sink.x, x)", "sink.x, 0.999 * x)", WATER),
     (Cooler, "b.m_flow, -m)", "b.m_flow, -0.9999 * m)", MASS),
