@@ -21,6 +21,10 @@ _PATIENCE, _TOO_WET = 120.0, 0.1
 _LEAST_EFFICIENCY = 0.05  # isentropic; a curve that goes lower is outside its range
 _STARTING = 1.5  # a pressure ratio that every start passes on its way up from 1
 _BEYOND = 1.1  # times the last pressure ratio of a curve, up to which its last value will do
+_TOO_HOT = (
+    "That is its discharge. Lower the pressure ratio or the superheat, give it a heat_loss, or "
+    "stop it with a pressure switch."
+)
 
 
 class _Compressor(_Machine):
@@ -44,14 +48,15 @@ class _Compressor(_Machine):
         yield from super().equations()
         fluid, p, h = self.refrigerant, self.inlet.p, fz.in_stream(self.inlet.h)
         speed, load = most(self.speed, 0), self._loaded()
-        idling = speed * (1 - load) * self.unloaded_power * self.m_flow_full
-        yield fz.Eq(self.m_flow, speed * load * self.m_flow_full)
+        full = speed * self._pull() * self.m_flow_full
+        idling = (1 - load) * self.unloaded_power * full
+        yield fz.Eq(self.m_flow, load * full)
         yield fz.Eq(self.power, (self.m_flow + idling) * self.work)
         yield fz.Eq(self.outlet.h, h + (1 - self.heat_loss) * self.work)
         yield fz.Eq(self.inlet.h, fluid.h_vapour(p))
         yield fluid.check(p, h)
 
-        real, running = tabulated(fluid), self._running()
+        real, running = tabulated(fluid), self._running() * self._pull()
         h_real = h if has_states(fluid) else real.h_vapour(p)
         p_out = p + running * (self.outlet.p - p)
         h_out = h_real + running * (self.outlet.h - h)
@@ -59,7 +64,7 @@ class _Compressor(_Machine):
         if not has_states(fluid):
             yield fz.Eq(self.wetness, 0)
             return
-        yield fluid.check(p_out, h_out)
+        yield fluid.check(p_out, h_out, _TOO_HOT)
         liquid = running * (1 - fluid.quality(p, h))
         yield fz.Eq(fz.der(self.wetness), (liquid - self.wetness) / _PATIENCE)
         yield fz.warn_unless(
@@ -73,6 +78,10 @@ class _Compressor(_Machine):
 
     def _running(self) -> Any:
         return share(self.speed * self._loaded() / _CREEP)
+
+    def _pull(self) -> Any:
+        """Falls to 0 at half the tables' lowest pressure, so that no volume is ever emptied."""
+        return share(2 * self.inlet.p / tabulated(self.refrigerant).p_range[0] - 1)
 
     def _ratio(self) -> Any:
         return most(self.outlet.p / most(self.inlet.p, 1), 1)

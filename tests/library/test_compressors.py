@@ -96,6 +96,18 @@ def test_clearance_ends_a_pump_down():
     assert result["compressor.m_flow"][-1] == approx(0, abs=1e-7)
 
 
+@pytest.mark.parametrize("fluid", ["R134a", "R134a_fits"])
+def test_without_clearance_it_stops_short_of_a_vacuum(fluid):
+    plant, filled = fz.System(), {"refrigerant": fluid}
+    suction = plant.add("suction", r.SuctionManifold(**filled, volume=0.02, p_start="2 bar"))
+    compressor = plant.add("compressor", r.Compressor(**filled, swept_volume=0.01))
+    plant.chain(suction, compressor, plant.add("high", r.Boundary(**filled, p=1e6, phase="liquid")))
+    with pytest.warns(fz.FrazilWarning, match="outside its"):
+        result = fz.simulate(plant, stop="10 min")
+    assert 1e3 < result["suction.p"].min() < 5e3
+    assert result["compressor.m_flow"][-1] == approx(0, abs=1e-8)
+
+
 def test_a_flood_warns_but_a_wet_start_or_a_stop_does_not():
     bench = Bench(r.Compressor(**NH3, swept_volume=0.01)).hold("outlet", p=HIGH)
     bench.hold("inlet", p=LOW, quality=fz.Series([0, 20], [0.2, 1])).simulate(stop=600)

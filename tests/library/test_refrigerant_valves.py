@@ -73,6 +73,15 @@ def test_gas_expands_and_chokes_as_the_standard_says(fluid, p, T, density, gamma
     assert result["m_flow"] == approx([gas_flow(p, dp, density, gamma) for dp in drops], rel=5e-3)
 
 
+def test_with_a_recovery_factor_liquid_chokes_as_the_standard_says():
+    bench = Bench(r.Valve(refrigerant="R134a", Kv=1, F_L=0.9)).hold("inlet", p=10e5, T="20 degC")
+    result = bench.hold("outlet", p=steps(9e5, 4e5, 1e5)).simulate(times=range(3))
+    boiling, critical = 5.717, 40.59  # bar
+    choked = 0.81 * (10 - (0.96 - 0.28 * math.sqrt(boiling / critical)) * boiling)
+    expected = np.sqrt(1227.7 * 1000 * np.array([1, choked, choked])) / 3600
+    assert result["m_flow"] == approx(expected, rel=1e-3)
+
+
 def test_a_wet_stream_passes_by_its_mean_density():
     bench = Bench(r.Valve(refrigerant="R134a", Kv=1)).hold("inlet", p=10e5, quality=0.1)
     flow = bench.hold("outlet", p=9.9e5).steady()["m_flow"]

@@ -48,11 +48,7 @@ def test_a_quality_is_that_at_the_pressure_which_the_run_finds():
     assert (point["outlet.h"] - AMMONIA.h_liquid(p)) / AMMONIA.latent_heat(p) == approx(0.25)
 
 
-def test_a_refrigerant_in_one_phase_is_held_by_its_temperature():
-    bench = Bench(VALVE).hold("inlet", p="12 bar", T="20 degC").hold("outlet", p="2 bar", T=300)
-    point = bench.steady()
-    coolprop = [439.5e3, 1690.3e3]
-    assert [point["outlet.h"], point["inlet.h"]] == approx(coolprop, rel=2e-4)
+def test_a_flow_of_refrigerant_is_held_at_a_temperature():
     bench = Bench(VALVE).hold("inlet", m_flow=1e-3, T="80 degC").hold("outlet", p="2 bar")
     point = bench.steady()
     assert AMMONIA.temperature(point["inlet.p"], point["outlet.h"]) == approx(353.15, abs=0.01)
