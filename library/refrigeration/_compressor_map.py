@@ -82,8 +82,8 @@ class CompressorMap:
     liquid with `subcooling` to that gas. `envelope` lists corners (S, D) of the working range.
     """
 
-    standard: str = attrs.field(converter=lambda name: choice(name, _STANDARDS, "standard"))
-    discharge: str = attrs.field(default="T", converter=lambda D: choice(D, "Tp", "discharge"))
+    standard: str = _field(lambda name, *_: choice(name, _STANDARDS, "standard"))
+    discharge: str = _field(lambda kind, *_: choice(kind, ("T", "p"), "discharge"), "T")
     power: Any = _field(_ten)
     m_flow: Any = _field(_ten, None)
     duty: Any = _field(_ten, None)

@@ -14,7 +14,7 @@ from frazil.library.refrigeration._compressor_map import CompressorMap
 from frazil.library.refrigeration._compressors import _Compressor
 
 _MARGIN = {"T": 3.0, "p": 3e5}  # K or Pa beyond the envelope: about one step of a maker's table
-# It warns when it has spent half of about this time, in s, outside. A start passes in less.
+# It warns when it has been outside for half of about the last so many s. A start takes less.
 _PATIENCE = 240.0
 _EQUALISED = 1.2  # a pressure ratio below which a run begins with a start, not at a working point
 _LEAST_WORK = 100.0  # J/kg; where an envelope reaches down to no lift
@@ -33,7 +33,7 @@ class MapCompressor(_Compressor):
     """A compressor from its maker's EN 12900 or AHRI 540 polynomials.
 
     At another superheat than the rated one, the flow follows `density_effect` of the change in
-    density, and the work on each kilogram follows the isentropic work (Dabiri and Rice, 1981).
+    density, and the work on each kilogram follows the isentropic work.
     Outside the envelope it keeps the volume flow and efficiency of the edge, less what `clearance`
     takes at a higher pressure ratio, and warns unless that is only while it starts.
     """
@@ -146,6 +146,12 @@ def _require_sound(chart: CompressorMap, fluid: Any) -> None:
             f"In the middle of its envelope the map gives {m_flow:.4g} kg/s of {fluid} for "
             f"{power:.4g} W, where an ideal compressor takes {ideal:.4g} W. {advice}"
         )
+    for name in "power", "m_flow" if chart.m_flow else "duty":
+        if (lowest := chart.rated(name, *np.transpose(chart.envelope)).min()) <= 0:
+            raise fz.ModelError(
+                f"At a corner of its envelope the map's {name} is {lowest:.4g}. Give the corners "
+                "that the maker draws, in place of a rectangle around them."
+            )
     if chart.m_flow and chart.duty and chart.discharge == "T" and chart.subcooling is not None:
         duty, carried = chart.rated("duty", S, D), m_flow * _effect(chart, fluid, high, h)
         if abs(duty - carried) > _AGREEMENT * carried:

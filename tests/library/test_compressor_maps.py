@@ -113,6 +113,7 @@ def test_a_transcritical_map_goes_by_pressure():
         ({"m_flow": None, "duty": POWER}, "subcooling"),
         ({"T_return": 293}, "not both"),
         ({"envelope": [(250, 300), (250, 320)]}, "corners of an area"),
+        ({"m_flow": [0.05, 2e-3, *[0] * 8]}, "At a corner"),
         ({"units": {"m_flow": "W"}}, "m_flow"),
     ],
 )
