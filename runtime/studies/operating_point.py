@@ -19,7 +19,7 @@ from frazil.compiler.family import Kind
 from frazil.compiler.hooks import Clock, Delay, Switch
 from frazil.compiler.structure.naming import SHOWN
 from frazil.runtime.engine.influence import feeding
-from frazil.runtime.engine.settings import Settings, timed
+from frazil.runtime.engine.settings import Settings, items, timed
 from frazil.runtime.engine.tangent import VALUE_NOISE, Tangent, scattered
 from frazil.runtime.engine.workspace import Workspace
 from frazil.runtime.model import Model, compile
@@ -100,7 +100,7 @@ def steady_state(
     settings = Settings(model._program).changed(parameters, inputs).refitted()
     program = settings.program
     if not (len(program.plan.states) or program.dae.hooked(Delay)):
-        return _first_instant(model, settings, copy.deepcopy(start))
+        return _first_instant(model, settings, copy.deepcopy(dict(items(start, "start"))))
     point = find_rest(model, Stepper(Workspace(program), None, None)._begin(settings, start))
     if point._doubt:
         warn(point._doubt)
