@@ -78,7 +78,7 @@ def check_second_law(audit: Audit, survey: Survey) -> None:
 
 def _own_up(audit: Audit, survey: Survey, is_unknown: np.ndarray) -> None:
     """Under an ordinary condition, a state that a port does not know is worth a word."""
-    for row in np.flatnonzero(is_unknown):
+    for row in np.flatnonzero(is_unknown).tolist():
         if survey.conditions[row].kind is Kind.ORDINARY:
             raise CannotJudge(
                 f"its ports do not know the entropy with {audit.described(survey, row)}. "
