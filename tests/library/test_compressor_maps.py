@@ -26,31 +26,38 @@ def cubic(c, S, D):
     return np.dot(c, [S**0, S, D, S * S, S * D, D * D, S**3, D * S * S, S * D * D, D**3])
 
 
-def bench_of(chart, T_evap=-10, T_cond=40, superheat=5, **keywords):
-    bench = Bench(r.MapCompressor(refrigerant=R290, map=chart, **keywords))
-    bench.hold("inlet", p=R290.p_dew(273.15 + T_evap), T=273.15 + T_evap + superheat)
-    return bench.hold("outlet", p=R290.p_dew(273.15 + T_cond))
+def compiled(chart):
+    plant = fz.System()
+    low, high = (plant.add(name, r.Boundary(refrigerant=R290, p=1e6)) for name in ("low", "high"))
+    compressor = plant.add("compressor", r.MapCompressor(refrigerant=R290, map=chart))
+    plant.chain(low, compressor, high)
+    for name, member in {"p_in": low.p, "T_in": low.T, "p_out": high.p}.items():
+        plant.expose(name, member)
+    for name in "speed", "m_flow", "power", "work":
+        plant.expose(name, getattr(compressor, name))
+    return fz.compile(plant)
 
 
 @pytest.fixture(scope="module")
-def bench():
-    return bench_of(r.CompressorMap(**EN))
+def model():
+    return compiled(r.CompressorMap(**EN))
 
 
-def at(bench, T_evap, T_cond, superheat=5, speed=1):
-    bench.hold("inlet", p=R290.p_dew(273.15 + T_evap), T=273.15 + T_evap + superheat)
-    return bench.hold("outlet", p=R290.p_dew(273.15 + T_cond)).hold("speed", speed).simulate(stop=1)
+def at(model, T_evap, T_cond, superheat=5, speed=1):
+    low, high = R290.p_dew(273.15 + np.array([T_evap, T_cond]))
+    inputs = {"p_in": low, "T_in": 273.15 + T_evap + superheat, "p_out": high, "speed": speed}
+    return model.simulate(stop=1, inputs=inputs)
 
 
 @pytest.mark.parametrize(("S", "D"), [(-10, 40), (-30, 55), (5, 20)])
-def test_at_its_rating_it_gives_the_polynomials(bench, S, D):
-    result = at(bench, S, D, speed=0.5)
+def test_at_its_rating_it_gives_the_polynomials(model, S, D):
+    result = at(model, S, D, speed=0.5)
     assert 2 * result["m_flow"][0] == approx(cubic(FLOW, S, D), rel=1e-5)
     assert 2 * result["power"][0] == approx(cubic(POWER, S, D), rel=1e-5)
 
 
-def test_superheat_thins_the_flow_and_raises_the_work(bench):
-    result = at(bench, -10, 40, superheat=30)
+def test_superheat_thins_the_flow_and_raises_the_work(model):
+    result = at(model, -10, 40, superheat=30)
     thinner, harder = 0.89342, 1.12526  # CoolProp, for 20 against -5 degC
     flow = 1 + 0.75 * (thinner - 1)
     assert result["m_flow"][0] == approx(flow * cubic(FLOW, -10, 40), rel=3e-4)
@@ -59,19 +66,18 @@ def test_superheat_thins_the_flow_and_raises_the_work(bench):
 
 @pytest.mark.parametrize(("S", "D"), [(-40, 40), (-10, 65), (15, 40), (-10, 10), (-70, 40)])
 @pytest.mark.filterwarnings("ignore:.*outside its tables")
-def test_outside_its_envelope_it_warns_and_stays_sane(bench, S, D):
+def test_outside_its_envelope_it_warns_and_stays_sane(model, S, D):
     with pytest.warns(fz.FrazilWarning, match="outside its maker's envelope"):
-        result = at(bench, S, D)
+        result = at(model, S, D)
     p, h = R290.p_dew(273.15 + S), R290.enthalpy(R290.p_dew(273.15 + S), 278.15 + S)
     assert 0 <= result["m_flow"][0] / R290.density(p, h) < 0.006
     assert 0.2 < R290.isentropic_work(p, R290.p_dew(273.15 + D), h) / result["work"][0] <= 1
-    assert not at(bench, S, D, speed=0)["power"].any()
+    assert not at(model, S, D, speed=0)["power"].any()
 
 
-def test_a_start_from_reversed_pressures_is_quiet(bench):
+def test_a_start_from_reversed_pressures_is_quiet(model):
     low, high = (fz.Series([0, 60], R290.p_dew(np.array(T))) for T in ([295, 263], [285, 313]))
-    bench.hold("inlet", p=low, T=300).hold("outlet", p=high).hold("speed", 1)
-    result = bench.simulate(stop=1000)
+    result = model.simulate(stop=1000, inputs={"p_in": low, "T_in": 300, "p_out": high})
     assert result["power"][0] == 0 and (result["power"] >= 0).all()
     assert (result["m_flow"] > 0.03).all()
 
@@ -80,7 +86,7 @@ def test_an_ahri_map_of_capacity_is_in_its_own_units():
     power, duty = [1000, 10, 20, *[0] * 7], [40000, 300, -100, *[0] * 7]
     rating = {"T_return": "23 degF", "subcooling": "5.4 delta_degF", "envelope": CORNERS}
     chart = r.CompressorMap(standard="AHRI 540", power=power, duty=duty, **rating)
-    point = bench_of(chart).steady()  # at 14 and 104 degF
+    point = at(compiled(chart), -10, 40)  # at 14 and 104 degF
     assert point["power"] == approx(3220, rel=1e-5)
     assert point["m_flow"] * EFFECT == approx(33800 * 0.293071, rel=3e-4)
 
