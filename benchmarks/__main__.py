@@ -19,6 +19,7 @@ MODULES = {
     "scaling": ["cells", "blocks", "duration", "memory"],
     "overheads": ["script", "command_line", "repeated"],
     "design_points": ["design_point"],
+    "circuits": ["chiller"],
     "sweep": ["sweep"],
     "tables": ["tables"],
 }

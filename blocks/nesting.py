@@ -9,11 +9,22 @@ from typing import Any
 import sympy
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.expressions import Source, shape_of
+from frazil.blocks.expressions import Source, as_number, refs_in, shape_of
+from frazil.blocks.operators import CONSTANT_KINDS
 from frazil.blocks.primitives import rebuild
 from frazil.blocks.tracing import shortener
 
 DEEPEST = 40  # levels in one part; sympy's printer takes several frames for each
+
+
+def once(expression: Any) -> Any:
+    """A hidden variable for an expression of variables, which several equations can then share."""
+    if not isinstance(expression, sympy.Basic):
+        return expression
+    plain = as_number(expression)
+    if all(ref.source.kind in CONSTANT_KINDS for ref in refs_in(plain)):
+        return expression
+    return Source("part", "part", shape_of(plain), None, plain).whole()
 
 
 def require_shallow(*expressions: Any) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from frazil.blocks.errors import ModelError
+from frazil.blocks.errors import ModelError, warn
 from frazil.blocks.expressions import Formula, Ref, Source, as_number, refs_in, shape_of
 from frazil.blocks.logged import elapsed, is_timed, readings
 from frazil.blocks.numeric import compute
@@ -38,6 +39,7 @@ class Series:
     unit: str | None
     _origin: datetime.datetime | None = attrs.field(default=None, repr=False)  # the date of time 0
     _period: float | None = attrs.field(default=None, repr=False)  # see `repeated`
+    _logged_from: datetime.datetime | None = attrs.field(default=None, repr=False, eq=False)
 
     def __init__(self, times: Any, values: Any = None, hold: bool = False, unit: str | None = None):
         column, origin = times, None
@@ -115,6 +117,28 @@ def counted_from(date: datetime.datetime | None, value: Any) -> Any:
         return value
     _require_comparable([date, value._origin])
     return _moved(value, value.times + (value._origin - date).total_seconds(), date)
+
+
+def logged_from(date: datetime.datetime | None, series: Series) -> Series:
+    """A column of a log. It keeps that log's own clock, and knows its date only to doubt it."""
+    object.__setattr__(series, "_logged_from", date)
+    return series
+
+
+def doubt_clocks(values: Iterable[tuple[str, Any]]) -> None:
+    """Warns if series that cover the same hours count them from different dates."""
+    spans = [
+        (date.replace(tzinfo=None), each.times[-1], name)
+        for name, each in values
+        if isinstance(each, Series) and (date := each._origin or each._logged_from)
+    ]
+    for (first, lasts, one), (second, _, other) in itertools.pairwise(sorted(spans)):
+        if 0 < (lag := (second - first).total_seconds()) < lasts:
+            warn(
+                f"The record of {other} begins {lag:g} s after that of {one}, but a log counts "
+                "time from its own first row. To line them up, give "
+                f"fz.Series(s.times + {lag:g}, s.values)."
+            )
 
 
 def _require_comparable(dates: list[datetime.datetime]) -> None:

@@ -37,10 +37,16 @@ class Batch(product.Product):
     """Product that is exchanged for fresh each time that `load` comes on."""
 
     load = fz.Input(default=0)
+    brought = fz.discrete("J", start=0, doc="Enthalpy loaded, less that unloaded")
 
     def equations(self):
         yield from super().equations()
-        yield fz.when(self.load, {self.enthalpy: self.material.enthalpy(self.T_start)})
+        fresh = self.material.enthalpy(self.T_start)
+        tally = fz.pre(self.brought) + self.mass * (fresh - fz.pre(self.mean_enthalpy))
+        yield fz.when(self.load, {self.enthalpy: fresh, self.brought: tally})
+
+    def stored(self):
+        return {"energy": self.mass * self.mean_enthalpy - self.brought}
 
 
 def build():

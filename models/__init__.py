@@ -1,5 +1,6 @@
 """Plants, wired from library blocks."""
 
+from frazil.models._chiller import chiller
 from frazil.models._controlled_display_case import controlled_display_case
 from frazil.models._controlled_gyrofreeze import controlled_gyrofreeze
 from frazil.models._design_cycles import co2_booster, refrigeration_cycle
@@ -12,6 +13,7 @@ from frazil.models._observed_plate_freezer import observed_plate_freezer
 from frazil.models._plate_freezer import plate_freezer
 
 __all__ = [
+    "chiller",
     "co2_booster",
     "controlled_display_case",
     "controlled_gyrofreeze",

@@ -298,4 +298,6 @@ class Stepper:
             "seconds": began and time.perf_counter() - began,
         }
         recording = Recording(self._program, driver.starts.flat, recorded, rows)
-        return Result(times, recording, statistics, driver.stopped)
+        result = Result(times, recording, statistics, driver.stopped)
+        result._date = driver.settings.date if len(times) else None
+        return result

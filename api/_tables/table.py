@@ -13,7 +13,7 @@ from frazil._tables.columns import Column, Columns
 from frazil._tables.headers import Heading, folded, position
 from frazil._tables.units import suits, usual_spelling
 from frazil.blocks.errors import DataError, ModelError, listing, warn
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, logged_from
 from frazil.blocks.unit_parser import parse_unit, trade_unit
 
 _NAMES_A_SENSOR = re.compile(
@@ -68,7 +68,10 @@ class Table:
             warn(f"{subject} {own.caution}")
         try:
             with np.errstate(over="ignore"):
-                return Series(self.time[present], values[present], hold, _unit(own, unit, subject))
+                series = Series(
+                    self.time[present], values[present], hold, _unit(own, unit, subject)
+                )
+                return logged_from(self.start, series)
         except ModelError as error:
             raise DataError(f"{subject}: {error}") from None
 

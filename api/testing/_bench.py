@@ -12,7 +12,7 @@ import numpy as np
 import frazil.blocks as fz
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, calling_line, listing, suggestion
-from frazil.blocks.series import values_for
+from frazil.blocks.series import as_series, values_for
 from frazil.blocks.units import to_si
 from frazil.blocks.wiring import End, Part, Terminal, look_up
 from frazil.runtime.model import compile
@@ -91,7 +91,7 @@ class Bench:
             hint = suggestion(name, known)
             raise ModelError(f"{self._name} has no input or port variable {name!r}. {hint}")
         declaration, member = known[name]
-        if isinstance(value, fz.Series):
+        if isinstance(value := as_series(value), fz.Series):
             values = values_for(value, declaration.unit, name)
             if values.min() < 0:
                 to_si(values, declaration.unit, name)  # Celsius taken for kelvin

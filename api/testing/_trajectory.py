@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frazil.blocks.errors import ModelError
-from frazil.blocks.series import Series
+from frazil.blocks.series import Series, as_series, counted_from
 from frazil.blocks.units import difference_unit, to_si
 from frazil.compiler.hooks import SAME_TIME
 
@@ -28,6 +28,7 @@ def assert_trajectory(
     time, actual, unit = result.time, result[name], result.unit(name)
     if not actual.size:
         raise AssertionError(f"{name} has no values to compare.")
+    expected = counted_from(getattr(result, "_date", None), as_series(expected))
     wanted = _expected(expected, name, time, actual.shape, unit)
     rtol = rtol if rtol is not None else 1e-5 if atol is None else 0.0
     allowed = to_si(atol or 0.0, difference_unit(unit), "atol") + rtol * abs(wanted).max()

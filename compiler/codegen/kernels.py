@@ -72,26 +72,26 @@ done:
 }"""
 
 
-def _horner(terms: str) -> str:
-    """The lines that return t0 + x (t1 + x (t2 + x t3)), given those that define t{i}."""
-    lines = [terms.format(i=i) for i in range(4)] + ["%s3 = fmul double %t3, %x"]
-    for i in 2, 1:
-        lines += [f"%a{i} = fadd double %t{i}, %s{i + 1}", f"%s{i} = fmul double %a{i}, %x"]
-    return "\n  ".join([*lines, "%sum = fadd double %t0, %s1", "ret double %sum"])
-
-
-_TERM = "%p{i} = getelementptr double, ptr %c, i64 {i}\n  %t{i} = load double, ptr %p{i}"
-_ROW = (
-    "%p{i} = getelementptr [4 x double], ptr %c, i64 {i}\n"
-    "  %t{i} = call double @cubic1(ptr %p{i}, double %y)"
-)
-_CUBICS = f"""
-define internal double @cubic1(ptr %c, double %x) nounwind {{
-  {_horner(_TERM)}
-}}
-define internal double @cubic2(ptr %c, double %x, double %y) nounwind {{
-  {_horner(_ROW)}
-}}"""
+def _cubic(dimensions: int) -> str:
+    """A function for the polynomial of one cell, by Horner's rule in each variable."""
+    lines, terms = [], [f"%c{i}" for i in range(4**dimensions)]
+    for i, term in enumerate(terms):
+        lines += [
+            f"%p{i} = getelementptr double, ptr %cell, i64 {i}",
+            f"{term} = load double, ptr %p{i}",
+        ]
+    for axis in reversed(range(dimensions)):
+        sums = terms[3::4]
+        for power in 2, 1, 0:
+            for i, term in enumerate(terms[power::4]):
+                name = f"{axis}.{power}.{i}"
+                lines += [f"%m{name} = fmul double {sums[i]}, %x{axis}"]
+                lines += [f"%s{name} = fadd double %m{name}, {term}"]
+                sums[i] = f"%s{name}"
+        terms = sums
+    offsets = ", ".join(f"double %x{axis}" for axis in range(dimensions))
+    head = f"define internal double @cubic{dimensions}(ptr %cell, {offsets}) nounwind {{"
+    return "\n  ".join([head, *lines, f"ret double {terms[0]}"]) + "\n}"
 
 
 @functools.lru_cache(4096)
@@ -204,12 +204,14 @@ class _Body:
 
     def power(self, base: Any, exponent: Any) -> str:
         x = self.value(base)
-        halves = 2 * float(exponent) if exponent.is_Number else math.nan
-        if not (halves.is_integer() and abs(halves) <= 16):
+        quarters = 4 * float(exponent) if exponent.is_Number else math.nan
+        if not (quarters.is_integer() and abs(quarters) <= 32):
             return self.call("pow", x, self.value(exponent))
-        whole, half = divmod(abs(int(halves)), 2)
-        product = self.fold("fmul", [x] * whole + ([self.call("sqrt", x)] if half else []))
-        return self.arithmetic("fdiv", _ONE, product) if halves < 0 else product
+        whole, rest = divmod(abs(int(quarters)), 4)
+        roots = [self.call("sqrt", x)] if rest & 2 else []
+        roots += [self.call("sqrt", self.call("sqrt", x))] if rest & 1 else []
+        product = self.fold("fmul", [x] * whole + roots)
+        return self.arithmetic("fdiv", _ONE, product) if quarters < 0 else product
 
     def curve(self, at: str, knots: p.Knots) -> tuple[str, str]:
         """The value and slope of a piecewise linear curve. Segment 0 lies before its start."""
@@ -238,7 +240,7 @@ class _Body:
 
     def spline(self, point: list[str], patches: Patches) -> str:
         """The coefficients are read where they lie, since a table can take megabytes."""
-        self.module.parts |= {"segment": _SEGMENT, "cubics": _CUBICS}
+        self.module.parts |= {"segment": _SEGMENT, f"cubic{len(point)}": _cubic(len(point))}
         cell, offsets = "0", []
         for at, corners in zip(point, patches.corners, strict=True):
             name = self.module.constants(

@@ -40,7 +40,8 @@ def check_structure(flat: Flat, reduced: Reduced) -> None:
     equations = Naming(layout, reduced).equations(dae.equations, surplus)
     remedy = {
         "potential": "A closed loop or network needs one block that fixes its level, such as a "
-        "pressure boundary or a ground, and only one block in a line can set the flow.",
+        "pressure boundary or a ground, and only one block in a line can set the flow. A circuit "
+        "of gas or refrigerant needs a volume, such as a pipe or a vessel, on each side.",
         "flow": "Two ideal sources cannot hold the same point: remove one, or put a resistance "
         "such as a conductor or a pipe between them.",
         None: "Each unknown needs an equation of its own that contains it.",

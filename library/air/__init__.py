@@ -15,6 +15,7 @@ from frazil.library.air._ducts import (
 from frazil.library.air._port import AirPort, enthalpy, saturation_humidity, temperature
 from frazil.library.air._rooms import Boundary, Door, Room
 from frazil.library.air._stack import MoistStack, Stack, StackResistance
+from frazil.library.air._tubes import TubeBank
 
 __all__ = [
     "AirPort",
@@ -32,6 +33,7 @@ __all__ = [
     "Stack",
     "StackResistance",
     "TemperatureSensor",
+    "TubeBank",
     "enthalpy",
     "saturation_humidity",
     "temperature",

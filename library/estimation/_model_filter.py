@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import frazil.blocks as fz
+from frazil.blocks.series import as_series
 from frazil.library.estimation import _covariance
 from frazil.library.estimation._filter import Belief, Filter, Finding
 from frazil.library.estimation._layout import Layout
@@ -88,7 +89,7 @@ class ModelFilter(Filter):
     def _layout(self) -> Layout:
         if not self.measured:
             raise fz.ModelError(f"{type(self).__name__}.measured needs one name or more.")
-        if any(isinstance(value, fz.Series) for value in self.parameters.values()):
+        if any(isinstance(as_series(value), fz.Series) for value in self.parameters.values()):
             raise fz.ModelError("A filter's parameters are constants. Feed a series to its u.")
         u, reading, y = (sizes(self.model, n) for n in (self.inputs, self.measured, self.outputs))
         twin, x = self._trial_twin(), self._x_sizes()

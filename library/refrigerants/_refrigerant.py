@@ -11,6 +11,7 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.blocks.errors import warn
+from frazil.blocks.nesting import once
 from frazil.blocks.operators import spline_at
 from frazil.blocks.splines import Axis, through
 from frazil.library._functions import exp, least, log, most, share, symbolic
@@ -166,7 +167,7 @@ class Refrigerant:
         """The pressure and temperature in a volume, from its density and its energy in J/kg."""
         density = self._positive(density, "kg/m3", "density")
         chart, energy = self._load().by_density, si(energy, "J/kg", f"The energy of {self.name}")
-        column = most(chart.column(density, energy), 0)
+        column = once(most(chart.column(density, energy), 0))
         pv, T = (spline_at(chart.surface(name), density, column) for name in ("pv", "T"))
         if not symbolic(pv):
             self._state(density * pv, energy + pv)
@@ -228,6 +229,12 @@ class Refrigerant:
         # A step of Newton's method makes it the exact inverse. Outside the table it is held back.
         step = (spline_at(line, p) - T) / (spline_at(line.slope(0), p) * p)
         return p * (1 - least(most(step, -1e-3), 1e-3))
+
+    def _holds(self, density: float, T: float) -> bool:
+        """Whether the tables reach the pressure of a volume."""
+        chart = self._load().by_density
+        pv = chart.at("pv", density, chart.inverse("T").at("along", density, T))
+        return bool(density <= chart.rows.knots[-1] and density * pv <= self.p_max)
 
     def _entropy_or_nan(self, p: Any, h: Any) -> Any:
         coldest, hottest = self._h_range(p)

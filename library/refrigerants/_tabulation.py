@@ -16,7 +16,8 @@ P_MOST = 2.1  # times the critical pressure, which is 155 bar of CO2
 ROW_STEP, NEAR_STEP = 0.1, 0.3  # in ln p; and as a share of the way to the critical pressure
 NEAREST_PURE, NEAREST_BLEND = 1e-4, 0.04  # in ln p, to the critical pressure
 
-_LIQUID, _BOILING, _VAPOUR = 1 - graded(28, 25)[::-1], np.linspace(0, 1, 9), graded(36, 40)
+_LIQUID = np.r_[0.3 * graded(7, 2.5)[:-1], 1 - 0.7 * graded(24, 18)[::-1]]
+_BOILING, _VAPOUR = np.linspace(0, 1, 9), graded(36, 40)
 _WET = np.r_[0.8 * graded(36, 5)[:-1], 1 - 0.2 * graded(10, 8)[::-1]]
 _DRY = graded(22, 30)
 

@@ -1,6 +1,7 @@
 """The parts of a vapour compression plant. Refrigerant flows from `inlet` to `outlet`."""
 
 from frazil.library.refrigeration._channel import Channel, Pipe
+from frazil.library.refrigeration._charge import fill
 from frazil.library.refrigeration._compressor_map import CompressorMap
 from frazil.library.refrigeration._compressors import Compressor, CompressorRack
 from frazil.library.refrigeration._design import (
@@ -16,6 +17,12 @@ from frazil.library.refrigeration._design_stages import (
     DesignSuctionExchanger,
 )
 from frazil.library.refrigeration._evaporators import Evaporator, FloodedEvaporator
+from frazil.library.refrigeration._exchangers import (
+    air_cooled_exchanger,
+    evaporative_condenser,
+    plate_exchanger,
+    suction_line_exchanger,
+)
 from frazil.library.refrigeration._machines import Pump
 from frazil.library.refrigeration._map_compressor import MapCompressor
 from frazil.library.refrigeration._meter import EnergyMeter
@@ -65,4 +72,9 @@ __all__ = [
     "SuctionManifold",
     "ThermostaticValve",
     "Valve",
+    "air_cooled_exchanger",
+    "evaporative_condenser",
+    "fill",
+    "plate_exchanger",
+    "suction_line_exchanger",
 ]

@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
+from frazil.library._functions import share
 from frazil.library.refrigeration._charge import _Charged
 from frazil.library.refrigeration._port import RefrigerantPort
 from frazil.library.thermal import HeatPort
@@ -19,26 +20,32 @@ class Pipe(_Charged):
     """An insulated pipe, as a row of well-mixed cells. Flow may stop or reverse.
 
     Liquid and vapour are in equilibrium and move at one speed, without inertia or weight. The drop
-    in pressure is in proportion to the mass flow.
+    in pressure is in proportion to the mass flow: a square law between cells, whose drops are far
+    below the error allowed in their pressures, stalls the solver at loose tolerances.
     """
 
     cells: int = fz.size(default=1, doc="Number of cells")
     m_flow_rated: fz.Parameter = fz.parameter("kg/s", above=0, doc="Rated mass flow")
     dp_rated: fz.Parameter = fz.parameter("Pa", default=5e3, above=0, doc="Drop at that flow")
+    end_losses: bool = fz.option(
+        default=True,
+        choices=(True, False),
+        doc="Of the half cell at each end. False is faster, and needs a valve or machine there",
+    )
     inlet = RefrigerantPort(medium="refrigerant")
     outlet = RefrigerantPort(medium="refrigerant")
     M_cell = fz.variable(
         "kg",
         shape="cells",
         start=lambda self: self.charge / self.cells,
-        nominal=lambda self: 500 * self.volume / self.cells,
+        nominal=lambda self: 20 * self.volume / self.cells,
         doc="Mass in each cell, from the inlet on",
     )
     U_cell = fz.variable(
         "J",
         shape="cells",
         start=lambda self: self._energy_start() / self.cells,
-        nominal=lambda self: 1e8 * self.volume / self.cells,
+        nominal=lambda self: 4e6 * self.volume / self.cells,
         doc="Internal energy in each cell",
     )
     p = fz.variable("Pa", shape="cells", nominal=1e6, doc="Pressure in each cell")
@@ -63,9 +70,9 @@ class Pipe(_Charged):
         yield fz.Eq(fz.der(U), H[:-1] - H[1:] + self._heat_to_cells())
 
         R = self.dp_rated / self.m_flow_rated / self.cells
-        yield fz.Eq(self.inlet.p - p[0], R / 2 * m[0])
-        yield fz.Eq(p[:-1] - p[1:], R * m[1:-1])
-        yield fz.Eq(p[-1] - self.outlet.p, R / 2 * m[-1])
+        yield fz.Eq(m[1:-1], (p[:-1] - p[1:]) / R)
+        for face, dp in (0, self.inlet.p - p[0]), (-1, p[-1] - self.outlet.p):
+            yield fz.Eq(m[face], 2 * dp / R) if self.end_losses else fz.Eq(dp, 0)
         yield fz.Eq(H[0], _upwind(m[0], fz.in_stream(self.inlet.h), h[0]))
         yield fz.Eq(H[1:-1], _upwind(m[1:-1], h[:-1], h[1:]))
         yield fz.Eq(H[-1], _upwind(m[-1], h[-1], fz.in_stream(self.outlet.h)))
@@ -100,12 +107,22 @@ class Channel(Pipe):
 
     cells: int = fz.size(default=10, doc="Number of cells")
     G: fz.Parameter = fz.parameter("W/K", above=0, doc="Conductance from wall to fluid, in all")
+    vapour_share: fz.Parameter = fz.parameter(
+        "1", default=None, above=0, doc="Of G, for vapour alone"
+    )
+    liquid_share: fz.Parameter = fz.parameter(
+        "1", default=None, above=0, doc="Of G, for liquid alone"
+    )
     port = HeatPort(shape="cells")
     Q_flow = fz.Output("W", nominal=1e3, doc="Heat taken up")
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        yield fz.Eq(self.port.Q_flow, self.G / self.cells * (self.port.T - self.T))
+        G, quality = self.G / self.cells, self.refrigerant.quality(self.p, self.h)
+        for own, beyond in (self.vapour_share, quality - 0.9), (self.liquid_share, 0.1 - quality):
+            if own is not None:  # the film changes over the last tenth of the way
+                G *= 1 + (own - 1) * share(10 * beyond)
+        yield fz.Eq(self.port.Q_flow, G * (self.port.T - self.T))
         yield fz.Eq(self.Q_flow, fz.sum(self.port.Q_flow))
 
     def _heat_to_cells(self) -> Any:

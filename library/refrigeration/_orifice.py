@@ -43,13 +43,13 @@ class _Throttle(_Through):
 class _Orifice(_Throttle):
     """A seat whose size is an area or a Kv."""
 
-    area: fz.Parameter | None = fz.parameter(
+    area: fz.Parameter = fz.parameter(
         "m2", default=None, above=0, doc="Flow area times discharge coefficient, fully open"
     )
-    Kv: fz.Parameter | None = fz.parameter(
+    Kv: fz.Parameter = fz.parameter(
         "1", default=None, above=0, doc="In place of area: the maker's number, of m3/h at 1 bar"
     )
-    F_L: fz.Parameter | None = fz.parameter(
+    F_L: fz.Parameter = fz.parameter(
         "1", default=None, above=0, at_most=1, doc="Makes flashing liquid choke; 0.9 in a globe"
     )
 

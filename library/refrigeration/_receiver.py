@@ -41,6 +41,8 @@ class Receiver(_Charged):
     h = fz.variable("J/kg", nominal=1e5, doc="Mean specific enthalpy")
     fill = fz.Output("1", doc="Share of the volume that is liquid")
 
+    _pools_liquid = True
+
     def equations(self) -> fz.Equations:
         fluid, p, h, ports = (
             self.refrigerant,

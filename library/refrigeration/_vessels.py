@@ -127,7 +127,7 @@ class Condenser(_TwoPhase):
     """
 
     G: fz.Parameter = fz.parameter("W/K", above=0, doc="Conductance from refrigerant to port")
-    subcooling: fz.Parameter | None = fz.parameter(
+    subcooling: fz.Parameter = fz.parameter(
         "delta_K", default=None, at_least=0, doc="Of the liquid; else it leaves saturated"
     )
     port = HeatPort()

@@ -13,7 +13,14 @@ import numpy as np
 from frazil.blocks.block import check_fit
 from frazil.blocks.errors import ModelError, suggestion
 from frazil.blocks.limits import MAX_OUTPUT_BYTES
-from frazil.blocks.series import Series, as_series, counted_from, earliest_date, values_for
+from frazil.blocks.series import (
+    Series,
+    as_series,
+    counted_from,
+    doubt_clocks,
+    earliest_date,
+    values_for,
+)
 from frazil.blocks.units import check_against, convert_to_si, to_si
 from frazil.compiler.family import Hook, Kind
 from frazil.compiler.flattening.layout import Address
@@ -38,14 +45,20 @@ def items(given: Any, keyword: str) -> Any:
 def timed(given: Any, keyword: str) -> dict[str, Any]:
     """Values that may be series, pandas' too, with those that have dates put on one clock."""
     values = {name: as_series(value) for name, value in items(given, keyword)}
-    date = earliest_date(values.values())
-    return {name: counted_from(date, value) for name, value in values.items()}
+    return on_one_clock(None, values)[0] if values else values
+
+
+def on_one_clock(date: Any, *groups: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """With the dated series counted from `date`, or else from the earliest of them."""
+    date = date or earliest_date(value for each in groups for value in each.values())
+    moved = [{name: counted_from(date, value) for name, value in each.items()} for each in groups]
+    doubt_clocks(item for each in moved for item in each.items())
+    return moved
 
 
 def on_run_clock(program: Program, *groups: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Inputs, and the data that a run is compared with, with their dates on that run's clock."""
-    date = Settings(program).date or earliest_date(v for each in groups for v in each.values())
-    return [{name: counted_from(date, value) for name, value in each.items()} for each in groups]
+    return on_one_clock(Settings(program).date, *groups)
 
 
 def convert(address: Address, value: Any, name: str) -> Any:
@@ -89,7 +102,7 @@ class Settings:
         vars(new).update(vars(self), series=dict(self.series))
         touched, inputs = set(), timed(inputs, "inputs")
         values = [*items(parameters, "parameters"), *inputs.items()]
-        new.date = self.date or earliest_date(value for _, value in values)
+        new.date = self.date or earliest_date(value for _, value in values) if values else self.date
         for name in inputs:
             if name not in self.own_inputs:
                 hint = suggestion(name, self.own_inputs)

@@ -164,6 +164,8 @@ class Result:
     `stopped` says why the run ended early, or is None. `statistics` describes the solver's work.
     """
 
+    _date: Any = None  # of time 0, where the run had dated series
+
     def __init__(
         self, time: np.ndarray, columns: Columns, statistics: dict[str, Any], stopped: str | None
     ) -> None:

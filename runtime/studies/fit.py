@@ -120,6 +120,7 @@ def fit(
     from scipy import stats
 
     model = compile(system)
+    data = {name: _as_series(name, each) for name, each in items(data, "data")}
     inputs, data = on_run_clock(model._program, timed(inputs, "inputs"), timed(data, "data"))
     trials = Trials(model, parameters, start, inputs, differencing_rtol(rtol), atol)
     names = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
@@ -221,9 +222,8 @@ def _minimise(
     return x, used, bool(outcome.success)
 
 
-def _readings(model: Model, name: str, given: Any) -> Curve:
-    if model.shape(name):
-        raise ModelError(f"{name} is an array. Give data for each element, such as {name}[0].")
+def _as_series(name: str, given: Any) -> Any:
+    """`(times, values)` or `(times, values, unit)`, without its gaps."""
     if isinstance(given, tuple | list) and len(given) in (2, 3) and np.ndim(given[0]):
         times, values = np.asarray(given[0]), np.asarray(given[1])
         if times.shape != values.shape or values.dtype.kind not in "fiu":
@@ -232,8 +232,14 @@ def _readings(model: Model, name: str, given: Any) -> Curve:
         if not present.any():
             raise ModelError(f"The data for {name} hold no readings.")
         # The originals may carry units of their own, as pint's arrays do.
-        times, values = (each if hasattr(each, "units") else np.asarray(each) for each in given[:2])
+        times, values = (each if hasattr(each, "dtype") else np.asarray(each) for each in given[:2])
         given = Series(times[present], values[present], unit=given[2] if given[2:] else None)
+    return given
+
+
+def _readings(model: Model, name: str, given: Any) -> Curve:
+    if model.shape(name):
+        raise ModelError(f"{name} is an array. Give data for each element, such as {name}[0].")
     if not isinstance(given, Series) or given.values.ndim != 1:
         raise ModelError(
             f"The data for {name} must be one column with its times: table.series(column), "

@@ -6,6 +6,7 @@ import pytest
 
 import frazil as fz
 from frazil.library import control, signals
+from frazil.testing import Bench, assert_trajectory
 
 HOUR = np.timedelta64(1, "h")
 
@@ -161,3 +162,28 @@ def test_a_sweep_takes_a_pandas_series(meter):
 def test_a_results_own_column_is_an_input(meter):
     column = meter.simulate(stop=2, inputs={"a": 1}).to_dataframe(["y"])["y"]
     assert meter.simulate(stop=2, inputs={"a": column})["y"][-1] == pytest.approx(2)
+
+
+def test_a_bench_and_a_trajectory_take_pandas_series():
+    result = Bench(Meter()).hold("a", dated("00:00", [1, 1.0])).simulate(times=["1 h", "2 h"])
+    assert_trajectory(result, "y", dated("01:00", [3600, 7200.0]))
+    with pytest.raises(AssertionError, match="off by"):
+        assert_trajectory(result, "y", dated("00:00", [3600, 7200, 7200.0]))
+
+
+def test_dates_beside_values_keep_their_clock_in_a_fit(meter):
+    data = dated("01:00", [3 * 3600, 3 * 7200.0, 3 * 10800])
+    inputs = {"a": dated("00:00", [1, 1.0])}
+    found = fz.fit(meter, "k", data={"y": (data.index, data.values)}, inputs=inputs)
+    assert found.parameters["k"] == pytest.approx(3)
+
+
+def test_two_logs_of_the_same_hours_are_not_misaligned_in_silence(meter, tmp_path):
+    def logged(day, first):
+        path = tmp_path / f"{day}{first}.csv"
+        path.write_text("time,u\n" + "".join(f"2024-05-{day} {first + i}:00,1\n" for i in range(4)))
+        return fz.read_table(path).series("u")
+
+    meter.simulate(stop=1, inputs={"a": logged(20, 10), "b": logged(21, 11)})
+    with pytest.warns(fz.FrazilWarning, match="b begins 3600 s after that of a"):
+        meter.simulate(stop=1, inputs={"a": logged(20, 10), "b": logged(20, 11)})

@@ -66,6 +66,7 @@ EXAMPLES = {
     "air.Room": {"volume": 100},
     "air.Stack": {"section": 1, "area": 5},
     "air.StackResistance": FAN | {"flow_fit": [2, -0.5, 0], "section": 1, "cover": 0.5},
+    "air.TubeBank": COIL | {"cells": 2},
     "control.ARMAXPlant": {"model": PLANT},
     "control.DeadBand": {"band": 1},
     "control.Feedforward": {"K": 2},

@@ -1,12 +1,15 @@
 import csv
 import pickle
 import sys
+from importlib import resources
 
 import numpy as np
 import pytest
 
 import frazil as fz
 from frazil.library import refrigerants
+from frazil.library.refrigerants import _catalogue
+from frazil.library.refrigerants._catalogue import TABULATED as BUILT_IN
 
 R290, R404A, R717, R744, R134a, R134a_fits = map(
     refrigerants.named, ["R290", "R404A", "R717", "R744", "R134a", "R134a_fits"]
@@ -128,3 +131,64 @@ def test_coolprop_gives_other_fluids():
     assert refrigerants.named("R23").p_dew("-80 degC") == pytest.approx(113704, rel=1e-4)
     with pytest.raises(fz.ModelError, match="CoolProp gives no table"):
         refrigerants.named("R134b")
+
+
+def test_states_of_carbon_dioxide_by_span_and_wagner():
+    h = R744.enthalpy("90 bar", "35 degC")
+    assert R744.temperature(90e5, h) == pytest.approx(308.15, abs=2e-3)
+    assert R744.quality(38e5, h) == pytest.approx(0.4119, abs=1e-4)
+    assert R744.quality(38e5, [1e5, 5e5]).tolist() == [0, 1]
+
+
+def test_boiling_needs_a_phase():
+    p = R717.p_dew(250)
+    with pytest.raises(fz.ModelError, match="Give phase="):
+        R717.enthalpy(p, 250)
+    assert R717.enthalpy(p, [240, 250], "vapour") == pytest.approx(R717.h_vapour(p))
+    assert R717.enthalpy(p, [250, 260], "liquid") == pytest.approx(R717.h_liquid(p))
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_tables_obey_gibbs_relation_and_agree_with_each_other(name):
+    fluid, generator = refrigerants.named(name), np.random.default_rng(0)
+    p = np.geomspace(4 * fluid.p_range[0] if name != "R744" else 8e5, 0.9 * fluid.p_max, 200)
+    coldest, hottest = fluid._h_range(p)
+    h = coldest + generator.uniform(0.03, 0.9, len(p)) * (hottest - coldest)
+    T, density = fluid.temperature(p, h), fluid.density(p, h)
+    slope = (fluid.entropy(p, h + 50) - fluid.entropy(p, h - 50)) / 100
+    is_blend = name[:2] in ("R4", "R5")
+    assert 1 / slope == pytest.approx(T, rel=5e-3 if is_blend else 5e-4)
+    p_volume, T_volume = fluid.state(density, h - p / density)
+    assert T_volume == pytest.approx(T, abs=0.1 if is_blend else 0.05)
+    assert fluid.density(p_volume, h) == pytest.approx(density, rel=2e-3 if is_blend else 3e-4)
+    assert fluid.state(density, fluid.internal_energy(density, T))[1] == pytest.approx(T, abs=1e-4)
+    size = (resources.files(refrigerants) / "tables" / f"{name}.npz").read_bytes()
+    assert len(size) < 250e3
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_random_states_against_coolprop(name):
+    props, fluid = pytest.importorskip("CoolProp.CoolProp").PropsSI, refrigerants.named(name)
+    generator, is_blend = np.random.default_rng(1), name[:2] in ("R4", "R5")
+    their = f"{name}.mix" if name in ("R448A", "R449A", "R513A") else name
+    low, high = fluid.p_range
+    for p in np.exp(generator.uniform(np.log(2 * low), np.log(0.7 * high), 8)):
+        liquid = max(fluid.T_bubble(p) - generator.uniform(1, 40), fluid.T_bubble(1.5 * low))
+        vapour = fluid.T_dew(p) + generator.uniform(1, 100)
+        for given in ("T|liquid", liquid), ("Q", generator.uniform()), ("T|gas", vapour):
+            h, T, density, s = (props(key, "P", p, *given, their) for key in "HTDS")
+            assert fluid.temperature(p, h) == pytest.approx(T, abs=0.1 if is_blend else 0.01)
+            found = fluid.density(p, h), fluid.entropy(p, h)
+            assert found == pytest.approx([density, s], rel=2e-3 if is_blend else 2e-4, abs=1e-3)
+
+
+def test_another_fluid_is_tabulated_once_and_a_damaged_cache_is_mended(tmp_path, monkeypatch):
+    pytest.importorskip("CoolProp")
+    monkeypatch.setattr(_catalogue, "_cache_folder", lambda: tmp_path)
+    first = _catalogue._cached("R1270").by_pressure.edges
+    (path,) = tmp_path.iterdir()
+    with monkeypatch.context() as without:
+        without.setitem(sys.modules, "CoolProp.CoolProp", None)
+        assert (_catalogue._cached("R1270").by_pressure.edges == first).all()
+    path.write_bytes(path.read_bytes()[:5000])
+    assert (_catalogue._cached("R1270").by_pressure.edges == first).all()

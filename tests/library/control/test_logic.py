@@ -12,6 +12,7 @@ from seeding import seeded
 
 import frazil as fz
 from frazil.library import control, signals
+from frazil.testing import balance
 
 SECONDS = np.arange(60)
 
@@ -174,7 +175,8 @@ def test_steps_that_go_round_in_no_time_fail_the_run():
 
 def test_the_plate_freezer_turns_out_like_batches():
     example = Path(__file__).parents[3] / "examples" / "batch_plate_freezer.py"
-    result = fz.simulate(runpy.run_path(str(example))["build"](), times=np.arange(0, 30000, 5))
+    plant = runpy.run_path(str(example))["build"]()
+    result = fz.simulate(plant, times=np.arange(0, 30000, 5))
     step, core = result["cycle.active"], result.get("T_core", unit="degC")
     changes = np.flatnonzero(np.diff(step)) + 1
     assert step[changes[:12]].tolist() == [1, 2, 3, 0] * 3
@@ -184,3 +186,4 @@ def test_the_plate_freezer_turns_out_like_batches():
     assert core[changes[1:12:4]] == pytest.approx(-18, abs=0.2)
     assert core[changes[3:12:4]] == pytest.approx(9.85, abs=1e-3)
     assert result["cycle.timeouts"][-1] == 0
+    assert balance(plant, stop="3 h").worst < 1e-6
