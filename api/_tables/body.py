@@ -57,10 +57,14 @@ def read_body(
     text: bytes,
     layout: Layout,
     as_text: Collection[int],
+    marks: Collection[int],
     missing: Mapping[int | None, Sequence[str]],
     notes: list[str],
 ) -> Body:
-    """`as_text` are columns not to be taken for numbers. What is left out is added to `notes`."""
+    """`as_text` are columns not to be taken for numbers. In `marks`, `Comm Fail` is a word too.
+
+    What is left out is added to `notes`.
+    """
     first, start = layout.first_line, offset(text, layout.first_line)
     end, footer = end_of_data(text, start, layout, notes)
     layout, text = layout._replace(remarks=layout.remarks | footer), text[start:end]
@@ -70,8 +74,9 @@ def read_body(
                 line = first + text.count(b"\n", 0, comment.start()) + 1
                 note_unit(comment[0].decode().strip(), line, layout, notes)
         text = _COMMENT_LINE.sub(b"\n", text)
-    frame = _parse(text, layout, as_text, words(missing))
     width = len(layout.headings)
+    gaps = {k: [""] if k in marks else words(missing) for k in range(width)}
+    frame = _parse(text, layout, as_text, gaps if marks else words(missing))
     columns = [frame[k].to_numpy() for k in frame]
     body = Body(layout, columns, np.arange(first, first + len(frame)), missing)
     if b'"' in text and len(frame) < text.count(b"\n") + 1:
@@ -88,7 +93,7 @@ def words(missing: Mapping[int | None, Sequence[str]]) -> list[str]:
     return [*NO_VALUE, *(each for each in missing.get(None, ()) if not is_number(each))]
 
 
-def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: Collection[str]) -> Any:
+def _parse(text: bytes, layout: Layout, as_text: Collection[int], missing: object) -> Any:
     import pandas as pd
 
     options: dict[str, Any] = {

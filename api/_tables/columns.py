@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -10,10 +10,11 @@ import numpy as np
 
 from frazil._tables import faults
 from frazil._tables.body import Body
+from frazil._tables.column_units import Setting, with_unit
 from frazil._tables.headers import Heading, folded
 from frazil._tables.numbers import decimal_marks, numbers_among
 from frazil._tables.source import PERCENT
-from frazil._tables.units import UNIT_LABEL, is_unit, usual_spelling, with_stated_unit
+from frazil._tables.units import UNIT_LABEL, is_unit, usual_spelling
 from frazil.blocks.errors import DataError, listing
 
 _VALUES = ("value", "reading", "data", "state", "mean", "wert", "messwert")
@@ -33,6 +34,7 @@ class Columns:
     time: Sequence[int]
     shown: Mapping[int, Mapping[str, Sequence[int]]]  # as in a Source
     decimal: str | None  # as the user gave it
+    chosen: Collection[int]  # the columns that the user has picked rows by
     places: range = attrs.field()
 
     @places.default
@@ -68,24 +70,18 @@ class Columns:
         if column.values.dtype == object or column.heading.shown_as_percent:
             return column.heading
         if column.place in self.time:
-            return with_stated_unit(column.heading, {}, False)._replace(unit_doubt="")
-        return with_stated_unit(column.heading, layout.remarks, alone=readings == [column.place])
+            own = with_unit(column.heading, Setting((), {}))
+            return own._replace(unit_doubt="", unit_is_remark=False)
+        own = with_unit(
+            column.heading, Setting(layout.headings, layout.remarks, readings == [column.place])
+        )
+        is_switch = own.unit_doubt and not own.unit and set(np.unique(column.values)) == {0, 1}
+        return own._replace(unit_doubt="") if is_switch else own
 
     def doubtful_codes(self, column: Column, unit: str | None) -> list[float]:
         if column.place in self.time or self._has_no_codes(column.place):
             return []
         return faults.doubtful_codes(column.values, usual_spelling(unit or ""))
-
-    def is_text(self, position: int) -> bool:
-        """Whether a column's first rows are mostly words."""
-        place = self.places[position]
-        kinds = [row.kinds[place : place + 1] for row in self.body.layout.sample]
-        return kinds.count("t") > kinds.count("n") + kinds.count("s")
-
-    def words(self, position: int) -> np.ndarray:
-        """A column's cells as where= compares them."""
-        rows = range(len(self.body.lines))
-        return np.array([self.body.text(self.places[position], row) for row in rows], object)
 
     def _has_no_codes(self, place: int) -> bool:
         return self.body.missing.get(place) == []

@@ -41,6 +41,13 @@ def instants(
     return times._replace(zone=datetime.timezone(datetime.timedelta(minutes=minutes)))
 
 
+def hours_or_minutes(places: Places) -> DataError:
+    return DataError(
+        f"{places.at(-1)}, which may be hours and minutes, or minutes and seconds. "
+        "Give the unit of the first number, time_unit='h' or time_unit='min'."
+    )
+
+
 def _without_dates(
     clock: np.ndarray, fields: Fields, places: Places, leading_unit: float | None
 ) -> np.ndarray:
@@ -50,10 +57,7 @@ def _without_dates(
         if leading_unit == 60:
             clock, cycle = clock // 60, HOUR
         elif leading_unit is None and (latest > 24 or (from_zero and latest < 23)):
-            raise DataError(
-                f"{places.at(-1)}, which may be hours and minutes, or minutes and seconds. "
-                "Give the unit of the first number, time_unit='h' or time_unit='min'."
-            )
+            raise hours_or_minutes(places)
     if clock.max() - clock.min() > cycle or clock.max() > cycle * 1.5:
         return clock  # a stopwatch, which does not start again
     steps = np.diff(clock)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+from frazil._tables.column_units import Setting, with_unit
 from frazil._tables.layout import find_layout, remark
 from frazil._tables.rows import DIGITS, is_header, offset, split_rows
 from frazil._tables.source import Source
 from frazil._tables.strays import states_new_unit
 from frazil._tables.time_columns import find_time
-from frazil._tables.units import with_stated_unit
 from frazil.blocks.errors import DataError
 
 
@@ -43,8 +43,9 @@ def under_header(source: Source, lines: Any) -> Source | None:
             return None
         if "n" not in row.kinds and states_new_unit(remark(row, layout.delimiter), layout):
             return None
+    setting = Setting(layout.headings, layout.remarks)
     headings = [
-        with_stated_unit(each, layout.remarks, False)._replace(aliases=(*each.aliases, str(k)))
+        with_unit(each, setting)._replace(aliases=(*each.aliases, str(k)))
         for k, each in enumerate(layout.headings)
     ]
     return source._replace(

@@ -49,6 +49,7 @@ class Heading(NamedTuple):
     aliases: tuple[str, ...] = ()
     is_fault: Callable[[np.ndarray], np.ndarray] | None = None  # the format's codes for no reading
     unit_doubt: str = ""  # why its unit, or its lack of one, may be wrong
+    unit_is_remark: bool = False  # as in `T (in)`
     caution: str = ""  # why its series may be wrong
     shown_as_percent: bool = False  # a workbook's fractions
 
@@ -58,7 +59,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     return re.sub(r"[^\w:]+", " ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).strip()
 
 
@@ -71,12 +72,12 @@ def time_scale(heading: Heading) -> float | None:
     if heading.unit:
         scales = (_SECONDS.get(word) for word in (folded(heading.unit), *heading.unit.split()))
         return next(filter(None, scales), None)
-    return next(filter(None, map(_SECONDS.get, _words(heading.name).split()[::-1])), None)
+    return next(filter(None, map(_SECONDS.get, words_of(heading.name).split()[::-1])), None)
 
 
 def names_time(heading: Heading) -> int:
     """2 if a heading is nothing but a word for time, 1 if it may be one, else 0."""
-    words = _words(heading.name)
+    words = words_of(heading.name)
     if heading.name == "T" and time_scale(heading) is None:
         return 0
     rest = [word for word in _TIME_WORDS.sub("", words).split() if word not in ("in", "t")]
@@ -86,7 +87,7 @@ def names_time(heading: Heading) -> int:
 
 
 def names_date(heading: Heading) -> bool:
-    return re.search(rf"\b({_DATE_WORDS})\b", _words(heading.name)) is not None
+    return re.search(rf"\b({_DATE_WORDS})\b", words_of(heading.name)) is not None
 
 
 def date_order(heading: Heading) -> str | None:

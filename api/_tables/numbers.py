@@ -79,6 +79,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def _is_fault(text: str, units: Collection[str], missing: Collection[str]) -> bool:
+    """A meter writes its unit behind `OL` or `---` as it does behind a reading."""
+    if len(units) == 1 and (bare := _tidy(text).removesuffix(*units).strip()) != _tidy(text):
+        return bool(_OUT_OF_RANGE.fullmatch(bare)) or bare.lower() in MISSING or bare in missing
+    return _OUT_OF_RANGE.fullmatch(text) is not None
+
+
 def read_numbers(
     cells: np.ndarray, lines: np.ndarray, decimal: str | None, missing: Collection[str]
 ) -> tuple[np.ndarray, str | None]:
@@ -95,7 +102,8 @@ def read_numbers(
     is_word = np.array([each is None for each in matches] + [True]) & ~absent
     if all(text.lower() in _SWITCHES for text, no in zip(texts, absent, strict=False) if not no):
         return np.array([_SWITCHES.get(text.lower(), np.nan) for text in (*texts, "")])[codes], None
-    faulty = np.array([bool(_OUT_OF_RANGE.fullmatch(text)) for text in (*texts, "")])
+    typed = {match["unit"] for match in matches if match and match["unit"]}
+    faulty = np.array([_is_fault(text, typed, missing) for text in texts] + [False])
     is_word &= ~faulty & np.array([not _INFINITE.fullmatch(text) for text in (*texts, "")])
     absent |= faulty
     if is_word[codes].sum() > (~absent[codes]).sum() * 0.8:

@@ -12,15 +12,17 @@ import numpy as np
 
 from frazil._tables import formats, plain, workbook
 from frazil._tables.body import Body, read_body
+from frazil._tables.channel_times import with_cautions
 from frazil._tables.columns import Columns
 from frazil._tables.days import DATE_ORDERS
 from frazil._tables.encoding import plain_text
 from frazil._tables.excerpts import between, under_header
 from frazil._tables.headers import position
-from frazil._tables.layout import Layout, find_layout
+from frazil._tables.layout import find_layout
+from frazil._tables.marks import marks_of, quality_columns, word
 from frazil._tables.source import Source
 from frazil._tables.table import Table
-from frazil._tables.time_columns import find_time, rival_times
+from frazil._tables.time_columns import find_time
 from frazil._tables.timeline import read_timeline
 from frazil._tables.times import Hints
 from frazil._tables.zones import named_zone
@@ -38,7 +40,7 @@ class _Request(NamedTuple):
     delimiter: str | None
     decimal: str | None
     missing: Mapping[Any, Codes]
-    where: Mapping[str, str | float]
+    where: Mapping[str, Codes]
 
 
 def read_table(
@@ -55,7 +57,7 @@ def read_table(
     missing: Codes | Mapping[str | int, Codes] = (),
     sheet: str | None = None,
     lines: tuple[int, int | None] | None = None,
-    where: Mapping[str, str | float] | None = None,
+    where: Mapping[str, Codes] | None = None,
 ) -> Table:
     """Read a log saved as text or as an xlsx workbook, an instrument's export or a weather year.
 
@@ -70,7 +72,7 @@ def read_table(
     missing: further words or numbers that stand for no reading, in all columns or by column.
     sheet: the sheet of a workbook, or one of several tables in a text.
     lines: the first and last line to read, counted from 1.
-    where: keep only the rows with these values, such as {"Tag": "TT101"}.
+    where: keep only the rows with these values, such as {"Tag": "TT101", "Quality": [192, 216]}.
     """
     path = Path(path)
     hints = Hints(time_unit, date_order and date_order.upper(), timezone, sort)
@@ -169,7 +171,6 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
     delimiter, decimal = source.delimiter or request.delimiter, request.decimal or source.decimal
     layout = find_layout(source._replace(delimiter=delimiter, decimal=decimal))
     time = find_time(layout, source, request.time, request.hints.time_unit is not None)
-    layout = _with_cautions(layout, time.columns) if not source.time else layout
     missing = {
         key if key is None else position(layout.headings, key): _words(codes)
         for key, codes in request.missing.items()
@@ -181,14 +182,17 @@ def _read(source: Source, request: _Request) -> tuple[Table, list[str]]:
         raise plain.NotPlain
     else:
         as_text = [*chosen, *(time.columns if time.form == "text" else ())]
-        body = read_body(source.text, layout, as_text, missing, notes)
+        marks = [*chosen, *quality_columns(layout.headings)]
+        body = read_body(source.text, layout, as_text, marks, missing, notes)
     for column, value in chosen.items():
         body = _only(body, column, value)
     if source.clock and source.clock.doubt and not (request.hints.time_unit or request.time):
         notes.append(source.clock.doubt)
     body, seconds, start = read_timeline(body, time, request.hints, notes)
+    if not source.time:
+        body = with_cautions(body, time.columns)
     given = request.decimal if source.shown is None else None  # a workbook's numbers have none
-    columns = Columns(body, [*time.columns, *time.added], source.shown or {}, given)
+    columns = Columns(body, [*time.columns, *time.added], source.shown or {}, given, [*chosen])
     return Table(request.name, seconds, start, columns), notes
 
 
@@ -198,24 +202,13 @@ def _words(codes: Codes) -> list[str]:
     return [str(each) for each in codes]
 
 
-def _with_cautions(layout: Layout, time: list[int]) -> Layout:
-    """Mark the columns that go with another column of times than the chosen one."""
-    rivals, headings = rival_times(layout, time[0]), list(layout.headings)
-    for first, end in zip(rivals, [*rivals[1:], len(headings)], strict=False):
-        for k in range(first, end) if first != time[0] else ():
-            caution = f"seems to go with other times. For those give time={headings[first].name!r}."
-            headings[k] = headings[k]._replace(caution=caution)
-    return layout._replace(headings=headings)
-
-
 def _digits(text: bytes) -> int:
     return len(text) - len(text.translate(None, b"0123456789"))
 
 
-def _only(body: Body, column: int, value: str | float) -> Body:
-    cells = np.array([body.text(column, row) for row in range(len(body.lines))], object)
-    if not (rows := cells == str(value)).any():
-        name = body.layout.headings[column].name
-        hint = suggestion(value, dict.fromkeys(cells))
-        raise DataError(f"no row has {value!r} in the column {name!r}. {hint}")
-    return body.take(rows)
+def _only(body: Body, column: int, values: Codes) -> Body:
+    marks, wanted = marks_of(body, column), [*map(word, _words(values))]
+    if not (kept := [k for k, each in enumerate(marks.words) if each in wanted]):
+        hint = suggestion("".join(wanted[:1]), marks.words)
+        raise DataError(f"no row has {values!r} in the column {marks.name!r}. {hint}")
+    return body.take(np.isin(marks.rows, kept))

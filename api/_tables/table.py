@@ -10,16 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from frazil._tables.columns import Column, Columns
-from frazil._tables.headers import Heading, folded, position
-from frazil._tables.units import suits, usual_spelling
+from frazil._tables.headers import Heading, position
+from frazil._tables.marks import check_one_sensor, check_quality
+from frazil._tables.units import known_unit, usual_spelling
 from frazil.blocks.errors import DataError, ModelError, listing, warn
 from frazil.blocks.series import Series, logged_from
 from frazil.blocks.unit_parser import parse_unit, trade_unit
-
-_NAMES_A_SENSOR = re.compile(
-    r"(tag|sensor|device|channel|point|entity|variable|parameter|probe|item|signal)"
-    r" ?(name|id|index)?|name|id|mac|location|field|measurement"
-)
 
 
 class Table:
@@ -38,7 +34,10 @@ class Table:
 
     def __getitem__(self, name: str | int) -> np.ndarray:
         """A column's values as written, NaN where there is none. `T` gathers `T[0]`, `T[1]`..."""
-        return self._column(name).values.copy()
+        column = self._column(name)
+        if caution := column.heading.caution:
+            warn(f"{self._source}, column {column.heading.name!r} {caution}")
+        return column.values.copy()
 
     def unit(self, name: str | int) -> str | None:
         """The unit that the file gives for a column, as written."""
@@ -56,8 +55,7 @@ class Table:
         present = np.isfinite(values).reshape(len(values), -1).all(axis=1)
         if not present.any():
             raise DataError(f"{subject} has no values.")
-        self._check_one_sensor(present, column)
-        self._check_quality(present)
+        self._check_rows(column, present, subject)
         if codes := self._columns.doubtful_codes(column, unit or own.unit):
             raise DataError(
                 f"{subject} holds {listing(f'{code:g}' for code in codes)}, as loggers "
@@ -123,64 +121,44 @@ class Table:
         alike = len({(len(index), self._headings[k].unit) for index, k in found.items()}) == 1
         return found if alike else {}
 
-    def _check_one_sensor(self, rows: np.ndarray, own: Column) -> None:
-        """Historians list all tags under one column of values, which is no series."""
-        repeats = np.flatnonzero(np.diff(self.time[rows]) == 0)
-        is_shared = len(repeats) > int(rows.sum()) / 3
-        for k, name in enumerate(self.names):
-            is_named = bool(_NAMES_A_SENSOR.fullmatch(folded(name)))
-            is_text = (is_named or is_shared) and self._columns.is_text(k)
-            if sum([is_named, is_shared, is_text]) < 2 or self._columns.places[k] == own.place:
-                continue
-            tags = self._columns.words(k)
-            in_turn = is_shared and (tags[rows][repeats] != tags[rows][repeats + 1]).all()
-            distinct = [each for each in dict.fromkeys(tags) if each]
-            if (in_turn or (is_named and is_text)) and 1 < len(distinct) <= len(tags) / 2:
-                raise DataError(
-                    f"{self._source} mixes rows of {listing(map(repr, distinct))}. Choose one "
-                    f"in read_table, such as where={{{name!r}: {distinct[0]!r}}}."
-                )
-
-    def _check_quality(self, rows: np.ndarray) -> None:
-        """Historians keep a number in a row that they mark as bad."""
-        for k, name in enumerate(self.names):
-            if folded(name) in ("status", "quality") and (marks := self[k][rows]).dtype == object:
-                good = [each for each in dict.fromkeys(marks) if each.lower().startswith("good")]
-                if good and any(each.lower().startswith("bad") for each in set(marks)):
-                    raise DataError(
-                        f"{self._source} has values whose {name} is bad. Leave them out in "
-                        f"read_table with where={{{name!r}: {good[0]!r}}}."
-                    )
+    def _check_rows(self, column: Column, rows: np.ndarray, subject: str) -> None:
+        """Refuse rows of several sensors, or of bad quality, unless the user has chosen them."""
+        body, settled = self._columns.body, {column.place, *self._columns.chosen}
+        try:
+            check_one_sensor(body, self.time, rows, settled)
+            is_time = column.place in self._columns.time
+            if caution := not is_time and check_quality(body, column.place, rows, settled):
+                warn(f"{subject} {caution}")
+        except DataError as error:
+            raise DataError(f"{subject} {error}") from None
 
 
 def _unit(own: Heading, given: str | None, subject: str) -> str | None:
+    """The unit to read a column in: the user's, or else the file's."""
     if own.shown_as_percent and given in (None, "%"):
         return "1"
-    written = usual_spelling(own.unit) if own.unit else None
-    parsed, reason = None, ""
-    try:
-        parsed = trade_unit(written) if written else None
-    except ModelError as error:
-        reason = "" if error.__cause__ else f"{error} "  # it is known, and known to be ambiguous
-    parsed = parsed if parsed and suits(own, parsed) else None
+    stated = known_unit(own.unit) if own.unit and not own.unit_is_remark else None
     if given is None:
-        if written and parsed is None:
+        if own.unit and stated is None:
             raise DataError(
-                f"{subject}: {own.unit!r} is not a known unit for it. {reason}Give the unit "
-                "that it was logged in with unit=, or unit='1' if the numbers need no converting."
+                f"{subject}: {own.unit!r} is not a known unit for it. {_why_not(own.unit)}Give the "
+                "unit that it was logged in with unit=, or unit='1' if the numbers need no "
+                "converting."
             )
         if own.unit_doubt:
             warn(f"{subject} {own.unit_doubt}. Give the unit that it was logged in with unit=.")
-        return written
+        return usual_spelling(own.unit) if own.unit else None
     wanted = parse_unit(given)
-    alike = (
-        parsed and parsed.dimension == wanted.dimension and (any(wanted.dimension) or given != "1")
-    )
-    if (
-        parsed
-        and alike
-        and not wanted.is_difference
-        and not np.allclose(parsed[:2], wanted[:2], atol=0)
-    ):
-        warn(f"{subject} is in {own.unit} by its header, but is read as {given}.")
+    if stated and not (own.unit_doubt or given == "1" or wanted.is_difference):
+        differs = not np.allclose(stated[:2], wanted[:2], atol=0)
+        if stated.dimension == wanted.dimension and differs:
+            warn(f"{subject} is in {own.unit} by its header, but is read as {given}.")
     return given
+
+
+def _why_not(unit: str) -> str:
+    try:
+        trade_unit(usual_spelling(unit))
+    except ModelError as error:
+        return "" if error.__cause__ else f"{error} "  # it is known, and known to be ambiguous
+    return "By the names of the columns it may be a label. "

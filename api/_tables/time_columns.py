@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frazil._tables.headers import folded, names_date, names_time, position, seconds_in, time_scale
+from frazil._tables.clock_forms import packed_form
+from frazil._tables.headers import (
+    Heading,
+    folded,
+    names_date,
+    names_time,
+    position,
+    seconds_in,
+    time_scale,
+)
 from frazil._tables.layout import Layout
 from frazil._tables.source import Clock, Source
 from frazil._tables.stamps import stamp_kind
@@ -64,16 +73,13 @@ def find_time(
     return found._replace(typical_year=source.typical_year)
 
 
-def rival_times(layout: Layout, column: int) -> list[int]:
-    """The columns with the heading of this one, if they differ: each channel has its own times."""
-    text = layout.headings[column].text
-    twins = [k for k, each in enumerate(layout.headings) if text and each.text == text]
-    return twins if len(twins) > 1 and len({tuple(_cells(layout, k)) for k in twins}) > 1 else []
+def is_of_an_event(heading: Heading) -> bool:
+    return _OF_AN_EVENT.search(folded(heading.name)) is not None
 
 
 def _plain_time(layout: Layout, kinds: list[str | None]) -> TimeColumns:
     titled = [k for k, each in enumerate(layout.headings) if names_time(each) == 2]
-    events = {k for k, each in enumerate(layout.headings) if _OF_AN_EVENT.search(folded(each.name))}
+    events = {k for k, each in enumerate(layout.headings) if is_of_an_event(each)}
     stamps = [
         k for k, each in enumerate(layout.headings) if kinds[k] == "stamp" and names_time(each)
     ]
@@ -124,7 +130,8 @@ def _plain_time(layout: Layout, kinds: list[str | None]) -> TimeColumns:
 def _completed(layout: Layout, kinds: list[str | None], found: TimeColumns) -> TimeColumns:
     """Look at the other columns for a rival time, or for further parts of this one."""
     first, headings = found.columns[0], layout.headings
-    if twins := rival_times(layout, first):
+    twins = [k for k, each in enumerate(headings) if each.text == headings[first].text != ""]
+    if len({tuple(_cells(layout, k)) for k in twins}) > 1:
         raise DataError(
             f"its columns {listing(repr(headings[k].name) for k in twins)} hold different times. "
             "Choose the one that goes with the values you need, with time=."
@@ -165,6 +172,8 @@ def _first(layout: Layout, column: int) -> str:
 def _kind(layout: Layout, column: int, has_unit: bool) -> str | None:
     cells, heading = _cells(layout, column), layout.headings[column]
     counts = Counter(row.kinds[column : column + 1] for row in layout.sample)
+    if (form := packed_form(heading)) and cells and form.fits(cells[0]) and not has_unit:
+        return "clock"
     if counts["s"] > counts["t"] + counts["n"]:
         kinds = {stamp_kind(MIDNIGHT.sub("", cell)) for cell in cells}
         return "stamp" if "stamp" in kinds else "date" if "date" in kinds else "clock"

@@ -10,15 +10,16 @@ import numpy as np
 
 from frazil._tables import dates
 from frazil._tables.body import Body
+from frazil._tables.clock_forms import as_clocks, leading_unit, packed_form
 from frazil._tables.days import Calendar
-from frazil._tables.headers import date_order, names_date, seconds_in, time_scale
+from frazil._tables.headers import Heading, date_order, names_date, seconds_in, time_scale
 from frazil._tables.instants import DAY, SECOND, Instants, Places, to_ticks
 from frazil._tables.numbers import is_reading, numbers_among
+from frazil._tables.remarks import unit_in_remarks
 from frazil._tables.source import Clock
-from frazil._tables.stamps import full_year, read_fields, stamp_kind
+from frazil._tables.stamps import Fields, full_year, read_fields, stamp_kind
 from frazil._tables.strays import loses_readings, note_unit
 from frazil._tables.time_columns import TimeColumns, joined
-from frazil._tables.units import unit_in_remarks
 from frazil.blocks.errors import DataError, ModelError, listing
 from frazil.blocks.units import to_si
 
@@ -138,10 +139,13 @@ def _from_numbers(body: Body, source: TimeColumns, hints: Hints, notes: list[str
         stated = unit_in_remarks(heading._replace(text=heading.text or "time"), body.layout.remarks)
         heading = heading._replace(unit=stated if stated and seconds_in(stated) else None)
     scale = _given_scale(hints) or time_scale(heading)
+    if hints.time_unit and packed_form(heading):
+        notes.append(_overruled(heading, hints))
     if scale is None and heading.unit and not re.search(r"(?i)utc|unix|epoch|^-$", heading.unit):
         raise DataError(
             f"the unit {heading.unit!r} of {heading.name!r} is not a known unit of time. "
-            "Give time_unit=, such as 'min', or name another column with time=."
+            "If the column is a plain count of one, give that as time_unit=. If another column is "
+            "the time, name it with time=."
         )
     if source.added:
         seconds = _scaled(values, scale or 1.0, places) + _added(body, source)
@@ -169,7 +173,7 @@ def _from_numbers(body: Body, source: TimeColumns, hints: Hints, notes: list[str
     if scale is None and _is_packed_clock(values[:_FIRST_ROWS]):
         raise DataError(
             f"{places.at(0)} as its time, and the rows after it count like a clock without "
-            "colons. Write its times as 09:30 or 09:30:00."
+            "colons. Put (hhmm) or (hhmmss) behind the name of its column."
         )
     # Whole numbers were copied when they became floats.
     is_ready = cells.dtype.kind == "i" and scale in (None, 1)
@@ -201,6 +205,7 @@ def _counts_days(values: np.ndarray) -> bool:
 
 
 def _from_stamps(body: Body, source: TimeColumns, hints: Hints, notes: list[str]) -> Times:
+    headings = body.layout.headings
     last = source.columns[min(1, len(source.columns) - 1)]
     if source.form == "parts":
         timed = np.all([_is_filled(body.columns[k]) for k in source.columns], axis=0)
@@ -215,7 +220,7 @@ def _from_stamps(body: Body, source: TimeColumns, hints: Hints, notes: list[str]
         unit = (86400, 3600, 60, 1)[len(parts) - 3]
         fields["fraction"] = np.rint(parts[-1] % 1 * unit * 1e6).astype(int) * 1000
     else:
-        cells = joined([body.columns[k] for k in source.columns])
+        cells = joined([as_clocks(body.columns[k], headings[k]) for k in source.columns])
         fields, timed = read_fields(cells)
         if len(source.columns) > 1 and "minute" in fields:
             timed &= fields["minute"] >= 0
@@ -226,11 +231,10 @@ def _from_stamps(body: Body, source: TimeColumns, hints: Hints, notes: list[str]
             body, cells = _timed_rows(body, timed, last, notes), cells[timed]
             fields = {name: each[timed] for name, each in fields.items() if each[timed].max() >= 0}
     places = Places(cells, body.lines)
-    headings = body.layout.headings
     calendar = Calendar(
         hints.date_order, date_order(headings[source.columns[0]]), source.typical_year
     )
-    scale = _given_scale(hints) or time_scale(headings[last])
+    scale = _first_field(headings[last], fields, places, hints, notes)
     times = dates.instants(fields, places, calendar, scale, notes)
     if source.added and "fraction" not in fields:
         times = times._replace(ticks=times.ticks + to_ticks(_added(body, source), places))
@@ -239,6 +243,33 @@ def _from_stamps(body: Body, source: TimeColumns, hints: Hints, notes: list[str]
     if times.zone is None and times.ticks[0] % DAY == 0 == (times.ticks % DAY).max():
         _check_whole_days(times, places)
     return Times(body, times, places)
+
+
+def _first_field(
+    heading: Heading, fields: Fields, places: Places, hints: Hints, notes: list[str]
+) -> float | None:
+    """The seconds in the first number of a time like 10:30, which counts hours or minutes."""
+    given, form = _given_scale(hints), leading_unit(heading)
+    has_third = re.search(r"(?i)s:\w", f"{heading.text} {heading.unit}")  # as in mm:ss:ms
+    if form == 60 and has_third and "hour" in fields:
+        raise DataError(f"{places.at(0)}, which starts with minutes. Write it like 01:30.25.")
+    if fields.keys() != {"hour", "minute"}:
+        return None
+    if given in (60, 3600):
+        if form not in (None, given):
+            notes.append(_overruled(heading, hints))
+        return given
+    stated = form or time_scale(heading)
+    if stated == 1:
+        raise dates.hours_or_minutes(places)
+    return stated if stated in (60, 3600) else None
+
+
+def _overruled(heading: Heading, hints: Hints) -> str:
+    return (
+        f"{heading.text!r} is read in {hints.time_unit}, against the form that its header gives. "
+        "Drop time_unit to follow the header."
+    )
 
 
 def _check_days(body: Body, column: int, clock: int, ticks: np.ndarray) -> None:

@@ -1,5 +1,8 @@
 """Imitations of instruments' exports. Each has -18.5, -19.25 and -20 degC, a minute apart."""
 
+import ast
+import re
+
 _WEATHER = "0,0,280,0,0,0,0,0,0,0,200,3,5,5,10,77777,9,999999999,0,0.999,0,88,999,0,0"
 _SEGMENT = (
     "Channels\t2\t\t\nSamples\t{n}\t{n}\t\nDate\t2024/01/05\t2024/01/05\t\n"
@@ -194,3 +197,9 @@ SAMPLES = {
         "Date\tTime\tAir (C)\n" + _rows("25/01/24\t{t}\t{v}", "11:59 a", "12:00 p", "12:01 p"),
     ),
 }
+
+
+def advised(message):
+    """Each argument that a message spells out."""
+    spelt = re.findall(r"(\w+)=(\{.*?\}(?!')|\[.*?\]|\(\d.*?\)|'.*?'|True)", str(message))
+    return [{name: ast.literal_eval(value)} for name, value in spelt]

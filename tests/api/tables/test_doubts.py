@@ -1,6 +1,5 @@
 """What may be read in two ways: the user decides, nothing is silent, and advice does no harm."""
 
-import ast
 import datetime as dt
 import gzip
 import io
@@ -8,6 +7,7 @@ import re
 
 import numpy as np
 import pytest
+from logger_samples import advised
 from numpy.testing import assert_allclose, assert_array_equal
 
 import frazil as fz
@@ -24,12 +24,6 @@ def column(header, values):
 
 def stamps(form, count, minutes, start=dt.datetime(2024, 3, 5, 23, 30)):
     return [f"{start + dt.timedelta(minutes=minutes * k):{form}}" for k in range(count)]
-
-
-def advised(message):
-    """Each argument that a message spells out."""
-    spelt = re.findall(r"(\w+)=(\{.*?\}|\[.*?\]|\(\d.*?\)|'.*?'|True)", str(message))
-    return [{name: ast.literal_eval(value)} for name, value in spelt]
 
 
 FORMS = {"DMY": "%d.%m.%y", "MDY": "%m.%d.%y", "YMD": "%y.%m.%d"}

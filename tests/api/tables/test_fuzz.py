@@ -23,6 +23,8 @@ TEXTS = [text.encode() for _, text in SAMPLES.values()] + [
     b"time,T\n2024-03-31T01:59:00+01:00,1\n2024-03-31T03:00:00+02:00,2\n",
     b"time,T\n27.10.2024 02:58,1\n27.10.2024 02:59,2\n27.10.2024 02:00,3\n",
     b"Day,Time,Value,Unit,Status\n1,23:59,1,C,Good\n2,00:00,2,C,Bad\n2,00:01,3,C,Good\n",
+    b"Temperature unit: F\nTime1 (hhmm),T1,Time2 (hh.mm),p (g) [bar]\n959,1,9.5,2\n1000,2,10,OL\n",
+    b"# p in psig\nt1,T (in),t2,x_v,Sensor ID,Quality\n0,1,0,2,1,192\n1,1,5,2,2,0\n2,1,9,2,1,192\n",
 ]
 PIECES = [
     *(bytes([each]) for each in b"\0\t\n\r \"#%'(),-./0:;[\\]|\x7f\x81\xff"),
