@@ -15,6 +15,7 @@ from frazil._tables.rows import kind
 from frazil._tables.stamps import stamp_kind
 from frazil._tables.time_columns import is_of_an_event
 
+_MINUTES = re.compile(r":\d\d(:\d\d)?")
 _OTHER_CLOCK = {"utc", "gmt", "local", "gps", "server", "solar", "start", "end", "stop"}
 
 
@@ -57,32 +58,40 @@ def _kind(layout: Layout, column: int) -> str:
 def _is_rival(body: Body, columns: Sequence[int], time: Sequence[int]) -> bool:
     """Whether columns are of the same make as the time, and not some other time of the record."""
     layout, rival, chosen = body.layout, columns[-1], time[-1]
-    kinds = layout.kinds.ljust(len(layout.headings))
     if rival in time or min(columns) < 0 or max(columns) >= len(layout.headings):
         return False
     if any(_kind(layout, a) != _kind(layout, b) for a, b in zip(columns, time, strict=True)):
         return False
     one, other = layout.headings[rival], layout.headings[chosen]
-    labels, names = (_label(one), _label(other)), (_parts(one), _parts(other))
-    if is_of_an_event(heading(one.text)) or (labels[0] ^ labels[1]) & _OTHER_CLOCK:
+    differences = {*words_of(one.text).split()} ^ {*words_of(other.text).split()}
+    if is_of_an_event(heading(one.text)) or differences & _OTHER_CLOCK:
         return False
-    readings = [
-        _parts(each)
-        for k, each in enumerate(layout.headings)
-        if kinds[k] == "n" and k not in (rival, chosen)
-    ]
-    is_between = "n" in kinds[min(rival, chosen) + 1 : max(rival, chosen)]
-    is_shared = all(label and any(label <= each for each in readings) for label in labels)
-    is_counted = all(each.isdigit() or len(each) == 1 for each in labels[0] ^ labels[1])
-    if kinds[rival] == "s":
-        cells = [row.cell(rival) for row in layout.sample if row.cell(rival)]
-        has_readings = "n" in kinds[rival:] or (kinds[0] == "n" and is_counted)
-        return len(set(cells)) > len(cells) / 2 and (is_shared or (is_between and has_readings))
-    is_time = bool(names[0] - labels[0]) and names[0] - labels[0] == names[1] - labels[1]
-    # t is a time, and T a temperature.
-    same_case = len(one.name) > 3 or one.name[:1] == other.name[:1]
-    is_alike = is_time and same_case and (is_shared or (is_counted and is_between))
-    return is_alike and _runs_one_way(body.columns[rival])
+    is_stamp = _kind(layout, rival) != "n"
+    if not (is_stamp or (_is_namesake(one, other) and _runs_one_way(body.columns[rival]))):
+        return False
+    cells = [cell for row in layout.sample if (cell := row.cell(rival))]
+    if is_stamp and len(set(cells)) <= len(cells) / 2:  # when the log was started
+        return False
+    readings = [k for k, own in enumerate(layout.kinds) if own == "n" and k not in (rival, chosen)]
+    names, labels = [_parts(each) for each in layout.headings], (_label(one), _label(other))
+    if all(label and any(label <= names[k] for k in readings) for label in labels):
+        return True  # as in `A Time`, `A Value`, `B Time`, `B Value`
+    if not any(min(rival, chosen) < k < max(rival, chosen) for k in readings):
+        return False
+    if all(each.isdigit() or len(each) == 1 for each in labels[0] ^ labels[1]):
+        return True  # as in `Time1`, `a`, `Time2`, `b`
+    # The same time in another zone or form has the same minutes.
+    pairs = ((_MINUTES.search(row.cell(k)) for k in (rival, chosen)) for row in layout.sample)
+    differs = any(
+        a and b and not (a[0].startswith(b[0]) or b[0].startswith(a[0])) for a, b in pairs
+    )
+    return max(readings) > rival and differs
+
+
+def _is_namesake(one: Heading, other: Heading) -> bool:
+    """Whether two names differ only in their labels. t is a time, and T a temperature."""
+    stems = [_parts(each) - _label(each) for each in (one, other)]
+    return stems[0] == stems[1] != set() and (len(one.name) > 3 or one.name[0] == other.name[0])
 
 
 def _runs_one_way(cells: np.ndarray) -> bool:

@@ -16,6 +16,7 @@ from frazil.blocks.unit_parser import PRESSURE, TIME
 
 _COUNTER = re.compile(r"#|(no|nr|id|index|(line|record|sample|scan|row)( ?(number|no|#))?)\.?")
 _BARE = re.compile(r"(T|(?i:temp|temperature?|pressure))[ _]?\d*")
+_CONDITION = re.compile(r"(\b(at|below|above|over|under)|[@<>]) ?-?\d")  # Mass at 20 °C (g)
 _GAUGE = r"(?<![a-z])(gau?ge|(psi|bar|[km]pa) ?g)(?![a-z])|[(\[]g[)\]]|überdruck|overpressure"
 _SURELY_GAUGE = re.compile(
     r"gau?ge[ _]?press|[(\[](g|gau?ge)[)\]]|[)\],] ?(g|gau?ge)$|(psi|bar|[km]pa)g\b|überdruck", re.I
@@ -59,7 +60,8 @@ def _checked(heading: Heading, setting: Setting) -> Heading:
     if legend := f"({written})" in text and legend_unit(text, setting.remarks):
         return heading._replace(unit=legend)
     is_doubtful = is_remark(heading, setting.columns)
-    if is_doubtful or not is_unit(written) or written in ("min", "in", "HP", "g"):
+    may_be_remark = written in ("min", "in", "HP", "g") and not _CONDITION.search(text)
+    if is_doubtful or may_be_remark or not is_unit(written):
         rest = headers.heading(stem(heading))
         unit = unit_within(rest.text) or with_named_unit(rest._replace(name=rest.text), ()).unit
         if unit and is_unit(unit):
@@ -87,11 +89,11 @@ def _with_unit_of_all(heading: Heading, setting: Setting) -> Heading:
 
 
 def _may_apply(statement: Statement, heading: Heading, setting: Setting) -> bool:
+    """Whether a unit is said of the column or its quantity, or else is left without a column."""
     unit, allowed = known_unit(statement.unit), measured(heading.text)
-    is_about_it = heading.text and folded(statement.subject) == folded(heading.text)
-    if is_about_it or (
-        unit and unit.dimension in allowed[: 1 if statement.is_in_passing else None]
-    ):
+    if heading.text and folded(statement.subject) == folded(heading.text):
+        return True
+    if unit and unit.dimension in (allowed[:1] if statement.is_in_passing else allowed):
         return True
     if statement.is_declared and not statement.subject:
         return not (unit and allowed and any(unit.dimension)) or setting.alone

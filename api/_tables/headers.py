@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -40,6 +41,8 @@ _TRAILING_UNIT = re.compile(
 _TEMPERATURE_IN_NAME = re.compile(r"(?i:temp).*[ _.]([CFcf])$")
 _STATISTICS = ("min", "max", "mean", "avg")
 _LONGEST_HEADING = 500  # characters; beyond that a cell is prose, and is not searched for a unit
+# Each column that is used is weighed against the names of all the others.
+_remembered = functools.lru_cache(maxsize=2**14)
 
 
 class Heading(NamedTuple):
@@ -54,11 +57,13 @@ class Heading(NamedTuple):
     shown_as_percent: bool = False  # a workbook's fractions
 
 
+@_remembered
 def folded(name: str) -> str:
     """A name without the differences that people overlook."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
+@_remembered
 def words_of(name: str) -> str:
     return re.sub(r"[^\w:]+", " ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).strip()
 
@@ -98,6 +103,7 @@ def date_order(heading: Heading) -> str | None:
     return "".join(stated.groups()).upper() if stated else None
 
 
+@_remembered
 def heading(text: str, unit: str = "") -> Heading:
     text = re.sub(r"^'(?='*[-=+@\t\r])", "", text)  # the guard against spreadsheet formulas
     plain = text.translate(str.maketrans("（）［］", "()[]"))

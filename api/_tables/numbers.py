@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from itertools import compress
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _OUT_OF_RANGE = re.compile(
     r"|-?nan\(\w+\)|[-+]nan|[-+]?∞|e[0-3]",
     re.I,
 )
+_MOSTLY = 0.8  # of its cells are words in a column of text; fewer are slips among numbers
 _SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _NUMBER = re.compile(
@@ -98,25 +100,25 @@ def read_numbers(
     codes, distinct = pd.factorize(cells)
     texts = [str(each).strip() for each in distinct]
     absent = np.array([text in missing or text.lower() in MISSING for text in texts] + [True])
+    texts.append("")  # which the code of an empty cell, -1, picks
+    if all(text.lower() in _SWITCHES for text in compress(texts, ~absent)):
+        return np.array([_SWITCHES.get(text.lower(), np.nan) for text in texts])[codes], None
     matches = [_match(text) for text in texts]
-    is_word = np.array([each is None for each in matches] + [True]) & ~absent
-    if all(text.lower() in _SWITCHES for text, no in zip(texts, absent, strict=False) if not no):
-        return np.array([_SWITCHES.get(text.lower(), np.nan) for text in (*texts, "")])[codes], None
     typed = {match["unit"] for match in matches if match and match["unit"]}
-    faulty = np.array([_is_fault(text, typed, missing) for text in texts] + [False])
-    is_word &= ~faulty & np.array([not _INFINITE.fullmatch(text) for text in (*texts, "")])
-    absent |= faulty
-    if is_word[codes].sum() > (~absent[codes]).sum() * 0.8:
-        return np.array([unicodedata.normalize("NFC", t) for t in (*texts, "")], object)[
-            codes
-        ], None
+    absent |= [_is_fault(text, typed, missing) for text in texts]
+    is_word = ~absent & [
+        not (a or _INFINITE.fullmatch(b)) for a, b in zip(matches, texts, strict=True)
+    ]
+    if is_word[codes].sum() > (~absent[codes]).sum() * _MOSTLY:
+        words = np.array([unicodedata.normalize("NFC", text) for text in texts], object)
+        return words[codes], None
 
     def where(k: int) -> str:
         return f"line {lines[np.argmax(codes == k)]} has {texts[k]!r}"
 
-    marks = decimal_marks(text for text, no in zip(texts, absent, strict=False) if not no)
+    marks = decimal_marks(compress(texts, ~absent))
     mark = marks.pop() if len(marks) == 1 else decimal
-    values = np.full(len(texts) + 1, np.nan)
+    values = np.full(len(texts), np.nan)
     units: dict[str | None, int] = {}
     for k in np.flatnonzero(~absent).tolist():
         if (match := matches[k]) is None:

@@ -48,7 +48,7 @@ def _dimensions(units: str) -> list[Dimension]:
 
 def spelt_out(text: str) -> list[Dimension]:
     """The dimensions of the quantity that a text ends in: `Pressure 2`, but not `Power supply`."""
-    words = re.sub(r"( ?\d+| [a-z]| in| out)+$", "", words_of(text[-100:]))
+    words = re.sub(r"( ?\d| [a-z]| in| out)+$", "", words_of(text[-100:]))
     ends = (units for name, units in _QUANTITIES.items() if re.search(rf"\b({name})s?$", words))
     return _dimensions(next(ends, "K" if IS_TEMPERATURE.search(text) else ""))
 

@@ -13,15 +13,9 @@ import unicodedata
 import numpy as np
 
 _MONTHS = (
-    *(
-        "jan ene gen",
-        "feb fev",
-        "mar mrz mrt",
-        "apr avr abr",
-        "may mai maj mei mag",
-        "jun juin giu",
-    ),
-    *("jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez des dic"),
+    *("jan ene gen", "feb fev", "mar mrz mrt", "apr avr abr", "may mai maj mei mag"),
+    *("jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov"),
+    "dec dez des dic",
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _ZONE_HOURS |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11}

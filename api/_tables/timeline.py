@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from frazil._tables.body import Body
+from frazil._tables.counted_times import from_clock, from_numbers
 from frazil._tables.instants import DAY, HOUR, SECOND, Instants, Places, usual_step
+from frazil._tables.stamped_times import from_stamps
 from frazil._tables.time_columns import TimeColumns
-from frazil._tables.times import Hints, read_times
+from frazil._tables.times import Hints
 from frazil._tables.zones import in_standard_time, localised
 from frazil.blocks.errors import DataError
 
@@ -26,7 +28,11 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(body: Body, source: TimeColumns, hints: Hints, notes: list[str]) -> Timeline:
-    body, times, places = read_times(body, source, hints, notes)
+    if source.clock:
+        body, times, places = from_clock(body, source.clock, hints)
+    else:
+        read = from_numbers if source.form == "number" else from_stamps
+        body, times, places = read(body, source, hints, notes)
     ticks = times.ticks if isinstance(times, Instants) else times
     if isinstance(times, Instants) and int(ticks.max()) - int(ticks.min()) >= 2**63:
         raise DataError(
@@ -52,12 +58,9 @@ def read_timeline(body: Body, source: TimeColumns, hints: Hints, notes: list[str
         ticks = times.ticks
     if (falls or hints.timezone) and (fallen := np.flatnonzero(ticks[1:] < ticks[:-1]) + 1).size:
         if not hints.sort:
-            if isinstance(times, Instants) and times.dated:
-                _check_order(
-                    body, times, ticks, places, fallen[ticks[fallen - 1] - ticks[fallen] > _LATE]
-                )
-            else:
-                _check_order(body, times, ticks, places, fallen)
+            is_dated = isinstance(times, Instants) and times.dated
+            far = fallen[ticks[fallen - 1] - ticks[fallen] > _LATE] if is_dated else fallen
+            _check_order(body, times, ticks, places, far)
             notes.append(f"{places.at(fallen[0])}, out of order. The rows are sorted by time.")
         order = np.argsort(ticks, kind="stable")
         body, ticks = body.take(order), ticks[order]

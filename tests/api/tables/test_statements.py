@@ -62,6 +62,8 @@ def test_each_channel_has_its_own_times(read, text, first, second, hints):
     [
         channels("Time1,T1,Time2,T2", "{0},1,{0},2", DAY),
         channels("Time UTC,T,Local time,p", "{},1,{},2", DAY),
+        channels("Time(LST),T,Time(GMT),p", "{},1,{},2", DAY),
+        channels("Time,T,ISO,p", "{0},1,{0}Z,2", DAY),
         channels("Time,T,Time of max,p", "{},1,{},2", DAY),
         channels("Time,Pump,Pump time,p", "{},1,{},2"),
         channels("t,x,T,p", "{},1,{},2"),
@@ -121,6 +123,8 @@ def test_another_time_of_the_record_is_no_rival(read, text):
         ("Interval in seconds\nElevation (m): 45\nHigh alarm: 40 °F\ntime,COP,x", 32),
         ("Operator: Pascal\nCondensing unit: A\nModel 5 kW\ntime,COP,x", 32),
         ("File: C:\\logs\nTemperature of the room\ntime,T,x", 32),
+        ("time,Mass at 20 °C (g)", 0.032),
+        (f"# Serial {'9' * 60}x in kW\ntime,T,x", 32),
         ("time,Level (L)", 0.032),
         ("# T in °F\ntime,COP,T", 32),
     ],
