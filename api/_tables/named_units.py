@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -57,6 +58,7 @@ def _ending(text: str) -> str:
     return re.sub(r"(?i)[ _](avg|mean|max|min|sd|std|tot)$", "", text)
 
 
+@functools.lru_cache(maxsize=4096)
 def unit_within(text: str) -> str | None:
     """A unit that has more of the name behind it, as in `116 (Vdc)- Air` or `T_degC_avg`."""
     for bracket in BRACKETED.finditer(text):

@@ -83,7 +83,8 @@ def _declared(remark: str) -> Iterator[Statement]:
 
 def unit_in_remarks(heading: Heading, remarks: Mapping[int, str]) -> str | None:
     """The unit behind the column's name in a line such as `T in °C` or `Temperature unit: F`."""
-    if not heading.text:
+    start = heading.text[:4].lower()  # which Temp shares with Temperature
+    if not start or not any(start in remark.lower() for remark in remarks.values()):
         return None
     if legend := legend_unit(heading.text, remarks):
         return legend
