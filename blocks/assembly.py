@@ -39,6 +39,9 @@ class Assembly:
         twin._exposed, twin._drivers = dict(self._exposed), dict(self._drivers)
         return twin
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_notes": {}, "_edges": None}
+
     def _part(self, path: str) -> Any:
         if path in self._graph._node:
             return self._graph._node[path]["block"]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import attrs
+
 from frazil.blocks.assembly import Assembly, Link
+from frazil.blocks.block import Block
 from frazil.blocks.errors import ModelError, calling_line
 from frazil.blocks.junctions import comparable, elements, points
 from frazil.blocks.wiring import End, Exposure
@@ -46,12 +49,20 @@ def detach(system: Assembly, target: End, successor: End | None = None) -> list[
 
 def splice(system: Assembly, target: End, near: End, far: End) -> None:
     """Joins a target to `near` alone, and `far` to all that the target was joined to."""
-    line = calling_line()
+    line, shape = calling_line(), system._look_up(target).shape
+    if (own := system._look_up(near).shape) != shape:
+        raise ModelError(
+            f"Cannot insert {near.part}: {target} has the shape {shape}, and {near} has {own}. "
+            "Insert a block of that shape, or one at each element."
+        )
     if not _is_output(system, target):
         system._check_link(far, target)
+        value = _inner_default(system, target)
         detach(system, target, far)
+        if value is not None and isinstance(block := system._part(far.part), Block):
+            system._put(far.part, attrs.evolve(block, **{far.member: value}))  # type: ignore[misc]
         links = [Link(near, target, line)]
-    elif target.keys and system._look_up(target).shape:
+    elif target.keys and shape:
         raise ModelError(f"Cannot insert after the slice {target}. Insert at the input instead.")
     else:
         links = [Link(target, near, line)]
@@ -144,6 +155,18 @@ def _heir(
     heir = heirs.get(elements(system, end).item() if end.keys else end)
     stays = heir is not None and not _covers(system, target, heir) and not _is_output(system, heir)
     return heir if stays else None
+
+
+def _inner_default(system: Assembly, end: End) -> object:
+    """What an input in a nested system holds by a name that is exposed there, if anything."""
+    outer, _, rest = end.part.partition(".")
+    if not rest or system._look_up(end).role != "input":
+        return None
+    inner, end = system._part(outer), end._replace(part=rest)
+    for ends, default in inner._exposed.values():
+        if any(_meets(each, end) for own in ends for each in _inward(inner, own, end)):
+            return _resting_value(inner, ends[0]) if default is None else default
+    return _inner_default(inner, end)
 
 
 def _resting_value(system: Assembly, end: End) -> object:

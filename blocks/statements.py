@@ -51,6 +51,7 @@ class When(_Noted):
     condition: Any
     assignments: tuple[tuple[tuple[Ref, ...], Any], ...]
     line: Line
+    is_patient: bool = False
 
     def __str__(self) -> str:
         targets = ", ".join(str(each) for targets, _ in self.assignments for each in targets)
@@ -73,6 +74,15 @@ Statement = Eq | When | Assertion
 
 def when(condition: Any, assignments: Mapping[Any, Any]) -> When:
     """Assign new values to variables at each instant when `condition` turns true."""
+    return When(as_condition(condition), _pairs(assignments), calling_line())
+
+
+def patient_when(condition: Any, assignments: Mapping[Any, Any]) -> When:
+    """A `when` that, if another has set it off, waits until no ordinary one is left to fire."""
+    return When(as_condition(condition), _pairs(assignments), calling_line(), is_patient=True)
+
+
+def _pairs(assignments: Mapping[Any, Any]) -> tuple[tuple[tuple[Ref, ...], Any], ...]:
     if not isinstance(assignments, Mapping):
         raise ModelError("when takes a condition and a dict, like {self.x: fz.pre(self.x) + 1}.")
     pairs = []
@@ -91,7 +101,7 @@ def when(condition: Any, assignments: Mapping[Any, Any]) -> When:
             pairs.append((targets, as_number(value)))
         else:
             raise ModelError("Only fz.call can assign several variables at once.")
-    return When(as_condition(condition), tuple(pairs), calling_line())
+    return tuple(pairs)
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Call:

@@ -78,6 +78,13 @@ class Address(NamedTuple):
         units = set(self.layout.implied_units()[self.numbers.ravel()])
         return units.pop() if len(units) == 1 else None
 
+    @property
+    def binding_unit(self) -> str | None:
+        """For an input that declares no unit: the one that its value must have, if any."""
+        if getattr(self.member.declaration, "like", None):
+            return self.unit
+        return self.layout.inherited.get((self.instance, self.member.source.name))
+
 
 def split_index(name: str) -> tuple[str, tuple[int, ...]]:
     """`T[2, 3]` as `T` and (2, 3)."""

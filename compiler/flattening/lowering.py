@@ -330,7 +330,7 @@ class Lowering:
         exact = at_ticks(when.condition, lambda gap: self._deadline(self._watched(gap)))
         condition = self._probe(self._watched(exact))
         was, fire = (self._hidden("driven", condition.shape) for _ in range(2))
-        self._hook(hooks.Trigger(condition, was, fire))
+        self._hook(hooks.Trigger(condition, was, fire), when.is_patient)
         refuse_cycles(when)
         for targets, value in when.assignments:
             if isinstance(value, Call):

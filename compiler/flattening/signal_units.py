@@ -38,8 +38,24 @@ def propagate_units(netlist: Netlist) -> None:
         for owner in group.owners if getattr(member.declaration, "like", None) else ():
             if unit := _unit(layout, drivers, Leaf(owner, member.source.name)):
                 layout.inherited[owner, member.source.name] = si_unit(unit)
+    _inherit_upstream(layout, drivers)
     _check_like_inputs(netlist, drivers)
     layout.implied_units = functools.cache(lambda: implied_units(netlist))
+
+
+def _inherit_upstream(layout: Layout, drivers: Drivers) -> None:
+    """An input that is only passed on, as by a filter, is of the kind that its output must be."""
+    waiting = list(layout.inherited)
+    while waiting:
+        key = waiting.pop()
+        declaration = layout.member(Leaf(*key)).declaration
+        if declaration.kind == "output" and (like := getattr(declaration, "like", None)):
+            source = key[0], like
+            ends = [each[:2] for each in drivers.get(source, [])]
+            for each in ends if len(ends) == 1 else [] if ends else [source]:
+                if each not in layout.inherited and not _unit(layout, drivers, Leaf(*each)):
+                    layout.inherited[each] = layout.inherited[key]
+                    waiting.append(each)
 
 
 def _check_like_inputs(netlist: Netlist, drivers: Drivers) -> None:

@@ -8,6 +8,7 @@ import sympy
 import frazil.blocks as fz
 from frazil.blocks.errors import listing, suggestion
 from frazil.blocks.expressions import as_condition
+from frazil.blocks.statements import patient_when
 from frazil.blocks.units import to_si
 
 _NO_STEPS = "A Sequence needs a method steps that yields self.step(name, ...)."
@@ -93,8 +94,12 @@ class Sequence(fz.Block):
                     changes[self.cycles] = fz.pre(self.cycles) + 1
                 if is_late:
                     changes[self.timeouts] = fz.pre(self.timeouts) + 1
-                yield fz.when(is_open & condition, changes)
-                is_open &= ~condition
+                yield patient_when(is_open & condition, changes)
+                if name != step.name or step.duration not in (
+                    None,
+                    0,
+                ):  # or it would go on holding, and bar the rest
+                    is_open &= ~condition
                 idle = [each for each in idle if each not in changes]
             if step.name in self._members:
                 yield fz.Eq(getattr(self, step.name), during[i])
@@ -117,7 +122,7 @@ class Sequence(fz.Block):
         ready = sympy.true if step.duration is None else after(step.duration, "duration")
         if step.until is not None:
             for name, condition in _branches(step, then).items():
-                yield ready & (as_condition(condition) > 0.5), name, False
+                yield ready & (condition is True or as_condition(condition) > 0.5), name, False
         elif step.duration is not None:
             yield ready, then, False
         if step.timeout is not None:

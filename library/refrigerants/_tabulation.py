@@ -132,7 +132,7 @@ def _by_density(fluid: Fluid, boiling: State) -> dict[str, np.ndarray]:
         if len(u) > 1:
             wet = CubicSpline(u, [T, np.log(pressure)], axis=1)(u[0] + _WET * (u[-1] - u[0]))
             wet[1] = np.exp(wet[1])
-        rise, dry = _isochore(fluid, density, T[-1], density / gap.mean())
+        rise, dry = _isochore(fluid, density, T[-1], u[-1], density / gap.mean())
         edges.append([u[0] - 0.1, u[-1], u[-1] + rise])  # the first zone must have some width
         found.append(np.hstack([wet, wet[:, -1:] + dry[:, 1:]]))
     T, pressure = np.moveaxis(np.array(found), 1, 0)
@@ -142,12 +142,16 @@ def _by_density(fluid: Fluid, boiling: State) -> dict[str, np.ndarray]:
     )
 
 
-def _isochore(fluid: Fluid, density: float, T: float, reduced: float) -> tuple[float, np.ndarray]:
+def _isochore(
+    fluid: Fluid, density: float, T: float, energy: float, reduced: float
+) -> tuple[float, np.ndarray]:
     """In one phase from T on: the range of energy, and the rise of T and p at each column."""
     span = 40 + (_T_hottest(fluid) - T) / (1 + reduced**4)  # a liquid's pressure soars
     line = State(*np.transpose([fluid.at(each, density) for each in T + span * graded(40, 200)]))
-    u = line.u - line.u[0]
-    return u[-1], CubicSpline(u, [line.T - T, line.p - line.p[0]], axis=1)(_DRY * u[-1])
+    # Under the top of the dome the edge is two phases, whose energy is not that of one.
+    u = line.u - (energy if fluid.is_pure else line.u[0])
+    rises = CubicSpline(u, [line.T - T, line.p - line.p[0]], axis=1)
+    return u[-1], rises(_DRY * u[-1])
 
 
 def _packed(

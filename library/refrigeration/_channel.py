@@ -6,10 +6,14 @@ from typing import Any
 import sympy
 
 import frazil.blocks as fz
-from frazil.library._functions import share
+from frazil.library._functions import least, most, share
 from frazil.library.refrigeration._charge import _Charged
 from frazil.library.refrigeration._port import RefrigerantPort
 from frazil.library.thermal import HeatPort
+
+# This share of the rated flow passes between wet cells as vapour, while the liquid lies still.
+# Liquid that crept into a dry cell would cool it, lower its pressure and draw more, in gulps.
+_CREEP = 2e-3
 
 
 def _faces(block: Any) -> int:
@@ -51,6 +55,7 @@ class Pipe(_Charged):
     p = fz.variable("Pa", shape="cells", nominal=1e6, doc="Pressure in each cell")
     T = fz.variable("K", shape="cells", doc="Temperature in each cell")
     h = fz.variable("J/kg", shape="cells", nominal=1e5, doc="Specific enthalpy in each cell")
+    lift = fz.variable("J/kg", shape="cells", nominal=1e5, doc="From that to the vapour's, if wet")
     m_flow = fz.variable("kg/s", shape=_faces, nominal="m_flow_rated", doc="Flow at each face")
     H_flow = fz.variable("W", shape=_faces, nominal=1e4, doc="Enthalpy flow at each face")
     M = fz.Output("kg", doc="Mass held")
@@ -74,7 +79,12 @@ class Pipe(_Charged):
         for face, dp in (0, self.inlet.p - p[0]), (-1, p[-1] - self.outlet.p):
             yield fz.Eq(m[face], 2 * dp / R) if self.end_losses else fz.Eq(dp, 0)
         yield fz.Eq(H[0], _upwind(m[0], fz.in_stream(self.inlet.h), h[0]))
-        yield fz.Eq(H[1:-1], _upwind(m[1:-1], h[:-1], h[1:]))
+        creep, lift = _CREEP * self.m_flow_rated, self.lift
+        creeping = least(most(m[1:-1], -creep), creep)
+        yield fz.Eq(lift, most(least(fluid.h_vapour(p) - h, 100 * (h - fluid.h_liquid(p))), 0))
+        yield fz.Eq(
+            H[1:-1], _upwind(m[1:-1], h[:-1], h[1:]) + _upwind(creeping, lift[:-1], lift[1:])
+        )
         yield fz.Eq(H[-1], _upwind(m[-1], h[-1], fz.in_stream(self.outlet.h)))
         for port, end, sign in (self.inlet, 0, 1), (self.outlet, -1, -1):
             yield fz.Eq(port.m_flow, sign * m[end])

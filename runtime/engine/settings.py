@@ -72,8 +72,8 @@ def convert(address: Address, value: Any, name: str) -> Any:
         si = declaration.convert(value, name)
     if source.given_unit and hasattr(si, "unit"):
         convert_to_si(1.0, si.unit, address.unit, f"{name} = {value!r}")
-    if getattr(declaration, "like", None) and source.kind == "input" and address.unit:
-        check_against(si, address.unit, name)
+    if source.kind == "input" and (unit := address.binding_unit):
+        check_against(si, unit, name)
     check_fit(si, address.numbers.shape, name)
     return si
 
@@ -232,7 +232,7 @@ def check_series_shape(address: Address, series: Series, name: str) -> None:
 def _checked_series(address: Address, series: Series, name: str) -> Series:
     check_series_shape(address, series, name)
     declaration = address.member.declaration
-    unit = declaration.unit or (declaration.like and address.unit)
+    unit = declaration.unit or address.binding_unit
     values = values_for(series, unit, f"The series for {name}")
     if series.unit is None or values.min() < 0:
         to_si(values, unit, name)  # Celsius taken for kelvin

@@ -110,6 +110,27 @@ def test_an_insert_that_does_not_fit_changes_nothing():
     assert ends_at(plant) == warmed(10)
 
 
+def test_an_insert_does_not_short_the_elements_of_an_array():
+    plant = models.gyrofreeze()
+    with pytest.raises(fz.ModelError, match="one at each element"):
+        plant.insert("film", thermal.Conductor(G=1), at=plant["stack"].surface)
+
+
+def test_an_input_keeps_its_value_and_its_unit_behind_an_insert():
+    shop = fz.System()
+    case = shop.add("case", models.display_case())
+    shop.insert("half", signals.Gain(k=0.5), at=case.valve.opening)
+    assert ends_at(shop, "case.valve.opening") == 0.6102 / 2
+    plant = heated()
+    plant.expose("T_hot", plant["hot"].T)
+    plant.insert(
+        "first", signals.Sensor(), at=plant.insert("last", signals.Sensor(), plant["hot"].T).u
+    )
+    for wrong in "3 bar", -40, fz.Series([0], ["3 bar"]):
+        with pytest.raises(fz.ModelError, match=r"wrong unit|below absolute zero"):
+            ends_at(plant, inputs={"T_hot": wrong})
+
+
 def test_the_display_case_takes_a_product_for_its_goods():
     goods = product.Product(material="beef", thickness=0.05, area=8, T_start="5.5 degC")
     case = models.display_case()

@@ -101,6 +101,7 @@ def test_the_view_follows_edits_and_can_be_copied():
     assert graph.number_of_edges() == 7
     plant.remove("a")
     assert sorted(graph.edges()) == [("b", "c"), ("c", "b")]
+    graph.copy()
     for twin in pickle.loads(pickle.dumps(graph)), copy.deepcopy(graph):
         assert list(fz.System.from_graph(twin)) == ["b", "c", "sensor"]
     assert (

@@ -45,7 +45,9 @@ def test_forty_cells_come_near_pure_counterflow(refrigerant, inputs, COP, T_evap
 
 
 def test_ten_cells_rest_at_the_exact_solution_for_ten_cells():
-    frictionless = {f"{name}.refrigerant.dp_rated": 50 for name in ("evaporator", "condenser")}
+    ideal = {"dp_rated": 0.5, "m_flow_rated": 4e-4}  # next to no friction, and no creep of vapour
+    sides = "evaporator", "condenser"
+    frictionless = {f"{side}.refrigerant.{key}": ideal[key] for side in sides for key in ideal}
     point = fz.steady_state(compiled(), parameters=frictionless)
     assert [point["COP"], point["duty"]] == approx([2.99093, 9977.13], rel=2e-4)
     assert [point["evaporator.M"], point["condenser.M"]] == approx([0.0249566, 0.220231], rel=2e-3)

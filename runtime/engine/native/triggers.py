@@ -39,6 +39,7 @@ class Triggers(Record):
     readings: Rows[Reading]
     groups: Ints
     flag_groups: Ints
+    is_patient: Ints
     has_reset: Ints  # by group
     awaited: Ints  # the turn at which each is to fire in this round, or `LAST_TURN`
     turn: int  # the first of those
@@ -46,6 +47,8 @@ class Triggers(Record):
 
     def __init__(self, values: np.ndarray, dae: Dae) -> None:
         super().__init__(values=values, rows=dae.rows(Trigger), calls=dae.rows(Call))
+        hooks = dae.hooked(Trigger)
+        self._fill(is_patient=np.repeat([h.detail for h in hooks], [len(h.table) for h in hooks]))
         self.flags = Flags(values, dae, len(self.rows) > 0)
         self.awaited, self.turn = np.full(len(self.rows), LAST_TURN), LAST_TURN
 
@@ -76,6 +79,14 @@ def drop_stale(triggers: Triggers) -> None:
 
 
 @native
+def has_impatient(triggers: Triggers) -> int:
+    for i in range(len(triggers.rows)):
+        if not triggers.is_patient[i] and has_turned_true(triggers, i):
+            return 1
+    return 0
+
+
+@native
 def arm(triggers: Triggers) -> None:
     """Ends one round of `when` clauses, and notes those that have turned true for the next."""
     values = triggers.values
@@ -84,13 +95,14 @@ def arm(triggers: Triggers) -> None:
     if triggers.turn < LAST_TURN:
         drop_stale(triggers)
     triggers.turn = LAST_TURN
+    is_busy = triggers.last_firing == values[TIME] and has_impatient(triggers)
     for i in range(len(triggers.rows)):
         trigger = triggers.rows[i]
         values[trigger.fire] = 0.0
-        if has_turned_true(triggers, i) or triggers.awaited[i] < LAST_TURN:
-            triggers.awaited[i] = triggers.turn = 0
-        else:
+        if not (has_turned_true(triggers, i) or triggers.awaited[i] < LAST_TURN):
             values[trigger.last] = values[trigger.condition]
+        elif not (is_busy and triggers.is_patient[i] and triggers.awaited[i] == LAST_TURN):
+            triggers.awaited[i] = triggers.turn = 0
     if triggers.turn < LAST_TURN and len(triggers.readings):
         put_off_doubtful(triggers)
 

@@ -187,3 +187,40 @@ def test_the_plate_freezer_turns_out_like_batches():
     assert core[changes[3:12:4]] == pytest.approx(9.85, abs=1e-3)
     assert result["cycle.timeouts"][-1] == 0
     assert balance(plant, stop="3 h").worst < 1e-6
+
+
+class Filling(control.Sequence):
+    level = fz.Input()
+    reset, fill = fz.Output(), fz.Output()
+
+    def steps(self):
+        yield self.step("reset", duration=0)
+        yield self.step("fill", until=self.level > 2)
+        yield self.step("hold", duration=1)
+
+
+class Tank(fz.Block):
+    u, reset = fz.Input(), fz.Input()
+    y = fz.Output(start=0)
+
+    def equations(self):
+        yield fz.Eq(fz.der(self.y), self.u)
+        yield fz.when(self.reset, {self.y: 0})
+
+
+@pytest.mark.parametrize("relays", range(4))
+def test_the_plant_answers_a_step_of_no_duration_before_the_next_is_judged(relays):
+    plant = fz.System()
+    steps, tank = plant.add("steps", Filling()), plant.add("tank", Tank())
+    plant.chain(steps.fill, tank, steps.level)
+    plant.chain(steps.reset, *plant.add("relay", [control.Timer()] * relays), tank.reset)
+    assert fz.simulate(plant, stop=29.5)["steps.cycles"][-1] == 9
+
+
+def test_a_step_that_leads_to_itself_still_times_out_and_true_is_else():
+    def write(s):
+        yield s.step("a", until={"a": s.x}, timeout=3, T=300)
+        yield s.step("b", until={"a": s.x < 0, "c": True}, T=310)
+        yield s.step("c", T=320)
+
+    assert fz.simulate(sequence(write), times=[2.9, 3])["T"].tolist() == [300, 320]
