@@ -70,6 +70,9 @@ class Anatomy:
     def states_behind(self, names: list[str]) -> np.ndarray:
         return self._behind(self._places(names))[self.states]
 
+    def states_among(self, names: list[str]) -> np.ndarray:
+        return np.isin(self.states, self._places(names))
+
     def _places(self, names: list[str]) -> np.ndarray:
         return joined([np.ravel(self.locate(name)[0]) for name in names])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from frazil.testing._wording import port_at
 # settled: its rate is the solver's error. Below the second, of the largest, any rate is rounding.
 _SETTLED, _NOISE = 1e-6, 1e-12
 _BRIEF, _LEAST = 1e-3, 1e-6  # an empty store's meters: the seconds of flow, and the least size
+_OWN_KINDS = ("variable", "output")
 _RANK = 1e-9  # the singular value, relative to the largest, below which rates are dependent
 
 
@@ -48,9 +50,23 @@ class Audit:
         self._meters = {q: join(path, f"audit{k}_") for k, q in enumerate(self.terms)}
         has_state = rig.anatomy.has_state(path)
         self.duties = {q: self._duty(terms, has_state) for q, terms in self.terms.items()}
-        variables = [join(path, f"{n}.{key}") for n, p in self.ports.items() for key in p._members]
+        variables = {
+            join(path, f"{name}.{key}"): each
+            for name, port in self.ports.items()
+            for key, each in port._members.items()
+        }
+        members = (item for item in self.block._members.items() if item[1].kind in _OWN_KINDS)
+        own, self._anatomy = {join(path, name): each for name, each in members}, rig.anatomy
+        self.temperatures = [name for name, each in own.items() if each.unit == "K"]
+        self._variables = own | variables
         stored = [prefix + "stored" for prefix in self._meters.values()]
-        self.stores = rig.anatomy.stores(path, stored, variables)
+        self.stores = rig.anatomy.stores(path, stored, list(variables))
+
+    def store_variables(self) -> Iterator[tuple[str, str | None, np.ndarray]]:
+        """Each variable that is among the block's stores: its name, its unit and which states."""
+        for name, member in self._variables.items() if self.stores.any() else ():
+            if (which := self._anatomy.states_among([name]) & self.stores).any():
+                yield name, member.unit, np.flatnonzero(which)
 
     def _duty(self, terms: Terms, has_state: bool) -> Duty:
         is_silent = not any(each.declared for each in self.terms.values())
@@ -84,6 +100,11 @@ class Audit:
 
     def stored(self, survey: Survey, quantity: str) -> np.ndarray:
         return survey.record[f"{self._meters[quantity]}stored"]
+
+    def gain(self, survey: Survey, quantity: str) -> tuple[np.ndarray, np.ndarray]:
+        """The rate of what the block says it stores, and the rounding error of that."""
+        prefix = self._meters[quantity]
+        return survey.trend(prefix + "stored"), survey.blur * survey.record[prefix + "size"]
 
     def meter_sizes(self, survey: Survey) -> dict[str, float]:
         """Nominal sizes for the meters. With no store, they agree at every step without any."""

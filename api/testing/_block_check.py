@@ -14,12 +14,14 @@ from frazil.testing import _conservation as conservation
 from frazil.testing._audit import Audit, Duty
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind
-from frazil.testing._bounds import Bounds, check_downhill, check_kelvin
+from frazil.testing._bounds import Bounds, check_downhill, check_equilibrium, check_kelvin
+from frazil.testing._branches import untried
 from frazil.testing._conditions import Condition, Kind
+from frazil.testing._finite import Failure, doubts_about, is_undefined, not_finite
 from frazil.testing._ledger import Entry
 from frazil.testing._rig import Rig, Run
 from frazil.testing._second_law import CannotJudge, check_second_law
-from frazil.testing._survey import Failure, Survey
+from frazil.testing._survey import Survey
 from frazil.testing._wording import under
 
 _STOPS = tuple(10.0**k for k in range(8))
@@ -72,6 +74,7 @@ class _Check:
         self._doubts: dict[Any, str] = {}
         self._ended = ""  # why a run ended early
         self._runaway = ""
+        self._undefined: Failure | None = None  # of a run. A broken law is the likelier cause.
 
     def doubts(self) -> list[str]:
         """Raise for a fault. Otherwise, say what could not be judged."""
@@ -86,25 +89,59 @@ class _Check:
             if self._owed:
                 raise ModelError(message) from None
             return [message]
-        surveys = [first := Survey(rig, start)]
+        first = Survey(rig, start)
         if self._audits and first.conditions:
-            self._usual = {
-                (path, q): self._audits[path].usual_flow(first, q) for path, q in self._duties
-            }
-            conditions = list(rig.conditions.for_running(first.centre))
-            # A store that fills and boils off closes no cycle until it has settled at that wall.
-            if any(each.is_filling(first) for each in self._audits.values()):
-                conditions += rig.conditions.chilled(first.centre)
-            for condition in conditions:
-                surveys += [Survey(rig, state, condition) for state in self._run(first, condition)]
-            if not self._flowed:  # it may open, or accept the conditions, only further out
-                self._run(first, conservation.busiest(self._audits.values(), first))
-            for survey in (each for each in surveys if each.conditions):
-                self._follow_suspects(survey)
-            self._check_entropy(surveys)
-        self._check_solved(first.failures + first.failures_at_rest())
+            self._usual = {(p, q): self._audits[p].usual_flow(first, q) for p, q in self._duties}
+            self._judge([first], first)
+            self._judge(self._reached_from(first), first)
+            self._try_branches(first)
+        for doubt in doubts_about(self._bench, first.failures + first.failures_at_rest()):
+            self._doubts.setdefault("solved", doubt)
         self._check_flowed()
         return list(self._doubts.values())
+
+    def _reached_from(self, first: Survey) -> list[Survey]:
+        """Surveys of the states that runs lead to."""
+        rig, audits, surveys = self._rig, self._audits.values(), []
+        for condition in rig.conditions.for_running(first.centre):
+            surveys += [Survey(rig, state, condition) for state in self._run(first, condition)]
+        # A store that fills and boils off closes no cycle until it has settled at a cold wall.
+        is_filling = any(each.is_filling(first) for each in audits)
+        may_freeze = any(each.stores.any() for each in audits) and not rig.kinks.are_all_seen
+        for condition in rig.conditions.chilled(first.centre) if is_filling or may_freeze else ():
+            for state in self._run(first, condition):
+                rig.restore(state)
+                if rig.kinks.note(rig.stepper) or is_filling:
+                    surveys.append(Survey(rig, state, condition))
+        if not self._flowed:  # it may open, or accept the conditions, only further out
+            self._run(first, conservation.busiest(audits, first))
+        return surveys
+
+    def _try_branches(self, first: Survey) -> None:
+        """Judge the block beyond the kinks that no run has taken it past."""
+        rig = self._rig
+        for words, state, error in untried(rig, self._audits.values(), first.state):
+            limits = f"This was with {words}. If it cannot be in that state, say so by fz.require."
+            if error:
+                doubt = f"{self._name} was not checked in all its branches. {error} {limits}"
+                self._doubts.setdefault("branch", doubt)
+            elif (survey := Survey(rig, state)).conditions:
+                try:
+                    for condition in rig.conditions.for_running(first.centre):
+                        self._run(survey, condition._replace(kind=Kind.EXTREME))
+                    self._judge([survey], first)
+                except ModelError as fault:
+                    raise ModelError(f"{fault} {limits}") from None
+
+    def _judge(self, surveys: list[Survey], first: Survey) -> None:
+        for survey in (each for each in surveys if each.conditions):
+            self._follow_suspects(survey)
+        self._check_entropy(surveys, first)
+        for failure in (each for survey in surveys for each in survey.failures):
+            if failure.condition.kind is Kind.ORDINARY and is_undefined(failure.error):
+                raise not_finite(self._bench, failure)
+        if self._undefined:
+            raise not_finite(self._bench, self._undefined)
 
     def _run(self, survey: Survey, condition: Condition) -> list[Any]:
         """Raise for a leak. Returns new states that the blocks allow, and that are worth a survey.
@@ -112,7 +149,7 @@ class _Check:
         They are the last, and those at which a held series is under way. Where a survey has only
         one condition to try, they are all.
         """
-        if self._runaway:
+        if self._runaway or self._undefined:
             return []
         reached, is_within = {}, True
         stops = [self._stop / k for k in (1e3, 100, 10, 1)] if self._stop else list(_STOPS)
@@ -129,7 +166,7 @@ class _Check:
             end = end or self._runs_away(entries, run, condition)
             self._check_balances(entries, run, condition, end)
             if run.error:
-                self._note_ending(run, condition, is_within and not self._open)
+                self._note_ending(run, entries, condition, is_within)
             is_within = is_within and not any(run.record[n][-1:].any() for n in self._rig.warnings)
             changes = (np.ptp(run.record[name], axis=0).any() for name in self._rig.rates)
             if is_within and not (run.error or self._runaway) and any(changes):
@@ -201,11 +238,19 @@ class _Check:
         )
         return row + 1
 
-    def _note_ending(self, run: Run, condition: Condition, is_within: bool) -> None:
+    def _note_ending(
+        self, run: Run, entries: list[Entry], condition: Condition, is_within: bool
+    ) -> None:
+        assert run.error
         self._ended = f" The run failed: {run.error}"
-        is_within = is_within and condition.kind is not Kind.EXTREME
+        if not is_within or condition.kind is Kind.EXTREME:
+            return
         is_early = run.record.time[-1:].sum() < (self._stop or _USUAL_STOP)
-        if is_within and is_early and run.error and not self._rig.anatomy.is_refusal(run.error):
+        # Given time, a steady supply takes a store anywhere.
+        is_driven = self._open or any(each.supplied.any() for each in entries)
+        if is_undefined(run.error) and (is_early or not is_driven):
+            self._undefined = Failure(condition, run.error)
+        elif is_early and not (self._open or self._rig.anatomy.is_refusal(run.error)):
             self._doubts.setdefault(
                 "run",
                 f"{self._name} was checked only until its run failed: {run.error} "
@@ -213,38 +258,22 @@ class _Check:
                 f"use {_CHOOSE}.",
             )
 
-    def _check_entropy(self, surveys: list[Survey]) -> None:
+    def _check_entropy(self, surveys: list[Survey], first: Survey) -> None:
         for audit in self._audits.values():
             if audit.path in self._open or Duty.BOUNDARY in audit.duties.values():
                 continue
-            check_kelvin(audit, surveys[0])
+            check_kelvin(audit, first)
             for survey in surveys:
                 check_downhill(audit, survey, self._rig.anatomy)
+                check_equilibrium(audit, survey, self._rig.anatomy)
                 try:
                     check_second_law(audit, survey)
                 except CannotJudge as reason:
-                    if survey is surveys[0]:
+                    if survey is first:
                         message = f"The second law was not checked in {audit.name}: {reason}."
                         self._doubts.setdefault(str(reason), message)
         if self._runaway:
             raise ModelError(self._runaway)
-
-    def _check_solved(self, failures: list[Failure]) -> None:
-        for condition, error in sorted(failures, key=lambda each: -each.condition.kind):
-            message = f"{error} {under(self._bench, condition)}"
-            if condition.kind is Kind.ORDINARY:
-                raise ModelError(
-                    f"{self._name} has no finite solution when a flow stops or reverses. {message}"
-                    "Write each law for flow either way and for none, with no root of a difference "
-                    "and no division by a flow. A one-way block needs that too, as in "
-                    "sqrt(Max(dp, 0)), and can then refuse the other way with fz.require."
-                )
-            if condition.kind is Kind.UNUSUAL:
-                self._doubts.setdefault(
-                    "solved",
-                    f"{self._name} was not checked under all conditions. {message}"
-                    "Mend that law, or state its limits with fz.require.",
-                )
 
     def _check_flowed(self) -> None:
         """A quantity that never flows, as water in dry air, is no doubt if another one does."""

@@ -23,6 +23,12 @@ def of_kind(port: type[fz.Port], *kinds: str) -> list[str]:
     return [name for name, member in port._members.items() if member.kind in kinds]
 
 
+def is_for_heat(port: type[fz.Port]) -> bool:
+    """Whether a port has a temperature and a flow, and nothing else."""
+    members = port._members.values()
+    return len(members) == 2 and any(each.unit == "K" for each in members)
+
+
 def resting(port: type[fz.Port], name: str) -> float:
     """A port variable's value when nothing is said: its start, or zero."""
     member = port._members[name]

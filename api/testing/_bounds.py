@@ -15,9 +15,9 @@ from frazil.blocks.port import Port
 from frazil.blocks.units import LIQUID_NITROGEN
 from frazil.compiler.flattening.layout import join
 from frazil.testing._anatomy import Anatomy
-from frazil.testing._audit import Audit
+from frazil.testing._audit import Audit, usual_size
 from frazil.testing._bench import Bench
-from frazil.testing._boundary import of_kind, typical
+from frazil.testing._boundary import is_for_heat, of_kind, typical
 from frazil.testing._rig import Record
 from frazil.testing._survey import Survey
 from frazil.testing._wording import amount
@@ -25,6 +25,8 @@ from frazil.testing._wording import amount
 _HOTTEST = 1e4  # K, beyond any flame that a block could hold the fuel for
 _MARGIN = 0.01  # K, for a temperature that a block computes only roughly
 _ROUNDING = 1e-9  # of the largest heat flow
+_STIR = 1e-3  # of the usual rate of a temperature
+_STILL = 1e-6  # of a usual flow
 _WILDEST = 1e3  # times its nominal size, for a stream
 
 
@@ -69,13 +71,14 @@ def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
     Or if it takes heat from what is colder than all its sinks.
     """
     kinds = {name: type(port) for name, port in audit.ports.items()}
-    is_heat = all(len(kind._members) == 2 and not _may_work(kind) for kind in kinds.values())
+    is_heat = all(map(is_for_heat, kinds.values()))
     if not (is_heat and audit.stores.any() and "energy" in audit.terms and survey.conditions):
         return
     own = _store_temperatures(audit, survey, anatomy)
     # With a third port, heat may drive it, as it does an absorption chiller.
-    if own is None or len(kinds) > 2 or audit.terms["energy"].ports != tuple(kinds):
+    if not own or len(kinds) > 2 or audit.terms["energy"].ports != tuple(kinds):
         return
+    stores = np.concatenate(list(own.values()))
     names = (join(audit.path, f"{n}.{of_kind(kind, 'potential')[0]}") for n, kind in kinds.items())
     T = np.hstack([survey.record[name].reshape(len(survey.conditions), -1) for name in names])
     *inflows, supplied = audit.rates(survey, "energy")
@@ -86,27 +89,56 @@ def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
         (-1, "takes heat from a port that is colder"),
     ):
         is_served = sign * Q_flow < -_ROUNDING * abs(Q_flow).max()
-        limit = np.max(sign * T, axis=1, where=~is_served, initial=(sign * own).max())
+        limit = np.max(sign * T, axis=1, where=~is_served, initial=(sign * stores).max())
         is_uphill = is_served & (sign * T > limit[:, None] + _MARGIN)
         for row in np.flatnonzero(is_uphill.any(axis=1) & is_fair)[:1]:
             raise ModelError(
                 f"{audit.name} breaks the second law. It {words} than all its stores, which reach "
-                f"{sign * (sign * own).max():.6g} K, with {audit.described(survey, row)}. Check "
+                f"{sign * (sign * stores).max():.6g} K, with {audit.described(survey, row)}. Check "
                 "the signs and terms of its heat flows; a flow is positive into the block."
             )
 
 
-def _store_temperatures(audit: Audit, survey: Survey, anatomy: Anatomy) -> np.ndarray | None:
+def check_equilibrium(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
+    """Raise if stores of one temperature drift apart, while all that enters leaves as it came."""
+    if audit.stores.sum() < 2 or "energy" not in audit.terms or not survey.conditions:
+        return
+    own = _store_temperatures(audit, survey, anatomy)
+    if not own or np.ptp(np.concatenate(list(own.values()))) > 0:
+        return
+    is_still = ~audit.is_warning(survey) & (survey.record[join(audit.path, "audit_work")] == 0)
+    for quantity, terms in audit.terms.items():
+        *inflows, supplied = audit.rates(survey, quantity)
+        gross, _, net, _ = audit.flows(survey, quantity, audit.changes(survey))
+        is_still &= (supplied[:, 0] == 0) & (abs(net) <= _STILL * usual_size(gross))
+        for name, inflow in zip(terms.ports, inflows, strict=True):
+            if not of_kind(type(audit.ports[name]), "stream"):
+                is_still &= abs(inflow).max(axis=1) <= _STILL * usual_size(gross)
+    for name, port in audit.ports.items():
+        for key in of_kind(type(port), "stream"):
+            leaving = survey.record[join(audit.path, f"{name}.{key}")]
+            is_same = np.isclose(audit.crossing(survey, name)[key], leaving, 1e-9, 0)
+            is_still &= is_same.reshape(len(is_still), -1).all(axis=1)
+    rates = np.hstack([survey.trend(name).reshape(len(is_still), -1) for name in own])
+    least = _STIR * usual_size(np.nan_to_num(abs(rates).max(axis=1)))
+    is_parting = (rates.max(axis=1) > least) & (rates.min(axis=1) < -least)
+    for row in np.flatnonzero(is_still & is_parting)[:1]:
+        raise ModelError(
+            f"{audit.name} breaks the second law. Its stores have one temperature and nothing "
+            f"drives them, yet one warms by {rates[row].max():.3g} K/s and another cools, with "
+            f"{audit.described(survey, row)}. Check the flows between its stores."
+        )
+
+
+def _store_temperatures(audit: Audit, survey: Survey, anatomy: Anatomy) -> dict[str, np.ndarray]:
     """The temperatures that the state alone decides, if there is one for every store."""
     found = {}
-    for name, member in audit.block._members.items():
-        if member.unit == "K" and member.kind in ("variable", "output"):
-            values = survey.record[join(audit.path, name)]
-            if not np.ptp(values, axis=0).any() and np.all(values[0] > LIQUID_NITROGEN):
-                found[join(audit.path, name)] = np.ravel(values[0])
-    temperatures = np.concatenate([[], *found.values()])
+    for name in audit.temperatures:
+        values = survey.record[name]
+        if not np.ptp(values, axis=0).any() and np.all(values[0] > LIQUID_NITROGEN):
+            found[name] = np.ravel(values[0])
     is_covered = anatomy.states_behind(list(found))[audit.stores].all()
-    return temperatures if is_covered and len(temperatures) >= audit.stores.sum() else None
+    return found if is_covered and sum(map(len, found.values())) >= audit.stores.sum() else {}
 
 
 def _may_work(port: type[Port]) -> bool:

@@ -38,6 +38,7 @@ class Condition(NamedTuple):
     kind: Kind = Kind.EXTREME
     is_mild: bool = True  # each port is fed with its ordinary state, or with the block's own
     mirrored: tuple[str, ...] = ()  # the streams that are to enter as they would leave
+    centre: Condition | None = None  # if it does not lie around that of its survey
 
     def given(self, values: Mapping[str, Any]) -> Condition:
         return self._replace(values={**self.values, **values})
@@ -142,14 +143,24 @@ class Conditions:
             yield condition._replace(kind=Kind.UNUSUAL, is_mild=False)
 
     def chilled(self, centre: Condition) -> list[Condition]:
-        """Forward flow past heat ports that are colder than all else, if there are both."""
+        """Any flow forward, past heat ports that are colder than all else, if there are such."""
         offsets = (-WIDE * (not each.is_fluid) for each in self.reservoirs)
         cold = self.moved(self.ordinary, offsets).values
         heat = {
             each.potential: cold[each.potential] for each in self.reservoirs if not each.is_fluid
         }
         forward = self.driven(centre, 1).given(heat | self.fed(itertools.repeat(2)))
-        return [forward._replace(kind=Kind.EXTREME, is_mild=False)] if heat and self.feeds else []
+        kind = Kind.EXTREME if self.feeds else Kind.UNUSUAL
+        return [forward._replace(kind=kind, is_mild=False)] if heat else []
+
+    def other_shares(self) -> list[dict[str, Any]]:
+        """One input at a time, part of the way and at the ends of its range."""
+        return [{name: value} for name, values in self._shares.items() for value in values]
+
+    def near(self, centre: Condition) -> Iterator[Condition]:
+        """A little flow either way, around a further centre."""
+        for spans in 1, -1, _SLIGHT, -_SLIGHT:
+            yield self.driven(centre, spans)._replace(kind=Kind.EXTREME, centre=centre)
 
     def around(self, centre: Condition, own: tuple[str, ...]) -> Iterator[Condition]:
         """Rest, flow either way, each port on its own, and all at random.
@@ -170,9 +181,8 @@ class Conditions:
             offsets = [sign * WIDE * each.is_fluid for each in self.reservoirs] * (2 * alone - 1)
             if offsets @ alone:
                 yield self.moved(centre, offsets, Kind.EXTREME)._replace(mirrored=own)
-        for name, values in self._shares.items():
-            for value, spans in itertools.product(values, (1, -1)):
-                yield self.driven(centre, spans).given({name: value})
+        for share, spans in itertools.product(self.other_shares(), (1, -1)):
+            yield self.driven(centre, spans).given(share)
         yield from self._at_random(centre)
 
     def exchanges(
@@ -221,13 +231,10 @@ def _trial_value(signal: Any) -> float:
 
 
 def _other_shares(signal: Any, value: Any) -> list[Any]:
-    """For an opening, a speed or a flow: part of the way, and the ends of its declared range."""
+    """For a share, a flow or what has two bounds: part of the way, and the ends of its range."""
     ends = [each for word in ("at_least", "at_most") if (each := _bound(signal, word)) is not None]
-    if (
-        signal.unit not in ("1", None, "kg/s", "m3/s")
-        or value is None
-        or not np.isfinite(value).all()
-    ):
+    is_share = signal.unit in ("1", None, "kg/s", "m3/s") or len(ends) == 2
+    if not is_share or value is None or not np.isfinite(value).all():
         return []
     ends = [end for end in ends if np.any(end != value)]
     return [0.4 * ends[0] + 0.6 * value, *ends] if ends else []

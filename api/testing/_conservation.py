@@ -27,18 +27,25 @@ def busiest(audits: Iterable[Audit], survey: Survey) -> Condition:
 
 
 def suspects(audit: Audit, survey: Survey, quantity: str, tolerance: float) -> Iterator[Condition]:
-    """The condition, if any, under which most flows in that no change of state accounts for."""
-    gross, *_, unexplained = audit.flows(survey, quantity, audit.changes(survey))
-    share = (unexplained - _ROUNDING * usual_size(gross)) / np.where(gross > 0, gross, np.inf)
-    share[audit.is_warning(survey)] = 0
+    """The conditions, if any, under which most flows in that the store does not account for.
+
+    One is where no change of state could, and one is where what is `stored` seems not to.
+    """
+    gross, _, net, unexplained = audit.flows(survey, quantity, audit.changes(survey))
+    gain, blur = audit.gain(survey, quantity)
+    gaps = np.array([unexplained, np.nan_to_num(abs(net - gain) - blur)])
+    sizes = np.maximum(gross, np.nan_to_num(abs(gain)))
+    shares = (gaps - _ROUNDING * usual_size(gross)) / np.where(sizes > 0, sizes, np.inf)
+    shares[:, audit.is_warning(survey)] = 0
     if quantity != "mass":  # a stream that stands still cannot take up what it is given
         for name, port in audit.ports.items():
             if of_kind(type(port), "stream"):
                 flow = audit.crossing(survey, name)[of_kind(type(port), "flow")[0]]
                 flow = abs(flow).reshape(len(gross), -1).max(axis=1)
-                share[flow < _TRICKLE * usual_size(flow)] = 0
-    if share.max() > tolerance:
-        yield survey.conditions[np.argmax(share)]
+                shares[:, flow < _TRICKLE * usual_size(flow)] = 0
+    for share in shares:
+        if share.max() > tolerance:
+            yield survey.conditions[np.argmax(share)]
 
 
 def leak_in(

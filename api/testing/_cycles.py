@@ -16,7 +16,7 @@ from scipy import optimize
 from frazil.blocks.units import LIQUID_NITROGEN
 from frazil.compiler.flattening.layout import join
 from frazil.testing._audit import Audit, independent
-from frazil.testing._boundary import of_kind
+from frazil.testing._boundary import is_for_heat, of_kind
 from frazil.testing._survey import Survey
 
 _T_WORK = 293.15  # K, at which work that warms nothing in the model is taken to leave as heat
@@ -83,15 +83,16 @@ def find_cycle(
 def books_of(audit: Audit, survey: Survey) -> Books:
     changes, nothing = audit.changes(survey), np.zeros(len(survey.conditions))
     is_closed, is_passive, leak, lost = nothing == 0, nothing == 0, nothing, nothing
-    work = uncounted = np.maximum(survey.record[join(audit.path, "audit_work")], 0)
+    uncounted = survey.record[join(audit.path, "audit_work")]
+    work = abs(uncounted)
     for quantity in audit.terms:
         gross, supplied, net, unexplained = audit.flows(survey, quantity, changes)
         leak = np.maximum(leak, unexplained / (gross + _ROUNDING * gross.max() + 1e-300))
         noise = _ROUNDING * gross
         is_passive &= (supplied == 0) & (unexplained <= noise) & (gross > _TRICKLE * gross.max())
         if quantity == "energy":  # what is supplied may all be work, which brings no entropy
-            work = uncounted + np.where(supplied > noise, supplied, 0)
-            lost = (unexplained + np.maximum(-supplied, 0)) / _coldest(audit, survey)
+            work = work + np.where(supplied > noise, supplied, 0)
+            lost = _entropy_lost(audit, survey, unexplained, np.maximum(-supplied, 0))
         else:
             is_overdrawn = (audit.stored(survey, quantity) <= 0) & (net < -noise)
             is_closed &= (abs(supplied) <= noise) & ~is_overdrawn
@@ -104,14 +105,21 @@ def books_of(audit: Audit, survey: Survey) -> Books:
     return Books(changes, is_closed, is_fair, is_passive, leak, allowance)
 
 
-def _coldest(audit: Audit, survey: Survey) -> float:
-    """A temperature below any at which energy may leave a block other than by its ports."""
-    ports = (
-        (name, key, each) for name, p in audit.ports.items() for key, each in p._members.items()
-    )
-    names = (join(audit.path, f"{name}.{key}") for name, key, each in ports if each.unit == "K")
-    seen = (abs(survey.record[name]).min(initial=np.inf) / 2 for name in names)
-    return max(min(LIQUID_NITROGEN, *seen, np.inf), 1e-6)
+def _entropy_lost(audit: Audit, survey: Survey, leak: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """The most that may leave with energy that leaks, or that `supplied` says is taken away.
+
+    What is taken may be heat, but it drives nothing: it has no more entropy than it came in with.
+    Were it let out at any cold, it could pay for any heat that flows uphill.
+    """
+    count, kinds = len(leak), {name: type(port) for name, port in audit.ports.items()}
+    keys = ((n, k) for n, kind in kinds.items() for k, v in kind._members.items() if v.unit == "K")
+    seen = (survey.record[join(audit.path, f"{n}.{k}")].reshape(count, -1) for n, k in keys)
+    T = abs(np.hstack([np.full((count, 1), np.inf), *seen])).min(axis=1)
+    below_all = max(min(LIQUID_NITROGEN, T.min() / 2), 1e-6)
+    if not all(map(is_for_heat, kinds.values())):
+        return (leak + taken) / below_all
+    # A store may have taken the heat in under another condition.
+    return leak / below_all + taken / np.maximum(T.min() if audit.stores.any() else T, below_all)
 
 
 def _at_each_pressure(audit: Audit, survey: Survey, changes: np.ndarray) -> np.ndarray:

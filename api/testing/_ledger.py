@@ -133,7 +133,9 @@ def _probed(base: Any, all_terms: tuple[Terms, ...]) -> type[Block]:
         for meter, shape in terms.meters.items()
     }
     members = {f"{meter}_rate": fz.variable(shape=shape) for meter, shape in meters.items()}
-    members |= {f"audit{k}_size": fz.variable() for k in range(len(all_terms))}
+    # With a meter's nominal size, `stored` would pass that on to a state that it equals.
+    for k in range(len(all_terms)):
+        members |= {f"audit{k}_size": fz.variable(), f"audit{k}_stored": fz.variable()}
     members |= {"audit_work": fz.variable(), "audit_warnings": fz.variable()}
 
     @functools.wraps(base.equations)

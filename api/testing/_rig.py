@@ -12,17 +12,21 @@ import numpy as np
 import frazil.blocks as fz
 from frazil.blocks.errors import FrazilError, ModelError
 from frazil.compiler.flattening.layout import join
+from frazil.runtime.engine import failures
 from frazil.runtime.model import compile
 from frazil.runtime.stepper import Stepper
 from frazil.testing._anatomy import Anatomy
 from frazil.testing._bench import Bench, input_for
 from frazil.testing._conditions import Condition, Conditions
+from frazil.testing._finite import is_undefined
+from frazil.testing._kinks import Kinks
 from frazil.testing._ledger import Ledger
 
 RTOL = 1e-8
 # A stage of a run is given up after these steps, plus this many times those of all before it.
 _STAGE_STEPS, _STAGE_GROWTH = 20_000, 30
 _STRAY_STEPS = 1000  # in place of both, once a block says that it is beyond its limits
+_LEAPS = (1e-7, 1e-5)  # of a state's size, from where a run is stuck to where it would go
 
 
 class Record:
@@ -33,6 +37,10 @@ class Record:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._read(name)
+
+    def followed_by(self, later: Record) -> Record:
+        time = np.concatenate([self.time, later.time])
+        return Record(time, lambda name: np.concatenate([self[name], later[name]]))
 
 
 class Run(NamedTuple):
@@ -58,11 +66,14 @@ class Rig:
             compile(system)  # without meters, so that the error speaks of the block as written
             raise
         self.anatomy = Anatomy(self.ledger.model._program)
+        self.kinks = Kinks(self.ledger.model._program.plan.watch.features)
         self._at: Any = None  # the state that the stepper is known to be in
+        self._given: Mapping[str, Any] = {}  # and the values that it is known to have there
         accounts = self.ledger.accounts()
         self._meters = [at + meter for at, *_, terms in accounts for meter in terms.meters]
         self.rates = [f"{meter}_rate" for meter in self._meters]
         self._sizes = [f"{at}size" for at, *_ in self.ledger.accounts()]
+        self.is_meter = self.anatomy.states_among(self._meters)
         self.warnings = [join(path, "audit_warnings") for path in self.ledger.blocks]
 
     def start(self) -> Any:
@@ -89,7 +100,7 @@ class Rig:
 
     def restore(self, state: Any) -> None:
         self.stepper.restore(state)
-        self._at = state
+        self._at, self._given = state, {}
 
     def set(self, state: Any, condition: Condition) -> FrazilError | None:
         """Go to a state and a condition. Returns what went wrong."""
@@ -97,13 +108,32 @@ class Rig:
         try:
             if at is not state:
                 stepper.restore(state)
-            before = stepper.state
-            stepper.set(inputs={input_for(k): each for k, each in condition.values.items()})
+            known, before = self._given if at is state else {}, stepper.state
+            new = {k: each for k, each in condition.values.items() if each is not known.get(k)}
+            stepper.set(inputs={input_for(k): each for k, each in new.items()})
         except FrazilError as error:
             return error
         if not self.anatomy.has_memory and np.array_equal(stepper.state, before):
-            self._at = state
-        return None
+            self._at, self._given = state, condition.values
+        return self._undefined_rate()
+
+    def place(self, near: Any, vector: np.ndarray) -> FrazilError | None:
+        """Go to a checkpoint, but with these continuous states. Returns what went wrong."""
+        self._at = None
+        try:
+            self.stepper.restore(near)
+            self.stepper.state = vector
+        except FrazilError as error:
+            return error
+        return self._undefined_rate()
+
+    def _undefined_rate(self) -> FrazilError | None:
+        """The engine itself looks at the rates only once it takes a step."""
+        if np.isfinite(self.stepper.rates).all():
+            return None
+        workspace = self.stepper._driver.workspace
+        reason = failures.undefined(workspace, workspace.plan.instant.order)
+        return failures.error(reason or "a rate is not finite", self.stepper.time)
 
     def run(
         self,
@@ -120,38 +150,54 @@ class Rig:
         if self.set(state, condition) and self.set(state, self.conditions.stiffened(condition)):
             return
         stepper, self._at = self.stepper, None
-        results: list[Any] = []
+        record = None
         driver = stepper._driver
         for name, size in sizes.items():
             driver.workspace.nominal[self.anatomy.locate(name)[0]] = size
         driver.use(driver.workspace.plan)
         stepper.set(states=dict.fromkeys(self._meters, 0.0))
         names = [*self.ledger.outputs, *self.rates, *self._sizes, *self.warnings, *watched]
-        begin, error, first = stepper.time, None, self._steps()
+        begin, error, first, effort = stepper.time, None, self._steps(), self._effort()
         for earlier, stop in itertools.pairwise([0.0, *stops]):
             times = np.geomspace(
                 earlier or min(1e-6 * stop + 1e-9 * begin, stop / 10), stop, 8 if earlier else 24
             )
             times[0] = earlier
             limit = self._steps() + _STAGE_STEPS + _STAGE_GROWTH * (self._steps() - first)
-            if results and any(results[-1][name][-1:].any() for name in self.warnings):
+            if record and any(record[name][-1:].any() for name in self.warnings):
                 limit = self._steps() + _STRAY_STEPS
             watch = functools.partial(self._give_up_after, limit)
             try:
-                results.append(stepper.simulate(times=begin + times, outputs=names, progress=watch))
+                result = stepper.simulate(times=begin + times, outputs=names, progress=watch)
                 state = stepper.save()
             except fz.SimulationError as failure:
-                results.append(failure.result)
-                error = failure
-            time = np.concatenate([each.time for each in results])
-            record = Record(time - begin, functools.partial(_joined, list(results)))
-            events = results[-1].statistics["events"] - results[0].statistics["events"]
-            yield Run(record, state, self._steps() - first + events, error)
+                result, error = failure.result, failure
+            spent = self._effort() - effort
+            error = error and self._cause_of(error)
+            stage = Record(result.time - begin, result.__getitem__)
+            record = record.followed_by(stage) if record else stage
+            yield Run(record, state, spent, error)
             if error or stepper.stopped:
                 return
 
+    def _cause_of(self, failure: FrazilError) -> FrazilError:
+        """A solver that creeps up to a NaN only says that it is stuck, so leap ahead and look."""
+        if is_undefined(failure) or self.anatomy.is_refusal(failure):
+            return failure
+        try:
+            last = self.stepper.save()
+        except FrazilError as error:
+            return error if is_undefined(error) else failure
+        origin, rates = self.stepper.state, np.where(self.is_meter, 0, self.stepper.rates)
+        fastest = np.max(abs(rates) / self.stepper.state_scale, initial=0)
+        errors = (self.place(last, origin + rates * leap / fastest) for leap in _LEAPS if fastest)
+        return next((each for each in errors if each and is_undefined(each)), failure)
+
     def _steps(self) -> int:
         return self.stepper._run.integrator.steps
+
+    def _effort(self) -> int:
+        return self._steps() + self.stepper._run.instant.count
 
     def _give_up_after(self, steps: int, _: float) -> None:
         if self._steps() > steps:
@@ -167,7 +213,3 @@ class Rig:
         for each, flow, again in zip(reservoirs, *seen, strict=True):
             if again < 2 * flow:
                 self.conditions.widen(each, flow / each.span)
-
-
-def _joined(results: list[Any], name: str) -> np.ndarray:
-    return np.concatenate([each[name] for each in results])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-import re
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from frazil.blocks.errors import FrazilError, ModelError
 from frazil.runtime.model import compile
 from frazil.runtime.stepper import Stepper
 from frazil.testing._conditions import WIDE, Condition, Kind, Reservoir
+from frazil.testing._finite import Failure, is_undefined
 from frazil.testing._rig import Record, Rig
 
 _NEARLY_SHUT = 1e-7  # the factor on a conductance that leaves a port as good as closed
@@ -20,11 +22,8 @@ _NEAR = 1.5  # spans from the centre, which takes in the ordinary conditions
 _AT_REST = 1e-4  # the share of a port's largest flow that is a solver's attempt at none
 _MOST_FAILURES = 3  # after which only ordinary conditions are tried, since a failure takes long
 _HALVINGS = 9  # which bring a wide range of temperatures down to 0.3 K
-
-
-class Failure(NamedTuple):
-    condition: Condition
-    error: FrazilError
+_NUDGE = 1e-7  # of a state's size, for a slope
+_ROUNDING = 1e-14  # of a value
 
 
 class Survey:
@@ -41,13 +40,10 @@ class Survey:
         self._rows: list[np.ndarray] = []
         rig.restore(state)
         self.time, self._frozen = rig.stepper.time, rig.stepper.state
-        self.centre, closed = rig.conditions.ordinary, []
-        for each in reversed(rig.conditions.reservoirs):  # so that a pump raises its outlet
-            if (potential := self._own_potential(each)) is not None:
-                self.centre = self.centre.given({each.potential: potential})
-                closed.append({each.conductance: 0.0})
+        self.centre, closed = self._balanced(rig.conditions.ordinary)
         own = self._own_streams()
         wanted = [*more, *rig.conditions.around(self.centre, own), *map(self.centre.given, closed)]
+        wanted += self._at_other_shares()
         for condition in (each for each in wanted if each.kind is Kind.ORDINARY):
             self._visit(condition)
         for reservoir, condition in rig.conditions.exchanges(self.centre, own):
@@ -62,10 +58,42 @@ class Survey:
     def is_mild(self) -> np.ndarray:
         """Marks the conditions with mild feeds, and with all potentials near the centre."""
         is_mild = np.array([each.is_mild for each in self.conditions], bool)
+        centres = [(each.centre or self.centre).values for each in self.conditions]
         for each in self._rig.conditions.reservoirs:
-            offset = abs(self.record[each.potential] - self.centre.values[each.potential])
+            middles = [np.broadcast_to(centre[each.potential], each.shape) for centre in centres]
+            offset = abs(self.record[each.potential] - np.array(middles))
             is_mild &= (offset.reshape(len(offset), -1) < _NEAR * each.span).all(axis=1)
         return is_mild
+
+    @property
+    def blur(self) -> np.ndarray:
+        """The rounding error of a `trend`, for a variable of size 1."""
+        return _ROUNDING / _NUDGE * abs(self._nudges[0]).sum(axis=1)
+
+    def trend(self, name: str) -> np.ndarray:
+        """The rate of a variable that the state decides, under each condition. NaN if unknown."""
+        places, signs = self._rig.anatomy.locate(name)
+        weights, slopes = self._nudges
+        own = slopes[:, np.searchsorted(self._rig.anatomy.probed, places)]
+        return np.tensordot(weights, own, 1) * signs
+
+    @functools.cached_property
+    def _nudges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rates as weights of a few directions of the state, and all slopes along those."""
+        rig, rates = self._rig, np.where(self._rig.is_meter, 0, self.rates)
+        if not rates.any():
+            return np.zeros((len(rates), 0)), self._table[:0]
+        _, singular, directions = np.linalg.svd(rates, full_matrices=False)
+        directions = directions[singular > _ROUNDING * singular[0]]
+        rig.restore(self.state)
+        probed, scale = rig.anatomy.probed, rig.stepper.state_scale
+        before, slopes = rig.stepper._run.values[probed], []
+        for direction in directions:
+            error = rig.place(self.state, self._frozen + _NUDGE * scale * direction)
+            slopes.append(
+                (rig.stepper._run.values[probed] - before) / (np.nan if error else _NUDGE)
+            )
+        return rates @ directions.T, np.array(slopes)
 
     def failures_at_rest(self) -> list[Failure]:
         """A law that gives NaN only at no flow, which a solver finds its way around.
@@ -87,7 +115,7 @@ class Survey:
             model = compile(rig.bench._wire({*held, *rig.bench._held}, ()))
             model.simulate(times=[0], inputs=rig.inputs(held))
         except FrazilError as error:  # held potentials may well leave a flow undecided
-            if re.search("gives (NaN|infinity)", str(error)) and "singular" not in str(error):
+            if is_undefined(error):
                 return [Failure(rest, error)]
         return []
 
@@ -114,6 +142,7 @@ class Survey:
                 continue
             if np.array_equal(stepper.state, self._frozen):  # else an event has moved it
                 self.conditions.append(tried)
+                rig.kinks.note(stepper)
                 self._rows.append(stepper._run.values[rig.anatomy.probed])
             return stepper
         self.failures.append(Failure(asked, errors[0]))
@@ -129,21 +158,36 @@ class Survey:
     def _is_refusal(self, error: FrazilError) -> bool:
         return isinstance(error, ModelError) or self._rig.anatomy.is_refusal(error)
 
-    def _look(self, values: dict[str, Any], *names: str) -> list[Any]:
-        """Some variables, with these values in place of the centre's. NaN if that fails."""
-        if self._rig.set(self.state, self.centre.given(values)):
+    def _look(self, condition: Condition, *names: str) -> list[Any]:
+        """Some variables under a condition. NaN if that fails."""
+        if self._rig.set(self.state, condition):
             return [np.nan for _ in names]
         return [np.asarray(self._rig.stepper[name]) for name in names]
 
-    def _own_potential(self, reservoir: Reservoir) -> Any:
+    def _balanced(self, condition: Condition) -> tuple[Condition, list[dict[str, float]]]:
+        """With each reservoir at the block's own potential; and values that close those ports."""
+        closed = []
+        for each in reversed(self._rig.conditions.reservoirs):  # so that a pump raises its outlet
+            if (potential := self._own_potential(each, condition)) is not None:
+                condition = condition.given({each.potential: potential})
+                closed.append({each.conductance: 0.0})
+        return condition, closed
+
+    def _at_other_shares(self) -> Iterator[Condition]:
+        """A slower machine has another centre, and only near that does it do its job."""
+        conditions = self._rig.conditions
+        for share in conditions.other_shares() if self.centre is not conditions.ordinary else ():
+            yield from conditions.near(self._balanced(conditions.ordinary.given(share))[0])
+
+    def _own_potential(self, reservoir: Reservoir, centre: Condition) -> Any:
         """What a port's potential is while it is closed, if the block decides that."""
         potential, flow, conductance, span, *_ = reservoir
-        usual, passing = self.centre.values[potential], self.centre.values[conductance]
+        usual, passing = centre.values[potential], centre.values[conductance]
         low, high = (usual / _FARTHEST, usual * _FARTHEST) if usual > 0 else (-np.inf, np.inf)
 
         def look(factor: float) -> list[list[Any]]:
             both = ({potential: usual + k * span, conductance: factor * passing} for k in (0, 1))
-            return [self._look(values, potential, flow) for values in both]
+            return [self._look(centre.given(values), potential, flow) for values in both]
 
         # A flow that the block forces cannot be shut off, and finding that out takes long.
         (p, m), (p_moved, m_moved) = look(1)
@@ -159,7 +203,8 @@ class Survey:
         conditions = self._rig.conditions
         ports = [list(states[0]) for states in conditions.feeds.values()]
         names = [name for own in ports for name in own]
-        seen = (self._look(conditions.fed(itertools.repeat(i)), *names) for i in (0, 1))
+        feeds = (self.centre.given(conditions.fed(itertools.repeat(i))) for i in (0, 1))
+        seen = (self._look(each, *names) for each in feeds)
         same = {name for name, a, b in zip(names, *seen, strict=True) if np.allclose(a, b, 1e-12)}
         return tuple(name for own in ports if same.issuperset(own) for name in own)
 

@@ -156,7 +156,24 @@ def controlled_bath(wall):
     return outer
 
 
+class LossyJoint(fz.Block):
+    """A node between two ports, which loses heat to a cold that is not modelled."""
+
+    a = thermal.HeatPort()
+    b = thermal.HeatPort()
+    T = fz.variable("K")
+
+    def equations(self):
+        for port in self.a, self.b:
+            yield fz.Eq(port.Q_flow, 50 * (port.T - self.T))
+        yield fz.Eq(self.a.Q_flow + self.b.Q_flow, 2 * (self.T - 100))
+
+    def supplied(self):
+        return {"energy": 2 * (100 - self.T)}
+
+
 SOUND = {
+    "heat lost": LossyJoint(),
     "inertia": Column(),
     "opens late": ReliefValve(),
     "rounded off at no flow": Heater(),
@@ -187,6 +204,13 @@ class Uphill(thermal.Conductor):
         yield from [*others, fz.Eq(self.Q_flow, -self.G * self.dT)]
 
 
+class Lopsided(fluid.Pipe):
+    """It conserves energy, but its first face passes 1 % too much."""
+
+    def _heat_to_cells(self):
+        return 0.01 * self.H_flow[1] * np.array([-1, 1, 0])
+
+
 PULSE = fz.Series([0, 20, 30, 40], [300, 300, 310, 300])
 
 
@@ -210,6 +234,7 @@ class Damper(fz.Block):
         (Exchanger(G=-50), "(?s)second law.*No likely medium"),
         (Peltier(resistance=-0.01), "second law"),
         (Bench(HeatPump()).hold("cold", T=250).hold("hot", T=350), "destroys 17.1 W/K"),
+        (Lopsided(volume=0.01, cells=3, m_flow_rated=1, dp_rated=1e4), "one warms by"),
         (Damper(), "no finite solution.* opening = 0"),
     ],
 )

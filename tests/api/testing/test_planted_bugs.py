@@ -8,7 +8,7 @@ import sympy
 
 import frazil as fz
 from frazil.library import air, fluid, refrigerants, refrigeration, thermal
-from frazil.testing import check_block
+from frazil.testing import Bench, check_block
 
 MASS, WATER, ENERGY = (f"does not conserve {each}" for each in ("mass", "water", "energy"))
 ENTROPY = "breaks the second law"
@@ -227,7 +227,112 @@ class Boiler(_Line):
         yield fz.Eq(self.wall.Q_flow, sympy.Max(a.m_flow, 0) * rise)
 
 
+class WetCoil(fz.Block):
+    """Its pan keeps what condenses, which takes a wall far colder than usual."""
+
+    inlet = air.AirPort()
+    outlet = air.AirPort()
+    wall = thermal.HeatPort()
+    pan = fz.variable("kg", start=0.0)
+
+    def equations(self):
+        a, b, m = self.inlet, self.outlet, self.inlet.m_flow
+        for source, sink in (a, b), (b, a):
+            h, x = fz.in_stream(source.h), fz.in_stream(source.x)
+            yield fz.Eq(sink.x, (x + sympy.Min(x, air.saturation_humidity(self.wall.T))) / 2)
+            yield fz.Eq(sink.h, air.enthalpy((air.temperature(h, x) + self.wall.T) / 2, sink.x))
+        yield fz.Eq(b.m_flow, -m)
+        yield fz.Eq(a.p - b.p, 50 * m)
+        yield fz.Eq(self.wall.Q_flow, -a.carried()["energy"] - b.carried()["energy"])
+        yield fz.Eq(fz.der(self.pan), a.carried()["water"] + b.carried()["water"])
+
+    def stored(self):
+        return {"water": self.pan}
+
+
+class Circulator(Pump):
+    speed = fz.Input("Hz", default=50.0, at_least=0, at_most=50)
+
+    def equations(self):
+        a, b, m, share = self.inlet, self.outlet, self.inlet.m_flow, self.speed / 50
+        yield fz.Eq(b.m_flow, -m)
+        yield fz.Eq(b.p - a.p, 2e5 * share**2 - 3e4 * m)
+        yield fz.Eq(self.power, 2e5 * share * share * sympy.Max(m, 0) / 998 / 0.8)
+        yield fz.Eq(b.h, fz.in_stream(a.h))
+        yield fz.Eq(a.h, fz.in_stream(b.h))
+
+
+class Turbine(Pump):
+    def equations(self):
+        a, b, m = self.inlet, self.outlet, self.inlet.m_flow
+        yield fz.Eq(b.m_flow, -m)
+        yield fz.Eq(a.p - b.p, 3e3 * m)
+        yield fz.Eq(self.power, -m * (a.p - b.p) / 998 * 0.7)
+        yield fz.Eq(b.h, fz.in_stream(a.h))
+        yield fz.Eq(a.h, fz.in_stream(b.h))
+
+
+class Thermopile(fz.Block):
+    """At a fixed current. Across enough of a difference it gives power."""
+
+    a = thermal.HeatPort()
+    b = thermal.HeatPort()
+    power = fz.variable("W")
+
+    def equations(self):
+        a, b, joule = self.a, self.b, 0.4
+        yield fz.Eq(self.power, 0.1 * (b.T - a.T) + joule)
+        yield fz.Eq(a.Q_flow, 0.1 * a.T - joule / 2 + 0.6 * (a.T - b.T))
+        yield fz.Eq(a.Q_flow + b.Q_flow + self.power, 0)
+
+    def supplied(self):
+        return {"energy": self.power}
+
+
+class Cavity(Wall):
+    """Free convection between two layers that start alike."""
+
+    T = fz.variable("K", shape=2, start=290.0)
+
+    def equations(self):
+        a, b, T = self.a, self.b, self.T
+        dT = T[0] - T[1]
+        across = 8 * dT * abs(dT) ** 0.25
+        yield fz.Eq(a.Q_flow, 20 * (a.T - T[0]))
+        yield fz.Eq(b.Q_flow, 45 * (b.T - T[1]))
+        yield fz.Eq(4e3 * fz.der(T[0]), a.Q_flow - across)
+        yield fz.Eq(9e3 * fz.der(T[1]), b.Q_flow + across)
+
+
+class Bottle(fz.Block):
+    """A kilogram of water, which may freeze or boil."""
+
+    port = thermal.HeatPort()
+    h = fz.variable("J", start=4.2e5)
+    T = fz.variable("K")
+
+    def equations(self):
+        ice, water = sympy.Min(self.h, 0), sympy.Max(self.h - 3.34e5, 0)
+        yield fz.Eq(self.T, 273.15 + ice / 2100 + sympy.Min(water / 4184, 100))
+        yield fz.Eq(self.port.Q_flow, 5 * (self.port.T - self.T))
+        yield fz.Eq(fz.der(self.h), self.port.Q_flow)
+
+    def stored(self):
+        return {"energy": self.h}
+
+
 BUGS = [
+    (WetCoil, "fz.der(self.pan)", "-fz.der(self.pan)", WATER),
+    (WetCoil, "fz.der(self.pan)", "1.01 * fz.der(self.pan)", WATER),
+    (Circulator, "2e5 * share**2", "(1.6e5 * share**2 + 4e4)", ENTROPY),
+    (Circulator, "share * share", "share**4", ENTROPY),
+    (Turbine, "* 0.7", "/ 0.7", ENTROPY),
+    (Thermopile, "self.b, 0.4", "self.b, -8", ENTROPY),
+    (Cavity, "dT * abs(dT) ** 0.25", "dT**1.25", FINITE),
+    (Cavity, "T[0] - T[1]", "T[0] - T[1] + 0.5", ENTROPY),
+    (Bottle, "+ ice / 2100", "- ice / 2100", ENTROPY),
+    (Bottle, "ice / 2100", "ice**1.01 / 2100", FINITE),
+    (Bottle, "fz.der(self.h)", "fz.der(self.h) * (1 + sympy.Max(self.h - 8e5, 0) / 1e6)", ENERGY),
     (Wall, "20 * (a.T - T[0])", "20 * (T[0] - a.T)", ENTROPY),
     (Wall, "20 * (a.T - T[0])", "20 * abs(a.T - T[0])", ENTROPY),
     (Wall, "20 * (a.T - T[0])", "20 * (a.T - T[0] + 273.15)", ENTROPY),
@@ -315,3 +420,14 @@ def test_a_bug_that_breaks_a_law_is_caught(block, old, new, law):
 @pytest.mark.parametrize(("block", "old", "new"), [bug[:3] for bug in BUGS if not bug[3]])
 def test_a_bug_that_breaks_no_law_needs_a_bench(block, old, new):
     check_block(with_bug(block, old, new))
+
+
+def test_a_branch_that_the_bench_never_reaches_is_tried_by_setting_the_state():
+    def kept_warm(block):
+        return Bench(block).hold("port", T=300)
+
+    check_block(kept_warm(Bottle()))
+    with pytest.raises(AssertionError, match="second law.*with h set to -"):
+        check_block(kept_warm(with_bug(Bottle, "+ ice / 2100", "- ice / 2100")))
+    with pytest.warns(fz.FrazilWarning, match="not checked in all its branches.*NaN"):
+        check_block(kept_warm(with_bug(Bottle, "ice / 2100", "ice**1.01 / 2100")))
