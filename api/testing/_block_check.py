@@ -14,7 +14,7 @@ from frazil.testing import _conservation as conservation
 from frazil.testing._audit import Audit, Duty
 from frazil.testing._bench import Bench
 from frazil.testing._boundary import of_kind
-from frazil.testing._bounds import Bounds, check_downhill, check_equilibrium, check_kelvin
+from frazil.testing._bounds import Bounds, check_kelvin, check_stores
 from frazil.testing._branches import untried
 from frazil.testing._conditions import Condition, Kind
 from frazil.testing._finite import Failure, doubts_about, is_undefined, not_finite
@@ -92,19 +92,27 @@ class _Check:
         first = Survey(rig, start)
         if self._audits and first.conditions:
             self._usual = {(p, q): self._audits[p].usual_flow(first, q) for p, q in self._duties}
+            reached = self._run_both_ways(first)
             self._judge([first], first)
-            self._judge(self._reached_from(first), first)
+            surveys = [Survey(rig, state, condition) for state, condition in reached]
+            self._judge(surveys + self._chill(first), first)
             self._try_branches(first)
         for doubt in doubts_about(self._bench, first.failures + first.failures_at_rest()):
             self._doubts.setdefault("solved", doubt)
         self._check_flowed()
         return list(self._doubts.values())
 
-    def _reached_from(self, first: Survey) -> list[Survey]:
-        """Surveys of the states that runs lead to."""
+    def _run_both_ways(self, first: Survey) -> list[tuple[Any, Condition]]:
+        """The states that are worth a survey, each with the condition that led to it."""
+        conditions = self._rig.conditions.for_running(first.centre)
+        reached = [(state, each) for each in conditions for state in self._run(first, each)]
+        if not self._flowed:  # it may open, or accept the conditions, only further out
+            self._run(first, conservation.busiest(self._audits.values(), first))
+        return reached
+
+    def _chill(self, first: Survey) -> list[Survey]:
+        """Surveys of what a cold wall leads to, if that may be anything new."""
         rig, audits, surveys = self._rig, self._audits.values(), []
-        for condition in rig.conditions.for_running(first.centre):
-            surveys += [Survey(rig, state, condition) for state in self._run(first, condition)]
         # A store that fills and boils off closes no cycle until it has settled at a cold wall.
         is_filling = any(each.is_filling(first) for each in audits)
         may_freeze = any(each.stores.any() for each in audits) and not rig.kinks.are_all_seen
@@ -113,8 +121,6 @@ class _Check:
                 rig.restore(state)
                 if rig.kinks.note(rig.stepper) or is_filling:
                     surveys.append(Survey(rig, state, condition))
-        if not self._flowed:  # it may open, or accept the conditions, only further out
-            self._run(first, conservation.busiest(audits, first))
         return surveys
 
     def _try_branches(self, first: Survey) -> None:
@@ -137,6 +143,8 @@ class _Check:
         for survey in (each for each in surveys if each.conditions):
             self._follow_suspects(survey)
         self._check_entropy(surveys, first)
+        if self._runaway:
+            raise ModelError(self._runaway)
         for failure in (each for survey in surveys for each in survey.failures):
             if failure.condition.kind is Kind.ORDINARY and is_undefined(failure.error):
                 raise not_finite(self._bench, failure)
@@ -264,16 +272,13 @@ class _Check:
                 continue
             check_kelvin(audit, first)
             for survey in surveys:
-                check_downhill(audit, survey, self._rig.anatomy)
-                check_equilibrium(audit, survey, self._rig.anatomy)
+                check_stores(audit, survey, self._rig.anatomy)
                 try:
                     check_second_law(audit, survey)
                 except CannotJudge as reason:
                     if survey is first:
                         message = f"The second law was not checked in {audit.name}: {reason}."
                         self._doubts.setdefault(str(reason), message)
-        if self._runaway:
-            raise ModelError(self._runaway)
 
     def _check_flowed(self) -> None:
         """A quantity that never flows, as water in dry air, is no doubt if another one does."""

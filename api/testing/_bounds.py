@@ -65,20 +65,31 @@ def check_kelvin(audit: Audit, survey: Survey) -> None:
                 )
 
 
-def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
+def check_stores(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
+    """The checks for a block that has a temperature for every store."""
+    if not (audit.stores.any() and "energy" in audit.terms and survey.conditions):
+        return
+    if not (own := _store_temperatures(audit, survey, anatomy)):
+        return
+    T = np.concatenate(list(own.values()))
+    rates = np.hstack([survey.trend(name).reshape(len(survey.conditions), -1) for name in own])
+    if all(is_for_heat(type(port)) for port in audit.ports.values()):
+        _check_downhill(audit, survey, T)
+        if audit.stores.sum() == 1:
+            _check_capacity(audit, survey, rates)
+    if not np.ptp(T):
+        _check_equilibrium(audit, survey, rates)
+
+
+def _check_downhill(audit: Audit, survey: Survey, stores: np.ndarray) -> None:
     """Raise if a block with heat ports alone gives heat to what is hotter than all its sources.
 
     Or if it takes heat from what is colder than all its sinks.
     """
     kinds = {name: type(port) for name, port in audit.ports.items()}
-    is_heat = all(map(is_for_heat, kinds.values()))
-    if not (is_heat and audit.stores.any() and "energy" in audit.terms and survey.conditions):
-        return
-    own = _store_temperatures(audit, survey, anatomy)
     # With a third port, heat may drive it, as it does an absorption chiller.
-    if not own or len(kinds) > 2 or audit.terms["energy"].ports != tuple(kinds):
+    if len(kinds) > 2 or audit.terms["energy"].ports != tuple(kinds):
         return
-    stores = np.concatenate(list(own.values()))
     names = (join(audit.path, f"{n}.{of_kind(kind, 'potential')[0]}") for n, kind in kinds.items())
     T = np.hstack([survey.record[name].reshape(len(survey.conditions), -1) for name in names])
     *inflows, supplied = audit.rates(survey, "energy")
@@ -99,13 +110,22 @@ def check_downhill(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
             )
 
 
-def check_equilibrium(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
+def _check_capacity(audit: Audit, survey: Survey, rates: np.ndarray) -> None:
+    """Raise if a single store cools as it takes in heat, which would let it draw ever more."""
+    gross, _, net, _ = audit.flows(survey, "energy", audit.changes(survey))
+    blur = _HOTTEST * survey.blur
+    following = np.sign(net)[:, None] * rates
+    is_inverted = (following.max(axis=1) <= 0) & (following.min(axis=1) < -blur)
+    is_fair = (abs(net) > _STILL * gross.max()) & ~audit.is_warning(survey)
+    for row in np.flatnonzero(is_inverted & is_fair)[:1]:
+        raise ModelError(
+            f"{audit.name} breaks the second law. Its temperature falls as its energy rises, with "
+            f"{audit.described(survey, row)}. Check the sign of its heat capacity."
+        )
+
+
+def _check_equilibrium(audit: Audit, survey: Survey, rates: np.ndarray) -> None:
     """Raise if stores of one temperature drift apart, while all that enters leaves as it came."""
-    if audit.stores.sum() < 2 or "energy" not in audit.terms or not survey.conditions:
-        return
-    own = _store_temperatures(audit, survey, anatomy)
-    if not own or np.ptp(np.concatenate(list(own.values()))) > 0:
-        return
     is_still = ~audit.is_warning(survey) & (survey.record[join(audit.path, "audit_work")] == 0)
     for quantity, terms in audit.terms.items():
         *inflows, supplied = audit.rates(survey, quantity)
@@ -119,8 +139,7 @@ def check_equilibrium(audit: Audit, survey: Survey, anatomy: Anatomy) -> None:
             leaving = survey.record[join(audit.path, f"{name}.{key}")]
             is_same = np.isclose(audit.crossing(survey, name)[key], leaving, 1e-9, 0)
             is_still &= is_same.reshape(len(is_still), -1).all(axis=1)
-    rates = np.hstack([survey.trend(name).reshape(len(is_still), -1) for name in own])
-    least = _STIR * usual_size(np.nan_to_num(abs(rates).max(axis=1)))
+    least = _STIR * usual_size(np.nan_to_num(abs(rates).max(axis=1))) + _HOTTEST * survey.blur
     is_parting = (rates.max(axis=1) > least) & (rates.min(axis=1) < -least)
     for row in np.flatnonzero(is_still & is_parting)[:1]:
         raise ModelError(

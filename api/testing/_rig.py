@@ -173,10 +173,9 @@ class Rig:
             except fz.SimulationError as failure:
                 result, error = failure.result, failure
             spent = self._effort() - effort
-            error = error and self._cause_of(error)
             stage = Record(result.time - begin, result.__getitem__)
             record = record.followed_by(stage) if record else stage
-            yield Run(record, state, spent, error)
+            yield Run(record, state, spent, error and self._cause_of(error))
             if error or stepper.stopped:
                 return
 

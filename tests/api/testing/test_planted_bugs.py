@@ -427,7 +427,7 @@ def test_a_branch_that_the_bench_never_reaches_is_tried_by_setting_the_state():
         return Bench(block).hold("port", T=300)
 
     check_block(kept_warm(Bottle()))
-    with pytest.raises(AssertionError, match="second law.*with h set to -"):
+    with pytest.raises(AssertionError, match=r"second law.*with h set to -"):
         check_block(kept_warm(with_bug(Bottle, "+ ice / 2100", "- ice / 2100")))
-    with pytest.warns(fz.FrazilWarning, match="not checked in all its branches.*NaN"):
+    with pytest.warns(fz.FrazilWarning, match=r"not checked in all its branches.*NaN"):
         check_block(kept_warm(with_bug(Bottle, "ice / 2100", "ice**1.01 / 2100")))
