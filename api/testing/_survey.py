@@ -40,6 +40,7 @@ class Survey:
         self._rows: list[np.ndarray] = []
         rig.restore(state)
         self.time, self._frozen = rig.stepper.time, rig.stepper.state
+        self._sizes = np.maximum(abs(self._frozen), rig.stepper.state_scale)
         self.centre, closed = self._balanced(rig.conditions.ordinary)
         own = self._own_streams()
         wanted = [*more, *rig.conditions.around(self.centre, own), *map(self.centre.given, closed)]
@@ -80,16 +81,16 @@ class Survey:
     @functools.cached_property
     def _nudges(self) -> tuple[np.ndarray, np.ndarray]:
         """The rates as weights of a few directions of the state, and all slopes along those."""
-        rig, rates = self._rig, np.where(self._rig.is_meter, 0, self.rates)
+        rig, probed = self._rig, self._rig.anatomy.probed
+        rates = np.where(rig.is_meter, 0, self._columns(rig.anatomy.rates)) / self._sizes
         if not rates.any():
             return np.zeros((len(rates), 0)), self._table[:0]
         _, singular, directions = np.linalg.svd(rates, full_matrices=False)
         directions = directions[singular > _ROUNDING * singular[0]]
         rig.restore(self.state)
-        probed, scale = rig.anatomy.probed, rig.stepper.state_scale
         before, slopes = rig.stepper._run.values[probed], []
         for direction in directions:
-            error = rig.place(self.state, self._frozen + _NUDGE * scale * direction)
+            error = rig.place(self.state, self._frozen + _NUDGE * self._sizes * direction)
             slopes.append(
                 (rig.stepper._run.values[probed] - before) / (np.nan if error else _NUDGE)
             )
