@@ -142,8 +142,9 @@ class FloodedEvaporator(_Through):
         cp = (liquid - fluid.enthalpy(p, fluid.T_bubble(p) - subcooling, "liquid")) / subcooling
         warming = least(most(cp * dT + lack, 0) * (1 - exp(-G / cp)), lack)
         G = most(G - cp * log(1 + lack / (cp * drive)), 0)
-        boiling = least(G * most(dT, 0), most(vapour - most(h_in, liquid), 0))
-        G = most(G - boiling / drive, 0)
+        to_dry = most(vapour - most(h_in, liquid), 0)
+        boiling = least(G * most(dT, 0), to_dry)
+        G = most(G - to_dry / drive, 0)  # with `boiling` here, a wet coil would sit on the kink
         span = fluid.enthalpy(p, self.port.T, "vapour") - vapour
         room = most(span - most(h_in - vapour, 0), 0)
         return warming + boiling + room * (1 - exp(-G * drive / most(span, 1e-3)))

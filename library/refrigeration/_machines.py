@@ -7,12 +7,14 @@ import sympy
 
 import frazil.blocks as fz
 from frazil.library._functions import most, share
-from frazil.library.refrigeration._port import _Through
+from frazil.library.refrigeration._port import RefrigerantPort, _Through
 
 THINNEST = 1e-9  # kg/m3; keeps the work on a kilogram finite in a vacuum
 
 
 class _Machine(_Through):
+    # Else machines side by side would mix what each draws from the flows that depend on it.
+    inlet = RefrigerantPort(medium="refrigerant")._drawing()
     work = fz.variable("J/kg", nominal=1e5, doc="Work on each kilogram")
     power = fz.Output("W", nominal=1e3, doc="Electrical power")
 
