@@ -9,8 +9,8 @@ from frazil.library._values import number
 _VOLUMETRIC = 0.85
 _USUAL_OPENING = 0.3
 _MEDIA = {
-    "glycol": fluid.Medium(name="glycol", density=1040, cp=3660),
-    "water": fluid.Medium(name="cooling water", density=1000, cp=4180),  # with antifreeze in winter
+    "glycol": fluid.Medium(name="glycol", density=1040, cp=3660, T_freeze="-15 degC"),
+    "water": fluid.Medium(name="winter-proof water", density=1000, cp=4180),
 }
 
 

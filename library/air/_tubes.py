@@ -27,9 +27,7 @@ class TubeBank(_Finned):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        yield from self._treat(
-            lambda h, x: tuple(fz.sum(e) / self.cells for e in self._cells(h, x))
-        )
+        yield from self._treat(self._mixed)
         yield fz.Eq(self.dp, self._clean_drop())
         yield fz.Eq(self.evaporation, self._gain("x"))
         heat = 0
@@ -41,11 +39,14 @@ class TubeBank(_Finned):
         if self.wet:
             yield fz.warn_unless(self.port.T > ZERO_CELSIUS, "The spray water would freeze.")
 
+    def _mixed(self, h: Any, x: Any) -> tuple[Any, Any]:
+        h_cells, x_cells = self._cells(h, x)
+        return fz.sum(h_cells) / self.cells, fz.sum(x_cells) / self.cells if self.wet else x
+
     def _cells(self, h: Any, x: Any) -> tuple[Any, Any]:
         """The enthalpy and humidity of the air that leaves each cell."""
         effectiveness = self._effectiveness(self._film() * self.area / CP)
-        saturated = humidity(self.port.T, 1.0) if self.wet else x + 0 * self.port.T
-        x_cells = x + effectiveness * (saturated - x)
+        x_cells = x + effectiveness * (humidity(self.port.T, 1.0) - x) if self.wet else x
         return enthalpy(self._cooled(temperature(h, x), self.port.T), x_cells), x_cells
 
     def supplied(self) -> Mapping[str, Any]:

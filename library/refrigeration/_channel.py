@@ -11,9 +11,10 @@ from frazil.library.refrigeration._charge import _Charged
 from frazil.library.refrigeration._port import RefrigerantPort
 from frazil.library.thermal import HeatPort
 
-# This share of the rated flow passes between wet cells as vapour, while the liquid lies still.
-# Liquid that crept into a dry cell would cool it, lower its pressure and draw more, in gulps.
-_CREEP = 2e-3
+# With less than this share of the rated flow at its ends, the liquid lies still and only vapour
+# passes between cells. Liquid that crept into a dry cell would cool it, and draw more, in gulps.
+_STILL = 0.01
+_BRIM = 100  # a wet cell passes liquid again once its quality is below one over this
 
 
 def _faces(block: Any) -> int:
@@ -55,12 +56,12 @@ class Pipe(_Charged):
     p = fz.variable("Pa", shape="cells", nominal=1e6, doc="Pressure in each cell")
     T = fz.variable("K", shape="cells", doc="Temperature in each cell")
     h = fz.variable("J/kg", shape="cells", nominal=1e5, doc="Specific enthalpy in each cell")
-    lift = fz.variable("J/kg", shape="cells", nominal=1e5, doc="From that to the vapour's, if wet")
+    h_passed = fz.variable("J/kg", shape="cells", nominal=1e5, doc="Of what leaves for a neighbour")
     m_flow = fz.variable("kg/s", shape=_faces, nominal="m_flow_rated", doc="Flow at each face")
     H_flow = fz.variable("W", shape=_faces, nominal=1e4, doc="Enthalpy flow at each face")
     M = fz.Output("kg", doc="Mass held")
     T_outlet = fz.Output("K", doc="Temperature of the last cell")
-    T_dew = fz.Output("K", doc="Dew point there: the evaporating or condensing temperature")
+    T_dew = fz.Output("K", doc="Dew point there, and at most the critical temperature")
     superheat = fz.Output("delta_K", doc="Of the last cell, over its dew point")
     subcooling = fz.Output("delta_K", doc="Of the last cell, under its bubble point")
 
@@ -79,22 +80,21 @@ class Pipe(_Charged):
         for face, dp in (0, self.inlet.p - p[0]), (-1, p[-1] - self.outlet.p):
             yield fz.Eq(m[face], 2 * dp / R) if self.end_losses else fz.Eq(dp, 0)
         yield fz.Eq(H[0], _upwind(m[0], fz.in_stream(self.inlet.h), h[0]))
-        creep, lift = _CREEP * self.m_flow_rated, self.lift
-        creeping = least(most(m[1:-1], -creep), creep)
-        yield fz.Eq(lift, most(least(fluid.h_vapour(p) - h, 100 * (h - fluid.h_liquid(p))), 0))
-        yield fz.Eq(
-            H[1:-1], _upwind(m[1:-1], h[:-1], h[1:]) + _upwind(creeping, lift[:-1], lift[1:])
-        )
+        stillness = 1 / (1 + ((m[0] ** 2 + m[-1] ** 2) / (_STILL * self.m_flow_rated) ** 2) ** 2)
+        to_vapour = most(least(fluid.h_vapour(p) - h, _BRIM * (h - fluid.h_liquid(p))), 0)
+        yield fz.Eq(self.h_passed, h + stillness * to_vapour)
+        yield fz.Eq(H[1:-1], _upwind(m[1:-1], self.h_passed[:-1], self.h_passed[1:]))
         yield fz.Eq(H[-1], _upwind(m[-1], h[-1], fz.in_stream(self.outlet.h)))
         for port, end, sign in (self.inlet, 0, 1), (self.outlet, -1, -1):
             yield fz.Eq(port.m_flow, sign * m[end])
             yield fz.Eq(port.h, h[end])
 
+        boiling = least(p[-1], fluid.p_range[1])
         yield fz.Eq(self.M, fz.sum(M))
         yield fz.Eq(self.T_outlet, self.T[-1])
-        yield fz.Eq(self.T_dew, fluid.T_dew(p[-1]))
+        yield fz.Eq(self.T_dew, fluid.T_dew(boiling))
         yield fz.Eq(self.superheat, sympy.Max(self.T[-1] - self.T_dew, 0))
-        yield fz.Eq(self.subcooling, sympy.Max(fluid.T_bubble(p[-1]) - self.T[-1], 0))
+        yield fz.Eq(self.subcooling, sympy.Max(fluid.T_bubble(boiling) - self.T[-1], 0))
         yield fluid.check(p, h)
 
     def _heat_to_cells(self) -> Any:

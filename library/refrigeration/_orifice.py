@@ -61,8 +61,10 @@ class _Orifice(_Throttle):
 
     def _flow(self, source: Any, p_beyond: Any) -> Any:
         """What would pass, fully open, from the port `source` towards a lower pressure."""
+        return self._flow_at(source, sympy.Max(source.p - p_beyond, 0))
+
+    def _flow_at(self, source: Any, drop: Any) -> Any:
         area = self.area if self.Kv is None else _AREA_OF_KV * self.Kv
-        drop = sympy.Max(source.p - p_beyond, 0)
         h = fz.in_stream(source.h)
         return area * orifice_flux(self.refrigerant, source.p, h, drop, self.F_L)
 

@@ -17,11 +17,13 @@ class Receiver(_Charged):
 
     It is a liquid receiver, a flash tank, an intercooler or, with the compressor on `vapour`, an
     accumulator. An outlet whose phase runs out draws the other. `port` touches the contents.
+    Two lines on one port meet in a tee outside it, so keep a feed and a return on their own ports.
     """
 
     inlet = RefrigerantPort(medium="refrigerant")
     outlet = RefrigerantPort(medium="refrigerant")
     vapour = RefrigerantPort(medium="refrigerant")
+    wet_return = RefrigerantPort(medium="refrigerant", doc="A second inlet")
     port = HeatPort()
     G: fz.Parameter = fz.parameter("W/K", default=100.0, above=0, doc="Conductance from port")
     M = fz.Output(
@@ -44,12 +46,8 @@ class Receiver(_Charged):
     _pools_liquid = True
 
     def equations(self) -> fz.Equations:
-        fluid, p, h, ports = (
-            self.refrigerant,
-            self.p,
-            self.h,
-            (self.inlet, self.outlet, self.vapour),
-        )
+        fluid, p, h = self.refrigerant, self.p, self.h
+        ports = self.inlet, self.wet_return, self.outlet, self.vapour
         pressure, temperature = fluid.state(self.M / self.volume, self.U / self.M)
         yield fz.Eq(p, pressure)
         yield fz.Eq(self.T, temperature)
@@ -65,7 +63,7 @@ class Receiver(_Charged):
         below, above = least(fluid.h_liquid(p) - h, 0), most(fluid.h_vapour(p) - h, 0)
         yield fz.Eq(self.outlet.h, h + below * least(self.fill / _COVER, 1))
         yield fz.Eq(self.vapour.h, h + above * least((1 - self.fill) / _COVER, 1))
-        yield fz.Eq(self.inlet.h, self.vapour.h)
+        yield from (fz.Eq(port.h, self.vapour.h) for port in (self.inlet, self.wet_return))
         yield fluid.check(p, h)
 
     def stored(self) -> Mapping[str, Any]:

@@ -7,9 +7,14 @@ import sympy
 import frazil.blocks as fz
 from frazil.library._functions import least, most, share
 from frazil.library.refrigeration._orifice import _Orifice, _Throttle
+from frazil.library.refrigeration._port import RefrigerantPort
 
 
-class ExpansionValve(_Orifice):
+class _OneWay(_Orifice):
+    inlet = RefrigerantPort(medium="refrigerant")._drawing()
+
+
+class ExpansionValve(_OneWay):
     """An orifice with no flow back. Liquid gives area sqrt(2 rho dp), and gas chokes."""
 
     opening: fz.Input = fz.Input("1", default=1.0, at_least=0, at_most=1, doc="0 shut, 1 open")
@@ -27,7 +32,10 @@ class Valve(_Orifice):
 
     def equations(self) -> fz.Equations:
         yield from super().equations()
-        forward, back = self._flow(self.inlet, self.outlet.p), self._flow(self.outlet, self.inlet.p)
+        # One kink serves both ways. Two would both be level at equal pressures, and stall a loop.
+        rise = sympy.Max(self.outlet.p - self.inlet.p, 0)
+        forward = self._flow_at(self.inlet, self.inlet.p - self.outlet.p + rise)
+        back = self._flow_at(self.outlet, rise)
         yield fz.Eq(self.m_flow, self._stroke() * (forward - back))
         yield self._check(self.inlet)
 
@@ -42,7 +50,7 @@ class SolenoidValve(Valve):
         return sympy.Piecewise((1, self.opening > 0.5), (0, True))
 
 
-class CheckValve(_Orifice):
+class CheckValve(_OneWay):
     """Passes flow one way, driven by whatever drop is left after its spring has taken `dp_open`."""
 
     dp_open: fz.Parameter = fz.parameter("Pa", default=0.0, at_least=0, doc="Drop that lifts it")
@@ -53,7 +61,7 @@ class CheckValve(_Orifice):
         yield self._check(self.inlet)
 
 
-class PressureRegulator(_Orifice):
+class PressureRegulator(_OneWay):
     """Starts to open at `setpoint`, and is fully open one `band` beyond it. Nothing flows back.
 
     Holding its inlet, it opens as that pressure rises: an evaporator, defrost, gas-cooler or
@@ -80,7 +88,7 @@ class PressureRegulator(_Orifice):
         yield self._check(self.inlet)
 
 
-class ThermostaticValve(_Orifice):
+class ThermostaticValve(_OneWay):
     """An expansion valve that opens with the superheat of its bulb. Nothing flows back.
 
     Join the evaporator's `T_outlet` to `T`. The bulb lags, while the pressure acts at once. That is

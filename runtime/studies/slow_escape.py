@@ -32,17 +32,26 @@ def escaping_state(driver: Driver, mode: Mode) -> int | None:
         if other is None or 0.5 < other.rate.real / rate < 2:
             return None
     sizes = np.maximum(np.abs(values), nominal)
+
+    def distances(push: np.ndarray) -> np.ndarray:
+        gone = np.abs(_end_of_run(driver, values + push) - values - push) / sizes
+        return np.where(standstill.moving_states(driver.program), gone[states], 0)
+
     for side in 1, -1:
         push = side * PUSH * sizes * direction
         # What rests at zero may be an amount, as in c' = -c**2, which no push takes below that.
         push = np.where(np.abs(values) < np.abs(push), np.abs(push), push)
         pushed = mode_at(centre.beside(push))
         if pushed and pushed.rate.real > 0 and not pushed.rate.imag:
-            distances = np.abs(_end_of_run(driver, values + push) - values - push) / sizes
-            distances[states[~standstill.moving_states(driver.program)]] = 0
-            if not (distances[states] <= ESCAPE).all():  # which holds for an overflow too
-                return int(states[distances[states].argmax()])
+            far = distances(push)
+            # Among many equal steady states a push only leads to another, in proportion to itself.
+            if not (far <= ESCAPE).all() and not _is_threefold(far, distances(3 * push)):
+                return int(states[far.argmax()])
     return None
+
+
+def _is_threefold(near: np.ndarray, far: np.ndarray) -> bool:
+    return bool(2 * near.sum() < far.sum() < 4 * near.sum())
 
 
 def _end_of_run(driver: Driver, start: np.ndarray) -> np.ndarray:

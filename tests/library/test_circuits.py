@@ -51,7 +51,9 @@ def test_two_vessels_even_out():
 def test_a_receiver_parts_the_phases_until_one_runs_out():
     vessel = r.Receiver(**PROPANE, volume="10 L", charge=2, G=1e4)
     bench = Bench(vessel).hold("outlet", m_flow=-0.01).hold("port", T="20 degC")
-    result = bench.hold("inlet", m_flow=0).hold("vapour", m_flow=0).simulate(times=[100, 185])
+    for shut in "inlet", "wet_return", "vapour":
+        bench.hold(shut, m_flow=0)
+    result = bench.simulate(times=[100, 185])
     assert result["outlet.h"][0] == approx(R290.h_liquid(result["p"][0]))
     assert result["vapour.h"][0] == approx(R290.h_vapour(result["p"][0]))
     assert result["fill"][1] == 0
@@ -190,3 +192,30 @@ def test_a_state_outside_the_tables_names_its_part():
     plant.chain(plant.add("sun", thermal.TemperatureSource(T="60 degC")), vessel.port)
     with pytest.warns(fz.FrazilWarning, match=r"vessel: R744 is at 154.9 bar.*Check the charge"):
         fz.simulate(plant, stop="1 h")
+
+
+def cold_room(*ahead, speed=1):
+    plant, tubes = fz.System(), PROPANE | {"volume": 2e-3, "m_flow_rated": 0.02, "cells": 4}
+    compressor = plant.add("compressor", r.Compressor(**PROPANE, swept_volume=3e-3, speed=speed))
+    condenser, coil = plant.add("tubes", [r.Channel(**tubes, G=600)] * 2)
+    receiver = plant.add("receiver", r.Receiver(**PROPANE, volume=4e-3))
+    valve = plant.add("valve", r.ThermostaticValve(**PROPANE, area=1.2e-6))
+    plant.chain(
+        compressor, condenser, receiver, *plant.add("ahead", ahead), valve, coil, compressor
+    )
+    plant.connect(coil.T_outlet, valve.T)
+    plant.connect(
+        plant.add("air", thermal.TemperatureSource(T=288)).port, condenser.port, coil.port
+    )
+    r.fill(plant, 1.2, 288)
+    return plant
+
+
+def test_a_wide_open_valve_ahead_of_a_shut_one_changes_next_to_nothing():
+    plants = cold_room(), cold_room(r.SolenoidValve(**PROPANE, Kv=5))
+    plain, valved = (fz.simulate(each, times=[300])["compressor.power"] for each in plants)
+    assert valved == approx(plain, rel=1e-3)
+
+
+def test_a_stopped_plant_at_one_temperature_is_not_called_unstable():
+    assert fz.steady_state(cold_room(speed=0))["receiver.T"] == approx(288)

@@ -45,9 +45,7 @@ def test_forty_cells_come_near_pure_counterflow(refrigerant, inputs, COP, T_evap
 
 
 def test_ten_cells_rest_at_the_exact_solution_for_ten_cells():
-    ideal = {"dp_rated": 0.5, "m_flow_rated": 4e-4}  # next to no friction, and no creep of vapour
-    sides = "evaporator", "condenser"
-    frictionless = {f"{side}.refrigerant.{key}": ideal[key] for side in sides for key in ideal}
+    frictionless = {f"{name}.refrigerant.dp_rated": 50 for name in ("evaporator", "condenser")}
     point = fz.steady_state(compiled(), parameters=frictionless)
     assert [point["COP"], point["duty"]] == approx([2.99093, 9977.13], rel=2e-4)
     assert [point["evaporator.M"], point["condenser.M"]] == approx([0.0249566, 0.220231], rel=2e-3)
@@ -87,6 +85,21 @@ def test_a_pump_down_empties_the_evaporator_and_it_starts_again():
     assert result["COP"][2] == approx(result["COP"][0], rel=1e-3)
 
 
+@pytest.mark.parametrize("rtol", [1e-5, 1e-3])
+def test_a_loose_tolerance_takes_fewer_steps(rtol):
+    runs = (
+        compiled().simulate(stop=1800, inputs={"speed": cycling(2)}, rtol=r) for r in (rtol, None)
+    )
+    loose, usual = (run.statistics["steps"] for run in runs)
+    assert loose < usual
+
+
+def test_still_glycol_is_said_to_freeze():
+    with pytest.warns(fz.FrazilWarning) as seen:
+        compiled().simulate(stop=200, inputs={"m_flow_glycol": 0})
+    assert any("below its freezing point of 258.15 K" in str(each.message) for each in seen)
+
+
 FLUIDS = ["R290", "R717", "R134a", "R32", "R448A", "R600a", "R1234yf", "R410A"]
 
 
@@ -118,11 +131,13 @@ def test_no_sound_chiller_fails_whatever_it_is_put_through(seed):
         "speed": fz.Series(times, generator.choice([0, 0, 0.3, 0.7, 1, 1], 8), hold=True),
         "feed": fz.Series(times, generator.choice([0, 1, 1, 1], 8), hold=True),
         "T_water": course(263, 313, generator.random() < 0.5),
-        "T_glycol": course(253, 288, generator.random() < 0.5),
+        "T_glycol": course(263, 288, generator.random() < 0.5),
     }
     with warnings.catch_warnings():
-        # A hard sequence may overheat or flood the compressor, and is rightly told so.
-        warnings.filterwarnings("ignore", ".*(outside its tables|drawing liquid)", fz.FrazilWarning)
+        # A hard sequence may overheat, flood or freeze something, and is rightly told so.
+        warnings.filterwarnings(
+            "ignore", ".*(outside its tables|drawing liquid|freezing point)", fz.FrazilWarning
+        )
         result = fz.simulate(plant, stop=times[-1] + 100, inputs=inputs)
     assert np.ptp(result["charge"]) < 1e-8 * result["charge"][0]
     assert np.isfinite(result["COP"]).all()
