@@ -6,8 +6,13 @@ from pathlib import Path
 import pytest
 
 from frazil.compiler.codegen.kernels import KernelLibrary
+from frazil.compiler.flattening import hierarchy
+from frazil.compiler.flattening.trace import structure_of, trace
 
 _compile_kernels = KernelLibrary.addresses
+_traces = {}
+# Not the tests of the compiler, or of whether a plant that is built again is known for the same.
+_SHARING_TRACES = "api", "library", "models", "runtime/studies", "test_docs.py"
 
 
 def pytest_collection_finish():
@@ -35,6 +40,24 @@ def shared_kernels():
 def own_kernels(monkeypatch):
     """Each model compiles and frees its own machine code, as it does outside the tests."""
     monkeypatch.setattr(KernelLibrary, "addresses", _compile_kernels)
+
+
+def _shared_trace(block, path):
+    if not type(block).__module__.startswith("frazil.library."):
+        return trace(block, path)
+    if (key := structure_of(block)) not in _traces:
+        _traces[key] = trace(block, path), block  # the key may hold the ids of the block's options
+    return _traces[key][0]
+
+
+@pytest.fixture(autouse=True)
+def shared_traces(request):
+    """Library blocks of one structure share their traced equations, as they do within a model."""
+    tests = Path(__file__).parent
+    with pytest.MonkeyPatch.context() as patch:
+        if any(request.path.is_relative_to(tests / each) for each in _SHARING_TRACES):
+            patch.setattr(hierarchy, "trace", _shared_trace)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -21,6 +21,8 @@ def test_loading_one_gyrofreeze_warms_the_other():
     duty = result["duty_first"] + result["duty_second"]
     work = result["power"] + result["first.pump.power"] + result["second.pump.power"]
     assert result["condenser.Q_flow"][-1] == approx((duty + work)[-1], rel=0.01)
+    # A block that rests on a kink has the solver search each step for it, at ten evaluations.
+    assert result.statistics["evaluations"] < 4 * result.statistics["steps"]
 
 
 def test_frost_chokes_the_tunnel_and_a_defrost_restores_it():
