@@ -23,8 +23,8 @@ from frazil.compiler.flattening.layout import Group, join
 _ROWS_SHOWN = 6
 _RELATIONS = {p.Above: sympy.Gt, p.AtLeast: sympy.Ge, p.Equal: sympy.Eq}
 _AS_SYMPY = {
-    p.Larger: sympy.Max,
-    p.Smaller: sympy.Min,
+    p.Larger: lambda *args: sympy.Max(*args, evaluate=False),  # long terms are slow to compare
+    p.Smaller: lambda *args: sympy.Min(*args, evaluate=False),
     p.Magnitude: sympy.Abs,
     p.Floor: sympy.floor,
     p.NoEvent: lambda inner: inner,
