@@ -244,14 +244,17 @@ def test_a_name_in_the_wrong_place_is_pointed_to(code, error, words):
 
 
 def test_check_block_says_when_it_cannot_audit():
-    class Backwards(fz.Block):
+    class Undeclared(fz.Block):
         port = thermal.HeatPort()
+        sign: int = fz.option(default=1)
 
         def equations(self):
-            yield fz.Eq(100 * fz.der(self.port.T), -self.port.Q_flow)
+            yield fz.Eq(100 * fz.der(self.port.T), self.sign * self.port.Q_flow)
 
-    with pytest.warns(fz.FrazilWarning, match="not checked in Backwards"):
-        check_block(Backwards())
+    with pytest.warns(fz.FrazilWarning, match="not checked in Undeclared"):
+        check_block(Undeclared())
+    with pytest.raises(AssertionError, match="Undeclared"):  # it cools as it takes in heat
+        check_block(Undeclared(sign=-1))
 
 
 def test_reading_a_result(model, tmp_path):
