@@ -18,6 +18,7 @@ from frazil.blocks import primitives as p
 from frazil.blocks.numeric import GOLDEN, MIX_1, MIX_2, constant_value
 from frazil.blocks.splines import Patches, Spline
 from frazil.compiler.codegen.jit import MachineCode
+from frazil.compiler.codegen.lookups import SEGMENT, cubic
 from frazil.compiler.family import slot_number
 
 SHORT_CURVE = 6  # up to this many points, comparing with each is quicker than searching
@@ -49,49 +50,6 @@ _ZERO, _ONE = _bits(0.0), _bits(1.0)
 
 def _signed(bits: int) -> int:
     return bits - (1 << 64) if bits >> 63 else bits
-
-
-_SEGMENT = """
-define internal i64 @segment(ptr %x, i64 %n, double %at) {
-entry:
-  br label %halve
-halve:
-  %low = phi i64 [0, %entry], [%next, %halve]
-  %left = phi i64 [%n, %entry], [%rest, %halve]
-  %half = lshr i64 %left, 1
-  %middle = add i64 %low, %half
-  %place = getelementptr double, ptr %x, i64 %middle
-  %knot = load double, ptr %place
-  %past = fcmp oge double %at, %knot
-  %next = select i1 %past, i64 %middle, i64 %low
-  %rest = sub i64 %left, %half
-  %more = icmp ugt i64 %rest, 1
-  br i1 %more, label %halve, label %done
-done:
-  ret i64 %next
-}"""
-
-
-def _cubic(dimensions: int) -> str:
-    """A function for the polynomial of one cell, by Horner's rule in each variable."""
-    lines, terms = [], [f"%c{i}" for i in range(4**dimensions)]
-    for i, term in enumerate(terms):
-        lines += [
-            f"%p{i} = getelementptr double, ptr %cell, i64 {i}",
-            f"{term} = load double, ptr %p{i}",
-        ]
-    for axis in reversed(range(dimensions)):
-        sums = terms[3::4]
-        for power in 2, 1, 0:
-            for i, term in enumerate(terms[power::4]):
-                name = f"{axis}.{power}.{i}"
-                lines += [f"%m{name} = fmul double {sums[i]}, %x{axis}"]
-                lines += [f"%s{name} = fadd double %m{name}, {term}"]
-                sums[i] = f"%s{name}"
-        terms = sums
-    offsets = ", ".join(f"double %x{axis}" for axis in range(dimensions))
-    head = f"define internal double @cubic{dimensions}(ptr %cell, {offsets}) nounwind {{"
-    return "\n  ".join([head, *lines, f"ret double {terms[0]}"]) + "\n}"
 
 
 @functools.lru_cache(4096)
@@ -226,7 +184,7 @@ class _Body:
                 )
                 segment = self.emit(f"add i64 {segment}, {past}")
         else:
-            self.module.parts["segment"] = _SEGMENT
+            self.module.parts["segment"] = SEGMENT
             segment = self.emit(f"call i64 @segment(ptr {name}, i64 {len(x)}, double {at})")
         first = self.emit(f"getelementptr double, ptr {name}, i64 {segment}")
         left, level, slope = (
@@ -240,7 +198,7 @@ class _Body:
 
     def spline(self, point: list[str], patches: Patches) -> str:
         """The coefficients are read where they lie, since a table can take megabytes."""
-        self.module.parts |= {"segment": _SEGMENT, f"cubic{len(point)}": _cubic(len(point))}
+        self.module.parts |= {"segment": SEGMENT, f"cubic{len(point)}": cubic(len(point))}
         cell, offsets = "0", []
         for at, corners in zip(point, patches.corners, strict=True):
             name = self.module.constants(
