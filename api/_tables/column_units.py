@@ -21,6 +21,7 @@ _GAUGE = r"(?<![a-z])(gau?ge|(psi|bar|[km]pa) ?g)(?![a-z])|[(\[]g[)\]]|überdruc
 _SURELY_GAUGE = re.compile(
     r"gau?ge[ _]?press|[(\[](g|gau?ge)[)\]]|[)\],] ?(g|gau?ge)$|(psi|bar|[km]pa)g\b|überdruck", re.I
 )
+_VACUUM = re.compile(r"va[ck]uum|unterdruck", re.I)
 _NOT_GAUGE = re.compile(r"(?<![a-z])(abs|baro|atm|amb|diff|delta|drop|dp)|Δ", re.I)
 _OF_PRESSURES = re.compile(r"press|druck|psi|bar|pa ?g|(^|[:=\t] *)gau?ge(\t|$)", re.I)
 _OF_THE_WEATHER = ("hpa", "inhg", "mmhg")  # where relative means at sea level
@@ -140,6 +141,11 @@ def _with_datum(heading: Heading, setting: Setting) -> Heading:
         return heading  # which includes a unit with a datum of its own, as psia
     if _NOT_GAUGE.search(text):
         return heading
+    if _VACUUM.search(text):
+        return heading._replace(
+            unit_doubt="is read as absolute, but a vacuum may count down from the atmosphere, "
+            "in which case subtract it from that"
+        )
     if _SURELY_GAUGE.search(text) and gauge.offset:
         return heading._replace(unit=f"{written} gauge")
     relative = "" if written.lower() in _OF_THE_WEATHER else r"|(?<![a-z])rel(ative?)?(?![a-z])"

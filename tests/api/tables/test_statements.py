@@ -187,6 +187,18 @@ def test_a_pressure_that_may_be_gauge_is_reported(read, above):
     assert_allclose(table.series(1, unit="psi")(0), 32 * PSI, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["Vacuum (kPa)", "Vacuum gauge pressure [kPa]", "Unterdruck kPa"])
+def test_a_vacuum_that_may_count_down_is_reported(read, name):
+    table = read(under(f"time,{name}"))
+    with pytest.warns(fz.FrazilWarning, match="count down from the atmosphere"):
+        table.series(1)
+    assert table.series(1, unit="kPa")(0) == 32e3
+
+
+def test_an_absolute_vacuum_is_left_alone(read):
+    assert read(under("time,Vacuum abs (kPa)")).series(1)(0) == 32e3
+
+
 @pytest.mark.parametrize(
     "header",
     [
