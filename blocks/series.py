@@ -92,11 +92,7 @@ class Series:
 
 def repeated(series: Series, period: float, time: Any) -> Any:
     """In an equation: a series that begins again after each period, both ways in time."""
-    ring = object.__new__(Series)
-    ring.__attrs_init__(
-        series.times, series.values, series.hold, series.unit, series._origin, period
-    )
-    return ring(time)
+    return _changed(series, _period=period)(time)
 
 
 def as_series(value: Any) -> Any:
@@ -116,7 +112,7 @@ def counted_from(date: datetime.datetime | None, value: Any) -> Any:
     if date is None or not isinstance(value, Series) or value._origin is None:
         return value
     _require_comparable([date, value._origin])
-    return _moved(value, value.times + (value._origin - date).total_seconds(), date)
+    return _changed(value, times=value.times + (value._origin - date).total_seconds(), _origin=date)
 
 
 def logged_from(date: datetime.datetime | None, series: Series) -> Series:
@@ -149,10 +145,13 @@ def _require_comparable(dates: list[datetime.datetime]) -> None:
         )
 
 
-def _moved(series: Series, times: np.ndarray, origin: datetime.datetime | None) -> Series:
-    moved = object.__new__(Series)
-    moved.__attrs_init__(times, series.values, series.hold, series.unit, origin, series._period)
-    return moved
+def _changed(series: Series, **fields: Any) -> Series:
+    """A copy that skips the checks and the conversion to SI, and keeps no log's date."""
+    names = "times", "values", "hold", "unit", "_origin", "_period"
+    kept = {name: getattr(series, name) for name in names}
+    copy = object.__new__(Series)
+    copy.__attrs_init__(*(kept | fields).values())
+    return copy
 
 
 def _read_at(series: Series, at: Any) -> Any:
@@ -160,7 +159,7 @@ def _read_at(series: Series, at: Any) -> Any:
     if clock.source.kind == "time" and terms.keys() <= {clock, 1} and terms[clock] > 0:
         # Shifted or scaled time only moves the knots, which are then met exactly.
         times = (series.times - float(terms.get(1, 0))) / float(terms[clock])
-        return _moved(series, times, series._origin)(clock)
+        return _changed(series, times=times)(clock)
     if series.values.ndim == 1:
         return Formula(_curve(series, series.values, at))
     columns = series.values.reshape(len(series.times), -1).T

@@ -118,7 +118,7 @@ def _volumes(plant: fz.System, refrigerant: Any) -> dict[str, _Charged]:
 
 
 def _blocks(system: fz.System, prefix: str = "") -> Iterator[tuple[str, fz.Block]]:
-    for name, part in system.graph.nodes(data="block"):
+    for name, part in system._graph.nodes(data="block"):
         if isinstance(part, fz.System):
             yield from _blocks(part, f"{prefix}{name}.")
         else:

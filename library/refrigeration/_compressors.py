@@ -190,6 +190,7 @@ class Compressor(_Compressor):
         """Yields a curve's warning, and returns its value. A start may pass below its range."""
         curve, ratio = getattr(self, name), self._ratio()
         value = _on(curve, ratio)
+        held = least(most(value, lowest), 1)
         if isinstance(curve[0], tuple):
             is_sound = ratio <= _BEYOND * curve[-1][0]
         else:
@@ -199,9 +200,9 @@ class Compressor(_Compressor):
             f"The pressure ratio of {{ratio:.3g}} is outside the range of {name}, which is held at "
             "{value:.3g}. Extend the curve, or stop the compressor with a pressure switch.",
             ratio=ratio,
-            value=least(most(value, lowest), 1),
+            value=held,
         )
-        return least(most(value, lowest), 1)
+        return held
 
 
 class CompressorRack(Compressor):
